@@ -1,0 +1,116 @@
+"""Stochastic model updating and reliability under imprecise knowledge.
+
+The names in `__all__` are public. Modules and attributes that start with an underscore are private.
+"""
+
+from uqcore._component import Component, Setting
+from uqcore._data import Data, Observations
+from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
+from uqcore._evaluation import Model, blocks
+from uqcore._files import Export, require_file
+from uqcore._formula import Formula
+from uqcore._hookspecs import hookimpl
+from uqcore._kinds.example import Example
+from uqcore._kinds.feature import Feature
+from uqcore._kinds.metric import Comparison, Metric, Scatter
+from uqcore._kinds.propagator import Propagator
+from uqcore._kinds.sampler import Draws, Sampler, Target
+from uqcore._kinds.simulator import ModelFunction, Simulator
+from uqcore._kinds.step import Context, Step, StepResult
+from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
+from uqcore._knowledge import Knowledge, Posterior
+from uqcore._numerics import (
+    Array,
+    column_scales,
+    describe,
+    effective_size,
+    in_threads,
+    inside_unit,
+    kernel,
+    normalised_weights,
+    resample,
+    sobol_points,
+    weighted_quantiles,
+    whitening,
+)
+from uqcore._progress import Channel, Progress, Reporter
+from uqcore._registry import PluginFailure, Registry, registry
+from uqcore._results import Results, load
+from uqcore._settings import File, Names, Nested, Span
+from uqcore._shapes import Band, Samples, Shape, Table
+from uqcore._space import Population, Space
+from uqcore._study import Study
+from uqcore._unknowns import Quantity, Unknown
+
+__all__ = [
+    "Array",
+    "Band",
+    "Cancelled",
+    "Caution",
+    "Channel",
+    "Comparison",
+    "Component",
+    "Context",
+    "Copula",
+    "Data",
+    "Draws",
+    "Example",
+    "Export",
+    "Feature",
+    "File",
+    "Formula",
+    "Knowledge",
+    "Marginal",
+    "Metric",
+    "Model",
+    "ModelFunction",
+    "Names",
+    "Nested",
+    "Observations",
+    "Parameters",
+    "PluginFailure",
+    "Population",
+    "Posterior",
+    "Progress",
+    "Propagator",
+    "Quantity",
+    "Registry",
+    "Reporter",
+    "Results",
+    "RunError",
+    "Sampler",
+    "Samples",
+    "Scatter",
+    "Setting",
+    "Shape",
+    "Simulator",
+    "Space",
+    "Span",
+    "Step",
+    "StepResult",
+    "Study",
+    "StudyError",
+    "Table",
+    "Target",
+    "Unknown",
+    "UqcoreError",
+    "blocks",
+    "brief",
+    "column_scales",
+    "describe",
+    "effective_size",
+    "hookimpl",
+    "in_threads",
+    "inside_unit",
+    "kernel",
+    "load",
+    "located",
+    "normalised_weights",
+    "registry",
+    "require_file",
+    "resample",
+    "sobol_points",
+    "suggest",
+    "weighted_quantiles",
+    "whitening",
+]

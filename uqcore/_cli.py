@@ -1,0 +1,168 @@
+"""The command line. Exit 0 on success, 2 for a mistake in the study, the data or the call, 1 for a failed run."""
+
+import json
+import os
+import shlex
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from uqcore._errors import StudyError, UqcoreError
+from uqcore._registry import registry
+from uqcore._results import installed_versions, strict_json
+from uqcore._study import Study
+from uqcore._terminal import plain, progress_channel, show_results, show_warnings
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+StudyFile = Annotated[Path, typer.Argument(help="The study file.", metavar="STUDY.toml")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else, on standard output.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print("uqcore", installed_versions()["uqcore"])
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Find which input distributions explain the scatter in your tests."""
+    with _stdout_to_stderr():
+        failures = registry().failures
+    for failure in failures:
+        _say(f"Warning: {failure}", "yellow")
+
+
+@app.command()
+def run(
+    study_file: StudyFile,
+    out: Annotated[Path | None, typer.Option(help="Save the results as netCDF.", metavar="RESULT.nc")] = None,
+    as_json: AsJson = False,
+    seed: Annotated[int | None, typer.Option(help="Use this seed instead of the study's.", min=0)] = None,
+) -> None:
+    """Run a study and print its results."""
+    if out is not None:
+        _check_writable(out)
+    with _stdout_to_stderr(), progress_channel(Console(stderr=True)) as channel:
+        results = Study.from_file(study_file).run(seed, channel=channel)
+    try:
+        if out is not None:
+            results.save(out)
+    except OSError as error:
+        raise UqcoreError(f"{out} could not be saved ({error}). Any earlier file there is unchanged.") from None
+    finally:  # the numbers are shown even if they could not be saved
+        if as_json:
+            print(json.dumps(results.summary(), indent=2, allow_nan=False))
+        else:
+            show_results(results, Console(width=None if sys.stdout.isatty() else 120))
+        show_warnings(results, Console(stderr=True))
+    _say("Add --out RESULT.nc to keep the draws." if out is None else f"Saved {out}")
+
+
+@app.command()
+def check(study_file: StudyFile) -> None:
+    """Look for mistakes in a study and its data, with a few trial runs of the model."""
+    with _stdout_to_stderr():
+        lines = Study.from_file(study_file).check()
+    Console().print(plain("\n".join([f"{study_file} is ready to run.", *lines])), soft_wrap=True)
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example to copy. Leave it out to list them.")] = None,
+    folder: Annotated[Path | None, typer.Argument(help="Where to copy it; by default, a folder of its name.")] = None,
+) -> None:
+    """List the examples, or copy one out as FOLDER/study.toml and its files."""
+    if name is None:
+        _show_group("examples")
+        return
+    study_file = registry().get("examples", name)().copy_to(folder or Path(name))
+    print(f"Copied. Run it with: uqcore run {shlex.quote(study_file.as_posix())}")
+
+
+@app.command()
+def plugins(as_json: AsJson = False) -> None:
+    """List the installed components."""
+    groups = registry().groups
+    if as_json:
+        listing = {name: {key: _describe(group[key]) for key in sorted(group)} for name, group in groups.items()}
+        print(json.dumps(strict_json(listing), indent=2, default=str))
+        return
+    for name, group in groups.items():
+        if group:
+            _show_group(name)
+
+
+def _describe(component: Any) -> dict[str, Any]:
+    parameters = {
+        name: {"doc": kind.doc, "default": kind.default, "required": name in component.required}
+        for name, kind in component.parameters().items()
+        if name != "name"
+    }
+    provider = registry().provider(component.group, component.key)
+    return {"doc": component.headline(), "plugin": provider, "parameters": parameters}
+
+
+def _show_group(name: str) -> None:
+    table = Table(box=None)
+    table.add_column(name, min_width=16, no_wrap=True)
+    table.add_column("")
+    for key, component in sorted(registry().groups[name].items()):
+        table.add_row(plain("  " + key), plain(component.headline()))
+    Console().print(table, "")
+
+
+def _check_writable(out: Path) -> None:
+    """Refuse now, not after the run, a result that cannot or must not be written."""
+    try:
+        if out.exists() and (not out.is_file() or (not _is_netcdf(out) and out.suffix != ".nc")):
+            raise StudyError(f"{str(out)!r} exists and is not a result file.", "Name a .nc file.", key="--out")
+        if not out.parent.is_dir():
+            raise StudyError(f"the folder {str(out.parent)!r} is missing.", "Create it, or name another.", key="--out")
+        tempfile.TemporaryFile(dir=out.parent).close()
+    except OSError as error:
+        raise StudyError(f"{str(out)!r} cannot be written ({error.strerror}).", "Name another.", key="--out") from None
+
+
+def _is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in (b"\x89HDF", b"")
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep what models and plugins print, from Python or from compiled code, out of the results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _say(message: str, style: str = "") -> None:
+    Console(stderr=True).print(plain(message, style), soft_wrap=True)
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot show must not cost the results
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="uqcore")
+    except UqcoreError as error:
+        _say(f"Error: {error}", "red")
+        sys.exit(2 if isinstance(error, StudyError) else 1)

@@ -1,0 +1,68 @@
+"""Samplers: they draw from a posterior whose prior is uniform on the unit cube."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqcore._component import Component
+from uqcore._errors import Caution, RunError
+from uqcore._numerics import Array, inside_unit
+
+
+class Target:
+    """A likelihood on the cube `(0, 1)^dim` that counts its `calls`, one for each point."""
+
+    def __init__(
+        self,
+        dim: int,
+        log_likelihood: Callable[[Array], Array],
+        on_stage: Callable[[str, float | None, Array | None], None] | None = None,
+    ) -> None:
+        self.dim = dim
+        self.calls = 0
+        self._log_likelihood = log_likelihood
+        self._on_stage = on_stage
+
+    def log_likelihood(self, points: Array) -> Array:
+        """`(batch, dim)` to `(batch,)`; `-inf` where the likelihood is zero or the point is outside the cube."""
+        points = np.asarray(points, float)
+        if points.ndim != 2 or points.shape[1] != self.dim:
+            raise RunError(
+                f"The likelihood takes points of shape (batch, {self.dim}), but the sampler passed {points.shape}. "
+                "For one point, pass point[None]."
+            )
+        self.calls += len(points)
+        values = np.full(len(points), -np.inf)
+        inside = ((points >= 0) & (points <= 1)).all(axis=1)
+        if inside.any():
+            values[inside] = self._log_likelihood(inside_unit(points[inside]))
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def report(self, message: str, fraction: float | None = None, points: Array | None = None) -> None:
+        """Tell whoever listens how far the sampler has come, with its equally weighted points so far."""
+        if self._on_stage:
+            self._on_stage(message, fraction, points)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points `(count, dim)` from the posterior, equally weighted unless `log_weights` is given."""
+
+    points: Array
+    log_weights: Array | None = None
+    log_evidence: float | None = None
+    log_evidence_error: float | None = None
+    effective_size: float | None = None
+    """The number of independent draws that they are worth, if the weights alone do not tell."""
+    warnings: Sequence[Caution] = ()
+
+
+class Sampler(Component):
+    """Write `sample`."""
+
+    group = "samplers"
+
+    def sample(self, target: Target, rng: np.random.Generator) -> Draws:
+        """Draw from the posterior of `target`, with all randomness from `rng`."""
+        raise NotImplementedError

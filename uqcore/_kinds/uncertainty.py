@@ -1,0 +1,122 @@
+"""Marginals and copulas: given the unknowns, they turn uniforms into inputs.
+
+Everything works on a batch of values of the unknowns at once. `p` maps each parameter's name to an array with one row
+per member of the batch, `(batch, 1)` for a plain parameter, so it broadcasts against samples `(batch or 1, m)`.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+import param
+
+from uqcore._component import Component
+from uqcore._errors import StudyError
+from uqcore._numerics import Array, inside_unit
+from uqcore._settings import Names
+from uqcore._unknowns import Quantity, Unknown
+
+Parameters: TypeAlias = dict[str, Array]
+
+MAX_SCATTER = 10_000
+
+
+class UncertaintyModel(Component):
+    """What marginals and copulas share: quantities that may be unknown, and a map from the unit cube onto them."""
+
+    condition: ClassVar[str] = "Check its values against each other."
+    """What `possible` requires, as a remedy for a study in which it never holds."""
+
+    def quantities(self) -> Mapping[str, float | Unknown]:
+        """Each quantity in use, known or not."""
+        names = [name for name, kind in self.parameters().items() if isinstance(kind, Quantity)]
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def unknowns(self) -> dict[str, Unknown]:
+        """The unknown quantities, in the order of the columns of `v` and `theta`."""
+        return {name: value for name, value in self.quantities().items() if isinstance(value, Unknown)}
+
+    def from_cube(self, v: Array) -> Array:
+        """The prior: uniform `(batch, k)` to values of the unknowns `(batch, k)`, with NaN where none exists."""
+        theta = np.empty_like(v)
+        for column, unknown in enumerate(self.unknowns().values()):
+            theta[:, column] = unknown.at(v[:, column])
+        return theta
+
+    def bind(self, theta: Array) -> Parameters:
+        """`p` for values of the unknowns `(batch, k)`. Extend it with any work to be done once per value."""
+        columns = iter(theta.T)
+        return {
+            name: next(columns)[:, None] if isinstance(value, Unknown) else np.full((len(theta), 1), value)
+            for name, value in self.quantities().items()
+        }
+
+    def possible(self, p: Parameters) -> Array:
+        """`(batch,)`, false where no distribution has these parameters. Such points lie outside the prior."""
+        return np.array(True)
+
+    def derived(self, p: Parameters) -> Parameters:
+        """Further quantities to report beside the unknowns, each `(batch, 1)`."""
+        return {}
+
+
+class Marginal(UncertaintyModel):
+    """The distribution of one input. Write `ppf`, `cdf` and `logpdf`."""
+
+    group = "marginals"
+    scatters: ClassVar[bool] = True
+    """False for an input that has the same value in every specimen."""
+
+    size = param.Integer(1, bounds=(1, MAX_SCATTER), precedence=1, doc="Makes it a vector of independent copies.")
+
+    @property
+    def free_shape(self) -> bool:
+        """True if the unknowns set the skewness or the tails apart from the mean and the spread."""
+        return False
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        """The quantile function."""
+        raise NotImplementedError
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        """The distribution function."""
+        raise NotImplementedError
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        """The log density."""
+        raise NotImplementedError
+
+    def from_normal(self, z: Array, p: Parameters) -> Array:
+        """The input at standard normal scores `z`. Override it where that is quicker, or finer in the upper tail."""
+        from scipy.special import ndtr
+
+        return self.ppf(inside_unit(ndtr(z)), p)
+
+    def for_trial(self) -> "Marginal":
+        """An equivalent that starts quickly, for the few trial runs of `check`."""
+        return self
+
+
+class Copula(UncertaintyModel):
+    """Dependence among inputs. It works on normal scores `z = ndtri(u)`, which keep both tails exact."""
+
+    group = "copulas"
+    required = ("inputs",)
+
+    inputs = Names(doc="The inputs that depend on each other.")
+
+    def validate(self) -> None:
+        if len(self.inputs) < 2:
+            raise StudyError(f"{self.inputs} is fewer than two inputs.", "Name at least two.", key="inputs")
+
+    def label(self, name: str) -> str:
+        """The study-wide name of one of this copula's quantities."""
+        return f"{name}({','.join(self.inputs)})"
+
+    def couple(self, z: Array, p: Parameters) -> Array:
+        """Independent scores `(batch or 1, d, m)` to dependent ones `(batch, d, m)`."""
+        raise NotImplementedError
+
+    def logpdf(self, z: Array, p: Parameters) -> Array:
+        """The log copula density `(batch, m)` at dependent scores `(batch or 1, d, m)`."""
+        raise NotImplementedError

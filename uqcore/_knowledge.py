@@ -1,0 +1,82 @@
+"""What is known about the unknowns: a box or a posterior sample. Every step works on both."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from uqcore._errors import RunError
+from uqcore._numerics import Array, inside_unit, resample, sobol_points, weighted_quantiles
+from uqcore._space import Population, Space
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """The study's own intervals and priors, and the base of all that later steps make of them."""
+
+    _basis: ClassVar[str] = "box"
+    space: Space
+
+    @property
+    def basis(self) -> str:
+        """`precise` (no unknowns), `box` or `posterior`."""
+        return self._basis if self.space.unknowns else "precise"
+
+    def from_cube(self, v: Array) -> Array:
+        """Uniform `(batch, unknowns)` to `theta`, so that this knowledge can be the prior of a sampler."""
+        return self.space.from_cube(v)
+
+    def without_data(self) -> "Knowledge":
+        """The knowledge before the study's [data] entered it, so that no step counts the same tests twice."""
+        return self
+
+    def draw(self, count: int, rng: np.random.Generator) -> Population:
+        """`count` equally weighted, possible values of the unknowns."""
+        found = np.empty((0, len(self.space.unknowns)))
+        for attempt in range(1000):
+            batch = self.space.at(self.from_cube(sobol_points(max(count, 256), found.shape[1], rng)))
+            if attempt == 0 and batch.possible.all():
+                return batch[:count]
+            found = np.concatenate([found, batch.theta[batch.possible]])
+            if len(found) >= count:
+                return self.space.at(found[:count])
+        raise RunError("Hardly any value of the unknowns is possible. Narrow their intervals to values that agree.")
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Knowledge):
+    """Values `theta` with `weights` that sum to 1, learnt from the knowledge `earlier`."""
+
+    _basis = "posterior"
+    theta: Array
+    weights: Array
+    earlier: Knowledge
+    from_data: bool
+    """Whether it was the study's [data] that turned `earlier` into this."""
+
+    def without_data(self) -> Knowledge:
+        clean = self.earlier.without_data()
+        return clean if self.from_data or clean is not self.earlier else self
+
+    def draw(self, count: int, rng: np.random.Generator) -> Population:
+        return self.space.at(self.theta[rng.permutation(resample(self.weights, count, rng))])
+
+    def from_cube(self, v: Array) -> Array:
+        """The sample's own marginals, joined by a Gaussian copula."""
+        from scipy.special import ndtr, ndtri
+
+        levels = ndtr(ndtri(inside_unit(v)) @ self._copula_factor.T)
+        columns = zip(self.theta.T, levels.T, strict=True)
+        return np.column_stack([weighted_quantiles(values, u, self.weights) for values, u in columns])
+
+    @cached_property
+    def _copula_factor(self) -> Array:
+        from scipy.special import ndtri
+        from scipy.stats import rankdata
+
+        even = self.theta[resample(self.weights, len(self.theta))]
+        scores = ndtri((rankdata(even, axis=0) - 0.5) / len(even))
+        covariance = scores.T @ scores / len(even) + 1e-9 * np.eye(even.shape[1])
+        factor = np.linalg.cholesky(covariance)
+        return factor / np.linalg.norm(factor, axis=1, keepdims=True)

@@ -1,0 +1,73 @@
+"""The one channel for progress and cancelling."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from uqcore._errors import Cancelled
+from uqcore._shapes import Samples
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of the step that is running."""
+
+    step: str
+    message: str = ""
+    fraction: float | None = None
+    """How much of the step is done, from 0 to 1, where that can be told."""
+    model_runs: int = 0
+    posterior: Samples | None = None
+    """The unknowns as the last finished stage left them."""
+
+
+class Channel:
+    """Listeners hear each `Progress` on the thread that runs the study; any thread may `cancel`."""
+
+    def __init__(self, *listeners: Callable[[Progress], None]) -> None:
+        self._listeners = listeners
+        self._cancelled = threading.Event()
+
+    def cancel(self) -> None:
+        """Make the run raise `Cancelled` at its next report: at the latest, after the model call under way."""
+        self._cancelled.set()
+
+    def send(self, progress: Progress) -> None:
+        for listener in self._listeners:
+            listener(progress)
+
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled.is_set()
+
+
+class Reporter:
+    """A step's end of the channel. Call it with the fields of `Progress` that changed; it may raise `Cancelled`."""
+
+    def __init__(self, channel: Channel, step: str) -> None:
+        self._channel = channel
+        self._latest = Progress(step)
+
+    def __call__(
+        self,
+        message: str | None = None,
+        fraction: float | None = None,
+        *,
+        model_runs: int | None = None,
+        posterior: Samples | None = None,
+    ) -> None:
+        latest = self._latest
+        self._latest = replace(
+            latest,
+            message=latest.message if message is None else message,
+            fraction=latest.fraction if fraction is None else fraction,
+            model_runs=latest.model_runs if model_runs is None else model_runs,
+            posterior=posterior or latest.posterior,
+        )
+        self._channel.send(self._latest)
+        self.stop_if_cancelled()
+
+    def stop_if_cancelled(self) -> None:
+        """For loops too tight to report from."""
+        if self._channel.cancelled:
+            raise Cancelled(f"The run was cancelled during the step {self._latest.step!r}.")

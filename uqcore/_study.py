@@ -1,0 +1,213 @@
+"""The study: read, check, write and run."""
+
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from uqcore import _toml
+from uqcore._data import Data
+from uqcore._errors import StudyError, brief, located, suggest
+from uqcore._evaluation import Model
+from uqcore._files import Export, read_text, replacing
+from uqcore._kinds.simulator import Simulator
+from uqcore._kinds.step import Context, Step, StepResult
+from uqcore._kinds.uncertainty import Copula, Marginal
+from uqcore._knowledge import Knowledge
+from uqcore._progress import Channel, Reporter
+from uqcore._results import Results, installed_versions, strict_json
+from uqcore._space import Space
+
+_KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
+_MAX_MEGABYTES = 1
+_TRIAL_RUNS = 7  # seldom the number of outputs, so that a transposed result shows
+
+
+@dataclass(kw_only=True, eq=False)
+class Study:
+    """A model, its inputs, test results and the steps to take. Each component is an object, a table or a key."""
+
+    model: Any = None
+    data: Any = None
+    inputs: dict[str, Any] = field(default_factory=dict)
+    dependence: list[Any] = field(default_factory=list)
+    steps: list[Any] = field(default_factory=list)
+    seed: int = 0
+    folder: Path = field(default_factory=Path.cwd)
+    """What the study's paths are relative to."""
+    _file: str = field(default="", init=False, repr=False)
+    _text: str = field(default="", init=False, repr=False)
+    _text_spec: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._build()
+
+    def _build(self) -> None:
+        """Turn tables into components. Repeated before each use, since the user may have edited the study."""
+        self.seed = _checked_seed(self.seed)
+        self.folder = Path(self.folder)
+        if callable(self.model):
+            remedy = 'Give {"type": "python", "function": your_function, "outputs": [...]}.'
+            raise StudyError("a function alone does not name its outputs.", remedy, key="model")
+        with located("model"):
+            self.model = None if self.model is None else Simulator.from_spec(self.model)
+        with located("data"):
+            self.data = None if self.data is None else Data.from_spec(self.data)
+        if not isinstance(self.inputs, Mapping):
+            raise StudyError(f"{brief(self.inputs)} is not a table.", "Write [inputs.NAME] for each.", key="inputs")
+        self.inputs = dict(self.inputs)
+        for name, spec in self.inputs.items():
+            with located(f"inputs.{name}"):
+                if not isinstance(name, str) or not name.isidentifier():
+                    raise StudyError(f"{name!r} cannot name an input.", "Use letters, digits and _, a letter first.")
+                self.inputs[name] = Marginal.from_spec(spec)
+        self.dependence = list(_components(Copula, self.dependence, "dependence"))
+        self.steps = list(_components(Step, self.steps, "steps"))
+        names = [step.name for step in self.steps]
+        for number, name in enumerate(names, 1):
+            if name in names[: number - 1]:
+                raise StudyError(f"two steps are named {name!r}.", "Give one a `name`.", key=f"steps[{number}]")
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> Self:
+        """Read a study file. The model's code is not loaded until the study is checked or run."""
+        path = Path(path)
+        text = read_text(path, _MAX_MEGABYTES)
+        with located(file=str(path)):
+            study = cls.from_toml(text, path.absolute().parent)
+        study._file = str(path)
+        return study
+
+    @classmethod
+    def from_toml(cls, text: str, folder: str | Path = ".") -> Self:
+        """Read a study from text, with its paths relative to `folder`."""
+        spec = _toml.parse(text)
+        for key in spec:
+            if key not in _KEYS:
+                raise StudyError(f"a study has no key {key!r}.", suggest(key, _KEYS), key=key)
+        study = cls(**spec, folder=Path(folder).absolute())
+        study._text, study._text_spec = text, study._spec(None)
+        return study
+
+    def _spec(self, export: Export | None) -> dict[str, Any]:
+        self._build()
+        with located("model"):
+            model = self.model and self.model.to_spec(export)
+        spec = {
+            "model": model,
+            "data": self.data and self.data.to_spec(export),
+            "inputs": {name: marginal.to_spec(export) for name, marginal in self.inputs.items()},
+            "dependence": [copula.to_spec(export) for copula in self.dependence],
+            "steps": [step.to_spec(export) for step in self.steps],
+        }
+        return {"seed": self.seed, **{key: value for key, value in spec.items() if value}}
+
+    def to_toml(self) -> str:
+        """The study as text, with its comments. What exists only in memory is shown in angle brackets."""
+        return _toml.render(self._spec(None), self._text, self._text_spec)
+
+    def to_file(self, path: str | Path) -> None:
+        """Write a study file that runs to the same numbers. What exists only in memory is written beside it."""
+        path = Path(path).absolute()
+        text = _toml.render(self._spec(Export(self.folder, path)), self._text, self._text_spec)
+        with replacing(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+
+    def _prepare(self, channel: Channel) -> tuple[Context, Space]:
+        """Load the model and the data, and check everything that needs no model run."""
+        self._build()
+        if not self.inputs:
+            raise StudyError("the study has no inputs.", "Add an [inputs.NAME] table for each.", key="inputs")
+        if not self.steps:
+            raise StudyError("the study has no steps.", 'Add [[steps]] with type = "calibrate".', key="steps")
+        model, observations, noise = None, None, {}
+        if self.model is not None:
+            model = Model(self.model, {name: marginal.size for name, marginal in self.inputs.items()}, self.folder)
+        if self.data is not None:
+            with located("data"):
+                if model is None:
+                    raise StudyError("columns are matched to a model's outputs.", "Add a [model] table.")
+                observations = self.data.observe(model.outputs, self.folder)
+                noise = self.data.noise_by_output(observations.outputs)
+        space = Space(self.inputs, self.dependence, noise)
+        trial_space = Space({name: marginal.for_trial() for name, marginal in self.inputs.items()}, self.dependence)
+        rng = np.random.default_rng(self.seed)
+        trial_space.check(rng)
+        context = Context(space, Knowledge(space), rng, Reporter(channel, "check"), self.folder, model, observations)
+        for number, step in enumerate(self.steps, 1):
+            with located(f"steps[{number}]"):
+                step.check(context)
+        return context, trial_space
+
+    def check(self) -> list[str]:
+        """Raise StudyError for any mistake that the files or a few trial runs show; else describe the study."""
+        with located(file=self._file):
+            context, trial_space = self._prepare(Channel())
+            model = context._model
+            # Ends at the first run that works; the model gives up by itself if none does.
+            while model is not None and model.failed == model.runs:
+                population = Knowledge(trial_space).draw(_TRIAL_RUNS, context.rng)
+                model.simulate(population, context.rng.standard_normal((_TRIAL_RUNS, 1, trial_space.scatter_dim)))
+        unknowns = context.space.unknowns
+        lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
+        if context.has_observations:
+            lines += [context.observations.describe(context.model.outputs)]
+            lines += [warning.message for warning in context.observations.warnings]
+        if model is not None:
+            lines += [f"The model worked in {model.runs - model.failed} of {model.runs} trial runs."]
+        return [*lines, f"Steps: {', '.join(step.name for step in self.steps)}."]
+
+    def run(self, seed: int | None = None, *, channel: Channel | None = None) -> Results:
+        """Take the steps in order. `seed` overrides the study's; `channel` hears the progress and can cancel."""
+        channel = channel or Channel()
+        seed = _checked_seed(self.seed if seed is None else seed)
+        found = {}
+        with located(file=self._file):
+            context, _ = self._prepare(channel)
+            text = self.to_toml()
+            for number, step in enumerate(self.steps, 1):
+                # Seeded by name, so that adding a step leaves the others' numbers as they were.
+                rng = np.random.default_rng([seed, zlib.crc32(step.name.encode())])
+                context = replace(context, rng=rng, report=Reporter(channel, step.name))
+                result = _run_step(step, context, f"steps[{number}]")
+                context = replace(context, knowledge=result.knowledge or context.knowledge)
+                found[step.name] = replace(result, knowledge=None)
+        return Results(found, text, context._observations, seed, installed_versions())
+
+
+def _run_step(step: Step, context: Context, key: str) -> StepResult:
+    model = context._model
+    if model:
+        model._begin(context.report)
+    context.report("starting", 0.0)
+    try:
+        result = step.run(context)
+    except StudyError as error:
+        if not error.file and not error.key.startswith("model"):
+            error.key = ".".join(filter(None, [key, error.key]))
+        raise
+    if model:
+        model._require_success()
+    context.report("finished", 1.0)
+    counts = {"model_runs": model.runs if model else 0, "failed_runs": model.failed if model else 0}
+    warnings = [*result.warnings, *(model._warnings() if model else [])]
+    return replace(result, summary=strict_json({**counts, **result.summary}), warnings=warnings)
+
+
+def _components(kind: Any, specs: Any, key: str) -> Iterator[Any]:
+    if isinstance(specs, str) or not isinstance(specs, Sequence):
+        raise StudyError(f"{brief(specs)} is not a list.", f"Head each one [[{key}]], with double brackets.", key=key)
+    for number, spec in enumerate(specs, 1):
+        with located(f"{key}[{number}]"):
+            component = kind.from_spec(spec)
+        yield component
+
+
+def _checked_seed(seed: object) -> int:
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or not 0 <= int(seed) < 2**63:
+        raise StudyError(f"{brief(seed)} is not a seed.", "Give a whole number from 0 to 2^63 - 1.", key="seed")
+    return int(seed)

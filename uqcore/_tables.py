@@ -1,0 +1,161 @@
+"""Reads the columns that are asked for from a table, as people save it."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from uqcore._errors import StudyError, brief, located, suggest
+from uqcore._files import read_text
+from uqcore._numerics import Array
+
+MAX_MEGABYTES = 50
+MAX_ROWS = 200_000
+_LINES_ABOVE_HEADER = 50
+_DELIMITERS = "\t;,| "
+_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`values[i, j]` is the column `names[j]` in the row that the user knows as `rows[i]`; NaN marks an empty cell."""
+
+    names: list[str]
+    values: Array
+    rows: list[str]
+
+
+def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
+    """The position of each wanted name that the header has: exactly, else without a unit, else in another case."""
+    exact = [cell.strip() for cell in header]
+    bare = [_UNIT.sub("", cell) for cell in exact]
+    found: dict[str, int] = {}
+    for cells, fold in ((exact, str), (bare, str), (bare, str.casefold)):
+        for name in wanted:
+            places = [i for i, cell in enumerate(cells) if fold(cell) == fold(name) and i not in found.values()]
+            if name in found or not places:
+                continue
+            if len(places) > 1:
+                numbers = " and ".join(str(place + 1) for place in places)
+                raise StudyError(f"columns {numbers} both match {name!r}.", "Rename or remove all but one.")
+            found[name] = places[0]
+    return {name: found[name] for name in wanted if name in found}
+
+
+def no_column_error(header: Sequence[str], wanted: Sequence[str]) -> StudyError:
+    problem = f"no column is named after an output of the model ({', '.join(wanted)})."
+    return StudyError(problem, f"Rename a column or an output. For {wanted[0]!r}: {suggest(wanted[0], header)}")
+
+
+def read_columns(path: Path, wanted: Sequence[str], decimal: str | None = None) -> Columns:
+    """The wanted columns that a delimited text file has. The header is the line that names the most of them."""
+    lines = read_text(path, MAX_MEGABYTES).split("\n", MAX_ROWS + _LINES_ABOVE_HEADER)
+    with located(file=str(path)):
+        if "\n" in lines[-1].strip():
+            raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
+        delimiter, (header_line, header) = _find_header(lines, wanted)
+        places = match_columns(header, wanted)
+        rows = [row for row in _rows(lines, delimiter) if row[0] > header_line]
+        if rows and _holds_units([rows[0][1][place] for place in places.values() if place < len(rows[0][1])]):
+            rows = rows[1:]
+        _check_rows(rows, header, delimiter)
+        cells = [[row[place] if place < len(row) else "" for place in places.values()] for _, row in rows]
+        mark = decimal or _decimal_mark([cell for row in cells for cell in row])
+        labels = [f"line {line}" for line, _ in rows]
+        return Columns(list(places), to_numbers(cells, list(places), labels, mark), labels)
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """Each row that is neither empty nor a comment, with its line number."""
+    aligned = delimiter == " "
+    text = ((line.strip().replace("\t", " ") if aligned else line) + "\n" for line in lines)
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise StudyError(f"{error}.", "Look for an unclosed quote.", key=f"line {reader.line_num}") from None
+
+
+def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[str, Row]:
+    best: tuple[tuple[int, bool, bool, int], str, Row] | None = None
+    for delimiter in _DELIMITERS:
+        rows = list(islice(_rows(lines[: 4 * _LINES_ABOVE_HEADER], delimiter), _LINES_ABOVE_HEADER))
+        for row, below in zip(rows, [*rows[1:], (0, [])], strict=False):
+            # A title may mention an output too, but it does not stand over a row of as many cells, with numbers.
+            heads_numbers = len(row[1]) == len(below[1]) and any(_NUMBER.match(cell) for cell in below[1])
+            matches = len(match_columns(list(dict.fromkeys(row[1])), wanted))
+            score = (matches, delimiter != " ", heads_numbers, len(row[1]))
+            if best is None or score > best[0]:
+                best = (score, delimiter, row)
+    if best is None:
+        raise StudyError("the file is empty.", "Give a header line, then one row per specimen.")
+    if not best[0][0]:
+        first = next(line for line in lines if line.strip())
+        raise no_column_error([cell.strip() for cell in re.split(r"[\t;,|]", first)], wanted)
+    return best[1], best[2]
+
+
+def _holds_units(cells: list[str]) -> bool:
+    return any(cells) and all(not cell or _UNIT.fullmatch(cell) for cell in cells)
+
+
+def _check_rows(rows: list[Row], header: list[str], delimiter: str) -> None:
+    """A row of another length may have shifted its cells into the wrong columns."""
+    named = max(place for place, cell in enumerate(header, 1) if cell)
+    for line, cells in rows:
+        if any(cells[len(header) :]) or len(cells) < named:
+            raise StudyError(
+                f"{brief(delimiter.join(cells))} has {len(cells)} cells under a header of {len(header)}.",
+                "Give every row one cell per column. With decimal commas, separate the cells by semicolons.",
+                key=f"line {line}",
+            )
+
+
+def _decimal_mark(cells: list[str]) -> str:
+    with_comma = [cell for cell in cells if "," in cell]
+    if not with_comma:
+        return "."
+    for cell in with_comma:
+        if "." in cell:
+            return "," if cell.rindex(",") > cell.rindex(".") else "."
+    if any("." in cell or cell.count(",") > 1 for cell in cells):
+        return "."
+    if all(_THOUSANDS.fullmatch(cell) for cell in with_comma):
+        raise StudyError(
+            f"the comma in {with_comma[0]!r} may mark decimals or thousands.",
+            'Say which under [data]: decimal = "," or decimal = ".".',
+        )
+    return ","
+
+
+def to_numbers(cells: Sequence[Sequence[str]], names: Sequence[str], rows: Sequence[str], decimal: str) -> Array:
+    """Cells as numbers, with NaN for the empty ones."""
+    separators = re.escape(" '\u00a0\u202f\u2019" + ("," if decimal == "." else "."))
+    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+({re.escape(decimal)}\d*)?")
+    values = np.full((len(cells), len(names)), np.nan)
+    for i, row in enumerate(cells):
+        for j, cell in enumerate(row):
+            if not cell:
+                continue
+            text = cell.replace("\u2212", "-").lower().replace("d", "e")  # a true minus; Fortran's exponent
+            if grouped.fullmatch(text):
+                text = re.sub(f"[{separators}]", "", text)
+            if decimal == ",":
+                text = "" if "." in text else text.replace(",", ".")
+            if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+                remedy = "Correct it, or leave the cell empty if it was not measured."
+                raise StudyError(f"{brief(cell)} is not a number.", remedy, key=f"{rows[i]}, column {names[j]!r}")
+            values[i, j] = float(text)
+    return values
