@@ -1,0 +1,66 @@
+"""The binned Bhattacharyya distance, `-ln sum sqrt(P_obs P_sim)` over joint cells."""
+
+import numpy as np
+import param
+
+from uqcore import Array, Comparison, Metric, Scatter, StudyError, in_threads, whitening
+
+_MOST_AXES = 5
+_SPECIMENS_PER_CELL = 5
+
+
+class Bhattacharyya(Metric):
+    """How little two histograms overlap. It sees the whole distribution of up to five outputs."""
+
+    key = "bhattacharyya"
+
+    bins = param.Integer(None, bounds=(1, 1000), doc="Cells along each output. By default, from the number of tests.")
+    binning = param.Selector(
+        default="auto", objects=["auto", "range", "quantile"], precedence=1,
+        doc="Equal cells over the range of both samples, or cells at the quantiles of the data's principal "
+        "components. `auto` takes the range, but quantiles in a calibration with no `width`.",
+    )  # fmt: skip
+
+    def sample_size(self, specimens: int, scatter: Scatter) -> int:
+        return max(1024, 4 * specimens)
+
+    def distance(self, observed: Array, simulated: Array) -> Array:
+        return self._compare(observed, Scatter(), self.binning == "quantile").distance(simulated)
+
+    def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
+        at_quantiles = self.binning == "quantile" or (self.binning == "auto" and self.width is None)
+        comparison = self._compare(observed, scatter, at_quantiles)
+        if not at_quantiles or self.width is not None or self.kernel != "gaussian":
+            return comparison
+        # 8 n d is close to chi-squared, which gives this distance a scale of its own.
+        distance = comparison.distance
+        return Comparison(distance, lambda simulated: -4 * len(observed) * distance(simulated), comparison.notes)
+
+    def _compare(self, observed: Array, scatter: Scatter, at_quantiles: bool) -> Comparison:
+        n, d = observed.shape
+        axes = whitening(observed, scatter.rank) if at_quantiles and d > 1 else np.eye(d)
+        if not 0 < axes.shape[1] <= _MOST_AXES:
+            problem = f"joint bins need data that scatter in 1 to {_MOST_AXES} directions, not {axes.shape[1]}."
+            raise StudyError(problem, "Use the metric `synthetic` or `wasserstein`.")
+        ours = np.ascontiguousarray(axes.T @ observed.T)
+        # Two cells, split at the median, could not see the spread.
+        bins = self.bins or min(25, max(3, round((n / _SPECIMENS_PER_CELL) ** (1 / len(ours)))))
+        inner = np.arange(1, bins) / bins
+        quantiles = np.quantile(ours, inner, axis=1).T[None]
+
+        def distance(simulated: Array) -> Array:
+            from uqcore_bhattacharyya._cells import overlaps
+
+            theirs, edges = axes.T @ simulated.swapaxes(1, 2), quantiles
+            if not at_quantiles:
+                low = np.minimum(theirs.min(axis=2), ours.min(axis=1))[..., None]
+                high = np.maximum(theirs.max(axis=2), ours.max(axis=1))[..., None]
+                edges = low + (high - low) * inner
+            overlap = np.empty(len(theirs))
+            arrays = (np.require(array, float, "CW") for array in (ours, theirs, edges))
+            in_threads(overlaps, len(theirs), theirs[:1].size, *arrays, overlap)
+            with np.errstate(divide="ignore"):
+                return 0.0 - np.log(np.minimum(overlap, 1))
+
+        place = "at the quantiles of the data" if at_quantiles else "over the range of both samples"
+        return Comparison(distance, notes=(f"Binned {len(ours)} of {d} directions into {bins} cells each, {place}.",))

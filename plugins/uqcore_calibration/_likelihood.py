@@ -1,0 +1,55 @@
+"""The likelihood of the unknowns: simulate, then let the metric compare."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from uqcore import Array, Context, Metric, RunError, blocks
+from uqcore_calibration._simulation import Experiment
+
+_OUTSIDE_KERNEL = 1e6
+
+
+class Scores:
+    """Applies a function of simulated samples to values of the unknowns, with common random numbers `z`."""
+
+    def __init__(self, context: Context, experiment: Experiment, z: Array, metric: Metric) -> None:
+        self._context = context
+        self._experiment = experiment
+        self._metric = metric
+        self.z = z
+
+    def __call__(
+        self, function: Callable[[Array], Array], theta: Array, missing: float, z: Array | None = None
+    ) -> Array:
+        """`missing` where `theta` is impossible, the model fails, or the function gives NaN."""
+        z = self.z if z is None else z
+        values = np.full(len(theta), missing)
+        population = self._context.space.at(theta)
+        possible = np.flatnonzero(population.possible)
+        for block in blocks(len(possible), len(z) * (z.shape[1] + len(self._experiment.outputs))):
+            rows = possible[block]
+            simulated, usable = self._experiment.simulate(population[rows], z)
+            if usable.any():
+                values[rows[usable]] = checked(function(simulated), simulated, self._metric)
+        return np.where(np.isnan(values), missing, values)
+
+
+def checked(values: Array, simulated: Array, metric: Metric) -> Array:
+    if np.shape(values) != simulated.shape[:1]:
+        raise RunError(
+            f"The metric {metric.key!r} of {type(metric).__module__} returned the shape {np.shape(values)} for "
+            f"simulated samples of shape {simulated.shape}. It must return one value for each: {simulated.shape[:1]}."
+        )
+    return values
+
+
+def guided_kernel(metric: Metric, distance: Array, width: float) -> Array:
+    """The metric's log kernel, but finite and falling outside a kernel that ends at its width.
+
+    Its exponential is still exactly zero there, while its slope leads a tempering sampler into a kernel that holds
+    too little of the prior to be hit by chance.
+    """
+    log_kernel = metric.log_kernel(distance, width)
+    with np.errstate(over="ignore"):
+        return np.where(np.isneginf(log_kernel), -_OUTSIDE_KERNEL * (distance / width) ** 2, log_kernel)

@@ -1,0 +1,66 @@
+"""Sets a kernel's width from the distances that sampling error alone would give."""
+
+import math
+
+import numpy as np
+
+from uqcore import Array, Comparison, Context, Metric, RunError, Scatter, StudyError, column_scales
+from uqcore_calibration._likelihood import Scores, checked
+from uqcore_calibration._simulation import Experiment
+
+_REPLICATES = 200
+
+
+def tune_width(
+    context: Context, experiment: Experiment, scores: Scores, metric: Metric, comparison: Comparison, scatter: Scatter
+) -> float:
+    """The width at which the posterior is as wide as the sampling error of the tests.
+
+    Near its least value `d²` is a quadratic form in that error, so `s² = Var(d²) / (2 E[d²])` over replicated tests is
+    the variance of the Gaussian kernel that matches it. The other kernels get the same variance.
+    """
+    observed = context.observations.values
+    theta, least = _pilot_fit(context, scores, comparison)
+    population = context.space.at(theta[None])
+    reference, _ = experiment.simulate(population, scores.z)
+    z = context.rng.standard_normal((_REPLICATES, len(observed), experiment.dim))
+    replicates, _ = experiment.simulate(population[np.zeros(_REPLICATES, int)], z)
+    if len(observed) > 2:  # a metric that is blind to the spread leaves it arbitrary in the pilot fit
+        mean, stretch = reference[0].mean(axis=0), column_scales(observed) / column_scales(reference[0])
+        reference, replicates = (observed.mean(axis=0) + (x - mean) * stretch for x in (reference, replicates))
+    squares = np.array(
+        [checked(metric.prepare(data, scatter).distance(reference), reference, metric)[0] ** 2 for data in replicates]
+    )
+    squares = squares[np.isfinite(squares)]
+    if len(squares) < _REPLICATES / 2 or not squares.std() > 1e-9 * squares.mean():
+        problem = "simulated tests do not scatter as this metric sees them, so they cannot set the kernel's width."
+        raise StudyError(problem, "Give the metric a `width`, or give `noise` under [data].", key="metric")
+    variance = squares.var(ddof=1) / (2 * squares.mean())
+    if metric.kernel == "gaussian":
+        return math.sqrt(2 * variance)
+    directions = min(len(theta), squares.mean() / variance)
+    return math.sqrt(least**2 + variance * (directions + (2 if metric.kernel == "sharp" else 4)))
+
+
+def _pilot_fit(context: Context, scores: Scores, comparison: Comparison) -> tuple[Array, float]:
+    """The unknowns of least distance, and that distance."""
+    from scipy.optimize import differential_evolution
+
+    dim = len(context.space.unknowns)
+    worst = 1e100
+
+    def distances(v: Array) -> Array:
+        return np.minimum(scores(comparison.distance, context.knowledge.from_cube(v.T), np.inf), worst)
+
+    start = context.rng.uniform(1e-6, 1 - 1e-6, (1000, dim))
+    start = start[np.argsort(distances(start.T), kind="stable")[: max(40, min(8 * dim, 200))]]
+    found = differential_evolution(
+        distances, [(1e-9, 1 - 1e-9)] * dim, init=start, maxiter=40 + 10 * min(dim, 20), tol=0.02, polish=False,
+        recombination=0.9, vectorized=True, updating="deferred", rng=context.rng,
+    )  # fmt: skip
+    if found.fun >= worst:
+        raise RunError(
+            "The distance is infinite or undefined wherever it was tried. "
+            "Check that the unknowns' ranges let the model reach the data."
+        )
+    return context.knowledge.from_cube(found.x[None])[0], float(found.fun)

@@ -1,0 +1,92 @@
+"""Any continuous family of scipy.stats."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import param
+
+from uqcore import Array, Export, Marginal, Parameters, Quantity, Setting, StudyError, Unknown, located, suggest
+from uqcore_distributions._quantiles import by_tail, interpolated
+from uqcore_distributions._simple import POSITIVE
+
+
+class _Keywords(Setting):
+    __slots__ = ()
+
+    def parse(self, value: Any) -> dict[str, float | Unknown]:
+        parsed = {}
+        for name, quantity in dict(value).items():
+            with located(name):
+                parsed[name] = (Quantity(limits=POSITIVE) if name == "scale" else Quantity()).parse(quantity)
+        return parsed
+
+    def dump(self, value: Any, export: Export | None) -> dict[str, Any]:
+        return {name: Quantity().dump(quantity, export) for name, quantity in value.items()}
+
+
+class Scipy(Marginal):
+    """Any continuous family of scipy.stats, with that family's own keywords."""
+
+    key = "scipy"
+    required = ("family",)
+    condition = "See scipy's page on the family for the values that its keywords may take."
+
+    family = param.String(doc="The family's name in scipy.stats, such as genextreme.")
+    keywords = _Keywords(
+        doc="The family's shape keywords, `loc` and `scale`. A study file writes them beside `family`."
+    )
+
+    def __init__(self, **settings: Any) -> None:
+        beside = {name: settings.pop(name) for name in list(settings) if name not in self.parameters()}
+        keywords = _Keywords().parse({**settings.pop("keywords", {}), **beside})
+        super().__init__(**settings, keywords=keywords)
+
+    def to_spec(self, export: Export | None = None) -> dict[str, Any]:
+        spec = super().to_spec(export)
+        keywords = spec.pop("keywords", {})
+        return {**spec, **keywords}
+
+    @property
+    def _family(self) -> Any:
+        from scipy import stats
+
+        family = vars(stats).get(self.family)
+        if not isinstance(family, stats.rv_continuous):
+            known = [name for name, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
+            problem = f"{self.family!r} is not a continuous family of scipy.stats."
+            raise StudyError(problem, suggest(self.family, known), key="family")
+        return family
+
+    def validate(self) -> None:
+        shapes = (self._family.shapes or "").replace(",", " ").split()
+        for name in self.keywords:
+            if name not in (*shapes, "loc", "scale"):
+                raise StudyError(
+                    f"{self.family} takes no {name!r}.", suggest(name, [*shapes, "loc", "scale"]), key=name
+                )
+        for name in shapes:
+            if name not in self.keywords:
+                raise StudyError(f"{self.family} needs {name!r}.", "Add it as a number, a pair or a prior.", key=name)
+
+    @property
+    def free_shape(self) -> bool:
+        return bool(set(self.unknowns()) - {"loc", "scale"})
+
+    def quantities(self) -> Mapping[str, float | Unknown]:
+        return self.keywords
+
+    def possible(self, p: Parameters) -> Array:
+        return ~np.isnan(np.reshape(self._family.support(**p)[0], -1))
+
+    def from_normal(self, z: Array, p: Parameters) -> Array:
+        return interpolated(by_tail(self.ppf, lambda u, p: self._family.isf(u, **p)), z, p)
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        return self._family.ppf(u, **p)
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        return self._family.cdf(x, **p)
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        return self._family.logpdf(x, **p)

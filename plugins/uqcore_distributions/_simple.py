@@ -1,0 +1,160 @@
+"""Families that are a normal or a uniform variable in disguise."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from uqcore import Array, Marginal, Parameters, Quantity, StudyError
+
+POSITIVE = (0, math.inf)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def _normal_logpdf(x: Array, mean: Array, std: Array) -> Array:
+    return -0.5 * ((x - mean) / std) ** 2 - np.log(std) - _LOG_ROOT_TWO_PI
+
+
+class Constant(Marginal):
+    """The same value in every specimen, known or not."""
+
+    key = "constant"
+    required = ("value",)
+    scatters = False
+
+    value = Quantity(doc="The value.")
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        return p["value"] + np.zeros_like(u)
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        return (x >= p["value"]).astype(float)
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        return np.where(x == p["value"], 0.0, -np.inf)
+
+
+class Normal(Marginal):
+    """The normal (Gaussian) distribution."""
+
+    key = "normal"
+    required = ("mean", "std")
+
+    mean = Quantity(doc="The mean.")
+    std = Quantity(limits=POSITIVE, doc="The standard deviation.")
+
+    def from_normal(self, z: Array, p: Parameters) -> Array:
+        x = p["std"] * z
+        x += p["mean"]
+        return x
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        return self.from_normal(special.ndtri(u), p)
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        return special.ndtr((x - p["mean"]) / p["std"])
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        return _normal_logpdf(x, p["mean"], p["std"])
+
+
+class Lognormal(Marginal):
+    """A positive variable whose logarithm is normal."""
+
+    key = "lognormal"
+    required = ("mean", "std")
+
+    mean = Quantity(limits=POSITIVE, doc="The mean of the variable itself, not of its logarithm.")
+    std = Quantity(limits=POSITIVE, doc="The standard deviation of the variable itself.")
+
+    def bind(self, theta: Array) -> Parameters:
+        p = super().bind(theta)
+        variance = np.log1p((p["std"] / p["mean"]) ** 2)
+        return {**p, "log_mean": np.log(p["mean"]) - variance / 2, "log_std": np.sqrt(variance)}
+
+    def from_normal(self, z: Array, p: Parameters) -> Array:
+        return np.exp(p["log_mean"] + p["log_std"] * z)
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        return self.from_normal(special.ndtri(u), p)
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        with np.errstate(divide="ignore"):
+            return special.ndtr((np.log(np.maximum(x, 0)) - p["log_mean"]) / p["log_std"])
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        log_x = np.log(np.where(x > 0, x, 1.0))
+        return np.where(x > 0, _normal_logpdf(log_x, p["log_mean"], p["log_std"]) - log_x, -np.inf)
+
+
+class Uniform(Marginal):
+    """Every value between two ends is equally likely."""
+
+    key = "uniform"
+    required = ("low", "high")
+    condition = "`low` must lie below `high`."
+
+    low = Quantity(doc="The lower end.")
+    high = Quantity(doc="The upper end.")
+
+    def possible(self, p: Parameters) -> Array:
+        return (p["low"] < p["high"])[:, 0]
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        return p["low"] + u * (p["high"] - p["low"])
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        return np.clip((x - p["low"]) / (p["high"] - p["low"]), 0, 1)
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        return np.where((x >= p["low"]) & (x <= p["high"]), -np.log(p["high"] - p["low"]), -np.inf)
+
+
+class TruncatedNormal(Marginal):
+    """A normal distribution cut off below, above or both."""
+
+    key = "truncated-normal"
+    required = ("mean", "std")
+    condition = "`low` must lie below `high`."
+
+    mean = Quantity(doc="The mean of the normal before it is cut.")
+    std = Quantity(limits=POSITIVE, doc="The standard deviation of the normal before it is cut.")
+    low = Quantity(doc="The lower cut, if any.")
+    high = Quantity(doc="The upper cut, if any.")
+
+    def validate(self) -> None:
+        if self.low is None and self.high is None:
+            raise StudyError("a truncated-normal needs a cut.", "Add `low`, `high` or both.", key="low")
+
+    def bind(self, theta: Array) -> Parameters:
+        p = {"low": np.full((len(theta), 1), -np.inf), "high": np.full((len(theta), 1), np.inf), **super().bind(theta)}
+        a, b = (p["low"] - p["mean"]) / p["std"], (p["high"] - p["mean"]) / p["std"]
+        # Mirror a cut in the upper tail into the lower one, where log_ndtr keeps its precision.
+        side = np.where(a + b > 0, -1.0, 1.0)
+        start, stop = special.log_ndtr(np.minimum(side * a, side * b)), special.log_ndtr(np.maximum(side * a, side * b))
+        return {**p, "side": side, "log_start": start, "log_mass": stop + np.log(-np.expm1(start - stop))}
+
+    def possible(self, p: Parameters) -> Array:
+        return ((p["low"] < p["high"]) & np.isfinite(p["log_mass"]))[:, 0]
+
+    def _at(self, log_below: Array, log_above: Array, p: Parameters) -> Array:
+        log_u = np.where(p["side"] > 0, log_below, log_above)
+        z = special.ndtri_exp(np.minimum(np.logaddexp(p["log_start"], log_u + p["log_mass"]), 0))
+        return np.clip(p["mean"] + p["std"] * p["side"] * z, p["low"], p["high"])
+
+    def from_normal(self, z: Array, p: Parameters) -> Array:
+        return self._at(special.log_ndtr(z), special.log_ndtr(-z), p)
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        with np.errstate(divide="ignore"):
+            x = self._at(np.log(u), np.log1p(-u), p)
+        return np.where(u <= 0, p["low"], np.where(u >= 1, p["high"], x))
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        z = p["side"] * (np.clip(x, p["low"], p["high"]) - p["mean"]) / p["std"]
+        share = np.exp(special.log_ndtr(z) - p["log_mass"]) - np.exp(p["log_start"] - p["log_mass"])
+        return np.clip(np.where(p["side"] > 0, share, 1 - share), 0, 1)
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        inside = (x >= p["low"]) & (x <= p["high"])
+        return np.where(inside, _normal_logpdf(x, p["mean"], p["std"]) - p["log_mass"], -np.inf)

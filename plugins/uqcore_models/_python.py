@@ -1,0 +1,134 @@
+"""A model written as a Python function."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import param
+
+from uqcore import Array, Export, ModelFunction, Setting, Simulator, StudyError, brief, located, suggest
+from uqcore_models._references import find_function, write_function
+
+
+class _Function(Setting):
+    __slots__ = ()
+
+    def parse(self, value: Any) -> Any:
+        if not callable(value) and not (isinstance(value, str) and all(value.rpartition(":"))):
+            raise StudyError(f"{brief(value)} does not name a function.", 'Write it like "springs.py:frequencies".')
+        return value
+
+    def dump(self, value: Any, export: Export | None) -> str:
+        if callable(value):
+            return write_function(value, export) if export else f"<in memory>:{_name(value)}"
+        place, _, name = value.rpartition(":")
+        return f"{export.refer(place)}:{name}" if export and place.endswith(".py") else value
+
+
+def _name(function: Any) -> str:
+    return function if isinstance(function, str) else getattr(function, "__name__", type(function).__name__)
+
+
+class PythonModel(Simulator):
+    """A Python function, called with one keyword for each input."""
+
+    key = "python"
+    required = ("function", "outputs")
+
+    function = _Function(doc='As "file.py:name" or "package.module:name"; in Python, also the function itself.')
+    vectorized = param.Boolean(True, doc="Whether it takes arrays of many runs at once, or floats run by run.")
+
+    def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
+        with located("function"):
+            function = self.function if callable(self.function) else find_function(self.function, folder)
+            _check_arguments(function, _name(self.function), list(inputs))
+        takes_arrays = False
+
+        def call(values: dict[str, Any]) -> dict[str, Array]:
+            nonlocal takes_arrays
+            shape = np.shape(next(iter(values.values())))[:1] if self.vectorized else ()
+            try:
+                returned = function(**values)
+            except Exception:
+                if shape > (1,) and not takes_arrays:
+                    takes_arrays = self._takes_arrays(function, values)
+                raise
+            takes_arrays |= shape > (1,)
+            with located("function"):
+                return self._by_name(returned, shape)
+
+        return call
+
+    def _takes_arrays(self, function: Callable[..., Any], values: dict[str, Array]) -> bool:
+        """Tell a function written for floats, which is refused, from one that fails at some inputs."""
+        try:
+            function(**{name: x[[0, 0]] for name, x in values.items()})
+        except Exception as error:
+            try:
+                function(**{name: x[0].item() if x.ndim == 1 else x[0] for name, x in values.items()})
+            except Exception:
+                return False
+            problem = f"{_name(self.function)} works on single numbers but not on arrays ({error})."
+            raise StudyError(problem, "Set vectorized = false, or write it with numpy.", key="function") from error
+        return True
+
+    def _by_name(self, returned: Any, shape: tuple[int, ...]) -> dict[str, Array]:
+        names = self.outputs
+        if hasattr(returned, "keys"):
+            for name in names:
+                if name not in returned:
+                    raise StudyError(f"the result has no output {name!r}.", suggest(name, map(str, returned.keys())))
+            columns = [returned[name] for name in names]
+        elif isinstance(returned, tuple) or (
+            isinstance(returned, list) and returned and np.shape(returned[0]) == shape
+        ):
+            if len(returned) != len(names):
+                problem = f"it returned {len(returned)} values for the {len(names)} outputs {names}."
+                raise StudyError(problem, "Return one for each of `outputs`, in that order.")
+            columns = list(returned)
+        else:
+            array = self._numbers(returned)
+            if array.shape != (*shape, len(names)) and (len(names) > 1 or array.shape != shape):
+                remedy = (
+                    f"Return the shape {(*shape, len(names))}, a tuple in the order of `outputs`, or a dict by name."
+                )
+                raise StudyError(f"it returned the shape {array.shape} for the outputs {names}{_runs(shape)}.", remedy)
+            columns = list(array.reshape(*shape, len(names)).T)
+        arrays = {name: self._numbers(column) for name, column in zip(names, columns, strict=True)}
+        for name, array in arrays.items():
+            if array.shape not in (shape, (*shape, 1)):
+                problem = f"the output {name!r} has the shape {array.shape}{_runs(shape)}."
+                raise StudyError(problem, f"Return one number for each run: the shape {shape}.")
+        return {name: array.reshape(shape) for name, array in arrays.items()}
+
+    def _numbers(self, value: Any) -> Array:
+        try:
+            array = np.ma.filled(value, np.nan) if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+        except ValueError:
+            array = np.asarray(None)
+        if array.dtype.kind == "c":
+            return np.where(array.imag == 0, array.real, np.nan)
+        if array.dtype.kind not in "fiub":
+            raise StudyError(f"it returned {brief(value)}, not numbers.", "Return numbers, with NaN for a failed run.")
+        return array
+
+
+def _runs(shape: tuple[int, ...]) -> str:
+    return f" in a call with {shape[0]} runs" if shape else ""
+
+
+def _check_arguments(function: Callable[..., Any], label: str, inputs: list[str]) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # some compiled functions do not say
+        return
+    try:
+        signature.bind_partial(**dict.fromkeys(inputs))
+        signature.bind(**dict.fromkeys(inputs))
+    except TypeError as error:
+        problem = (
+            f"{label}({', '.join(signature.parameters)}) cannot be called with the inputs {', '.join(inputs)}: {error}."
+        )
+        raise StudyError(problem, "Give it one argument for each [inputs.NAME] table, of the same name.") from None

@@ -1,0 +1,91 @@
+"""The synthetic likelihood: the work on the observed side."""
+
+import math
+
+import numpy as np
+
+from uqcore import Array, Comparison, Metric, Scatter, column_scales, in_threads, whitening
+from uqcore_synthetic._power import fit_power
+
+_MOST_CORRECTED_AXES = 6
+_SPECIMENS_FOR_SHAPE = 30
+
+
+class Synthetic(Metric):
+    """Matches means, covariances and, where needed, shape, each to within its sampling error. Nothing to tune."""
+
+    key = "synthetic"
+    unused = ("name", "kernel", "width")
+
+    def sample_size(self, specimens: int, scatter: Scatter) -> int:
+        features = _feature_count(min(scatter.rank or 1, _MOST_CORRECTED_AXES))
+        return max(1024 if scatter.free_shape else 256, 16 * features, min(2 * specimens, 4096))
+
+    def log_likelihood(self, observed: Array, simulated: Array) -> Array:
+        return _Prepared(observed, Scatter()).log_likelihood(simulated)
+
+    def distance(self, observed: Array, simulated: Array) -> Array:
+        """How far the log likelihood falls short of that of the data against themselves, as a length per specimen."""
+        return _Prepared(observed, Scatter()).distance(simulated)
+
+    def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
+        prepared = _Prepared(observed, scatter)
+        return Comparison(prepared.distance, prepared.log_likelihood, prepared.notes)
+
+
+def _feature_count(axes: int) -> int:
+    return axes * (axes + 3) // 2
+
+
+class _Prepared:
+    def __init__(self, observed: Array, scatter: Scatter) -> None:
+        self._observed = observed = np.asarray(observed, float)
+        n, d = observed.shape
+        rank = min(d, scatter.rank or d)
+        transform = fit_power(observed)
+        normal = transform(observed)
+        axes = whitening(normal, rank)
+        spanned = axes.shape[1] == rank or (n > 2 * d and axes.shape[1] > 0 and scatter.example is None)
+        if not spanned:  # too few distinct specimens to show the directions in which they scatter
+            example = normal if scatter.example is None else transform(scatter.example)
+            axes = np.diag(1 / column_scales(example)) if rank == d else whitening(example, rank)
+        kept = axes.shape[1]
+        scores = normal @ axes
+        centre = scores.mean(axis=0)
+        scores -= centre
+        variances, directions = np.linalg.eigh(scores.T @ scores / n)
+        root = np.eye(kept) if spanned else directions * np.sqrt(np.maximum(variances, 0))
+        corrected = min(kept, _MOST_CORRECTED_AXES) if spanned else 0
+        shaped = scores[:, : corrected if scatter.free_shape and n >= _SPECIMENS_FOR_SHAPE else 0]
+        # A small sample's kurtosis reads low: by (n - 1) / (n + 1), if it is normal.
+        shapes = np.column_stack([(shaped**3).mean(axis=0), np.log((shaped**4).mean(axis=0) * (n + 1) / (n - 1 or 1))])
+        self._settings = (
+            transform.table(),
+            np.ascontiguousarray(axes),
+            centre,
+            np.ascontiguousarray(root),
+            n,
+            corrected,
+            shapes,
+        )
+        # With these terms the likelihood is the density of the data in their own units, so the evidence is too.
+        volume = np.linalg.slogdet(axes.T @ axes)[1] / 2 - kept / 2 * math.log(2 * math.pi)
+        self._constant = n * volume + transform.log_slopes(observed).sum() * kept / d
+        self.notes: tuple[str, ...] = ()
+        if kept < d:
+            self.notes = (
+                f"The model scatters in only {kept} direction{'s' * (kept > 1)}, so the {d} outputs were reduced to "
+                f"{kept} principal component{'s' * (kept > 1)}. Give `noise` under [data] to use them all.",
+            )
+
+    def log_likelihood(self, simulated: Array) -> Array:
+        from uqcore_synthetic._likelihood import log_likelihoods
+
+        by_output = np.require(np.moveaxis(simulated, 2, 0), float, "CW")
+        values = np.empty(len(simulated))
+        in_threads(log_likelihoods, len(values), by_output[:, :1].size, by_output, *self._settings, values)
+        return np.where(np.isfinite(values), values + self._constant, -np.inf)
+
+    def distance(self, simulated: Array) -> Array:
+        shortfall = self.log_likelihood(self._observed[None]) - self.log_likelihood(simulated)
+        return np.sqrt(2 * np.maximum(shortfall, 0) / len(self._observed))
