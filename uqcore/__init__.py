@@ -30,6 +30,7 @@ from uqcore._numerics import (
     normalised_weights,
     resample,
     sobol_points,
+    symmetric_beta,
     weighted_quantiles,
     whitening,
 )
@@ -111,6 +112,7 @@ __all__ = [
     "resample",
     "sobol_points",
     "suggest",
+    "symmetric_beta",
     "weighted_quantiles",
     "whitening",
 ]

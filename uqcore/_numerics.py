@@ -29,6 +29,14 @@ def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Array:
     return qmc.Sobol(dim, rng=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
 
 
+def symmetric_beta(u: Array, shape: float) -> Array:
+    """Quantiles of `Beta(shape, shape)` on [0, 1], through Student's t, which scipy inverts ten times faster."""
+    from scipy.special import stdtrit
+
+    t = np.clip(stdtrit(2 * shape, np.clip(u, 1e-16, 1 - 1e-16)), -1e100, 1e100)
+    return 0.5 + 0.5 * t / np.sqrt(2 * shape + t**2)
+
+
 def weighted_quantiles(values: Array, levels: ArrayLike, weights: Array | None = None) -> Array:
     """Quantiles of a sample, interpolated between the middles of its weights."""
     weights = np.ones(len(values)) if weights is None else weights

@@ -60,7 +60,7 @@ def _step_record(step: StepResult) -> dict[str, Any]:
 
 def _arviz_groups(results: Results) -> dict[str, xr.Dataset]:
     """Equally weighted copies of the last samples of each role, under the names that ArviZ looks for."""
-    groups = {}
+    groups: dict[str, xr.Dataset] = {}
     for step in results.steps.values():
         for shape in step.shapes.values():
             if isinstance(shape, Samples):

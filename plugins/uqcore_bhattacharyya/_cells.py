@@ -43,6 +43,6 @@ def overlaps(start: int, stop: int, observed: Array, simulated: Array, edges: Ar
                     keys[slot] = cell
                 counts[side, slot] += 1
         total = 0.0
-        for slot in range(slots):
-            total += np.sqrt(counts[0, slot] * counts[1, slot])
+        for k in range(slots):
+            total += np.sqrt(counts[0, k] * counts[1, k])
         out[row] = total / np.sqrt(n * m)

@@ -57,7 +57,7 @@ class Bhattacharyya(Metric):
                 high = np.maximum(theirs.max(axis=2), ours.max(axis=1))[..., None]
                 edges = low + (high - low) * inner
             overlap = np.empty(len(theirs))
-            arrays = (np.require(array, float, "CW") for array in (ours, theirs, edges))
+            arrays = (np.require(array, float, ["C", "W"]) for array in (ours, theirs, edges))
             in_threads(overlaps, len(theirs), theirs[:1].size, *arrays, overlap)
             with np.errstate(divide="ignore"):
                 return 0.0 - np.log(np.minimum(overlap, 1))

@@ -1,9 +1,9 @@
 """Simulated test results: the model's measured outputs, with measurement noise."""
 
 import numpy as np
-from scipy.special import ndtri
 
-from uqcore import Array, Context, Population, Scatter, sobol_points, whitening
+from uqcore import Array, Context, Population, Scatter, whitening
+from uqcore_calibration._scores import common_scores
 
 _PROBES = 8
 _LEAST_SHARE_WORKING = 0.5
@@ -18,13 +18,7 @@ class Experiment:
         self.dim = context.space.scatter_dim + len(context.space.noise)
 
     def common_scores(self, m: int) -> Array:
-        """Sobol points, centred in their strata and given exactly the mean and covariance of a standard normal."""
-        u = sobol_points(m, self.dim, self._context.rng)
-        z = ndtri((np.argsort(np.argsort(u, axis=0), axis=0) + 0.5) / m)
-        if m < 4 * self.dim:
-            return z / z.std(axis=0)
-        variances, axes = np.linalg.eigh(z.T @ z / m)
-        return z @ (axes / np.sqrt(variances)) @ axes.T
+        return common_scores(m, self.dim, self._context.rng)
 
     def simulate(self, population: Population, z: Array) -> tuple[Array, Array]:
         """Samples `(usable, m, d)`, all finite, and the mask of the members of `population` that they belong to.
@@ -38,7 +32,7 @@ class Experiment:
             simulated[:, :, self.outputs.index(output)] += population.noise(output) * z[..., column]
         if np.isfinite(simulated).all():
             return simulated, np.ones(len(population), bool)
-        worked = np.isfinite(simulated).all(axis=2)
+        worked = np.asarray(np.isfinite(simulated).all(axis=2))
         usable = worked.mean(axis=1) >= _LEAST_SHARE_WORKING
         worked, simulated = worked[usable], simulated[usable]
         places = np.arange(worked.shape[1]) % worked.sum(axis=1, keepdims=True)

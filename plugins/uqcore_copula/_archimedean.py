@@ -143,11 +143,12 @@ class GumbelCopula(_Archimedean):
         w = np.exp(log_t / theta)
         if order == 0:
             return -w
-        terms = [np.zeros_like(theta), 1 / theta]
+        zero = np.zeros_like(theta)
+        terms = [zero, 1 / theta]
         for k in range(1, order):
             terms = [
                 (k - j / theta) * same + lower / theta
-                for j, (same, lower) in enumerate(zip([*terms, 0], [0, *terms], strict=True))
+                for j, (same, lower) in enumerate(zip([*terms, zero], [zero, *terms], strict=True))
             ]
         polynomial = terms[-1]
         for term in terms[-2:0:-1]:

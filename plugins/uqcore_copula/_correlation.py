@@ -6,9 +6,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
-from uqcore import Array, Export, Quantity, StudyError, Unknown, located
+from uqcore import Array, Export, Quantity, StudyError, Unknown, located, symmetric_beta
 
 LIMITS = (-1.0, 1.0)
 
@@ -65,8 +64,7 @@ def complete(dim: int, entries: Sequence[Array | Unknown | None], v: Array) -> t
             centre = (factor[:, i, :i] * factor[:, j, :i]).sum(axis=1)
             reach = np.sqrt(left[:, i] * left[:, j])
             if entry is None:
-                shape = (dim - i) / 2
-                value = centre + reach * (2 * betaincinv(shape, shape, next(uniforms)) - 1)
+                value = centre + reach * (2 * symmetric_beta(next(uniforms), (dim - i) / 2) - 1)
             else:
                 value = (
                     entry.at(next(uniforms), centre - reach, centre + reach) if isinstance(entry, Unknown) else entry

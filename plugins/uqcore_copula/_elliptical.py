@@ -35,7 +35,7 @@ class _Elliptical(Copula):
         entries = list(self._correlations().values())
         if not any(isinstance(entry, Unknown) for entry in entries):
             upper = np.zeros((dim, dim))
-            upper[np.triu_indices(dim, 1)] = entries
+            upper[np.triu_indices(dim, 1)] = np.array(entries)
             if (least := np.linalg.eigvalsh(upper + upper.T + np.eye(dim))[0]) < 1e-14:
                 raise StudyError(
                     f"{self.correlation} is not positive definite: its least eigenvalue is {least:.3g}, "
@@ -66,7 +66,7 @@ class _Elliptical(Copula):
         return {**p, "factor": factor}
 
     def possible(self, p: Parameters) -> Array:
-        return np.isfinite(p["factor"]).all(axis=(1, 2))
+        return np.isfinite(p["factor"].sum(axis=(1, 2)))
 
 
 def _mahalanobis(x: Array, factor: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The step that describes a new specimen."""
 
 import math
+from typing import Any
 
 import numpy as np
 import param
@@ -41,7 +42,7 @@ class Predict(uqcore.Step):
             raise uqcore.RunError("The model failed in every run of the prediction. Check the inputs' ranges.")
         kept = context.rng.choice(complete, min(_KEPT_DRAWS, len(complete)), replace=False)
         basis = context.knowledge.basis
-        role = "posterior_predictive" if basis == "posterior" else "prior_predictive"
+        role: Any = "posterior_predictive" if basis == "posterior" else "prior_predictive"
         shapes = {"outputs": Samples("A new specimen", role, names, kept), **self._bands(context, complete)}
         notes = ["The unknowns were not calibrated, so they are drawn from their priors."] if basis == "box" else []
         return StepResult({"basis": basis, "outputs": outputs}, shapes, notes=notes)
@@ -67,7 +68,8 @@ class Predict(uqcore.Step):
             simulated = context.model.simulate(context.knowledge.draw(curves, context.rng), z)
         bands: dict[str, uqcore.Shape] = {}
         for column, name in enumerate(context.model.outputs):
-            x = np.linspace(*np.quantile(pooled[:, column], [0.001, 0.999]), 101)
+            low, high = np.quantile(pooled[:, column], [0.001, 0.999])
+            x = np.linspace(low, high, 101)
             samples = [np.sort(row[np.isfinite(row)]) for row in simulated[:, :, column]]
             cdfs = [np.searchsorted(sample, x, side="right") / len(sample) for sample in samples if len(sample)]
             if cdfs:

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import param
-from scipy.special import betaincinv
 
-from uqcore import Array, Marginal, Parameters, Quantity, Span, StudyError, Unknown, in_threads
+from uqcore import Array, Marginal, Parameters, Quantity, Span, StudyError, Unknown, in_threads, symmetric_beta
 from uqcore_staircase._canonical import next_range
 from uqcore_staircase._heights import BINS, COSTS, SOLVERS, heights
 
@@ -70,7 +69,7 @@ class Staircase(Marginal):
             with np.errstate(all="ignore"):
                 least, greatest = (origin + unit * end for end in next_range(on_unit))
             if getattr(self, name) is None:
-                theta.append(least + (greatest - least) * betaincinv(5 - order, 5 - order, next(uniforms)))
+                theta.append(least + (greatest - least) * symmetric_beta(next(uniforms), 5 - order))
             elif isinstance(quantity, Unknown):
                 theta.append(quantity.at(next(uniforms), least, greatest))
             value = theta[-1] if isinstance(quantity, Unknown) else np.full(len(v), quantity)
@@ -102,7 +101,7 @@ class Staircase(Marginal):
         x = np.empty((len(levels), points.shape[1]))
         low, high = self.support
         pieces = NORMAL_CDF if scores else NORMAL_CDF[:0]
-        points = np.require(points, float, "CW")
+        points = np.require(points, float, ["C", "W"])
         in_threads(quantiles, len(x), x.shape[1], points, pieces, levels, low, (high - low) / self.bins, x)
         return x
 

@@ -22,6 +22,18 @@ NORMAL_CDF = _hermite_pieces()
 
 
 @kernel
+def _normal_cdf(z: Array, pieces: Array, u: Array) -> None:
+    for i in range(len(z)):
+        if abs(z[i]) < _REACH - 1e-9:
+            place = (z[i] + _REACH) * _PER_UNIT
+            k = np.uint32(place)
+            t = place - k
+            u[i] = pieces[k, 0] + t * (pieces[k, 1] + t * (pieces[k, 2] + t * pieces[k, 3]))
+        else:
+            u[i] = 0.5 * math.erfc(-z[i] / math.sqrt(2))
+
+
+@kernel
 def quantiles(
     start: int, stop: int, points: Array, normal_cdf: Array, levels: Array, low: float, step: float, x: Array
 ) -> None:
@@ -30,7 +42,7 @@ def quantiles(
     `levels` is the CDF at the edges of the bins, from exactly 0 to exactly 1.
     """
     bins = levels.shape[1] - 1
-    cells = 8 * bins
+    cells, one = 8 * bins, np.uint64(1)  # unsigned indices need no test for wrapping around
     guide, slopes = np.empty(cells + 1, np.uint32), np.empty(bins)
     for row in range(start, stop):
         level, given, out = levels[row], points[row if len(points) > 1 else 0], x[row]
@@ -45,21 +57,15 @@ def quantiles(
                     cell += 1
         for rest in range(cell, cells + 1):
             guide[rest] = last
+        if len(normal_cdf):
+            _normal_cdf(given, normal_cdf, out)
+            given = out
         for i in range(len(out)):
             u = given[i]
-            if len(normal_cdf):
-                if abs(u) < _REACH:
-                    place = (u + _REACH) * _PER_UNIT
-                    piece = min(np.uint32(place), np.uint32(len(normal_cdf) - 1))
-                    t = place - piece
-                    c = normal_cdf[piece]
-                    u = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
-                else:
-                    u = 0.5 * math.erfc(-u / math.sqrt(2))
             if not 0 <= u <= 1:
                 out[i] = np.nan
                 continue
-            b = np.uint32(guide[np.uint32(u * cells)])
-            while b < last and level[b + np.uint32(1)] < u:
-                b = np.uint32(b + 1)
+            b = np.uint64(guide[np.uint64(u * cells)])
+            while level[b + one] < u:
+                b += one
             out[i] = low + b * step + (u - level[b]) * slopes[b]

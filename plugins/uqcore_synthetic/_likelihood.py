@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from uqcore import Array, kernel
+from uqcore_synthetic._elementary import exp, log
 
 _ROOT_HALF = math.sqrt(0.5)
 
@@ -47,14 +48,26 @@ def _power(y: Array, settings: Array, out: Array) -> None:
         for i in range(len(y)):
             out[i] = (y[i] - origin) / unit - 1
         return
+    if abs(power) < 1e-7:
+        for i in range(len(y)):
+            r = (y[i] - origin) / unit
+            inner = min(max(r, low), high)
+            out[i] = log(inner) + (r - inner) / inner
+        return
     for i in range(len(y)):
         r = (y[i] - origin) / unit
         inner = min(max(r, low), high)
-        value, raised = math.log(inner), 1.0
-        if abs(power) > 1e-7:
-            raised = math.exp(power * value)
-            value = (raised - 1) / power
-        out[i] = value + (r - inner) * raised / inner
+        raised = exp(power * log(inner))
+        out[i] = (raised - 1) / power + (r - inner) * raised / inner
+
+
+@kernel
+def _rein_in(axis: Array, centre: float, knee: float) -> None:
+    """Beyond `knee` from the data's centre, grow like a logarithm, so that no few outliers set the moments."""
+    for i in range(len(axis)):
+        away = axis[i] - centre
+        beyond = max(abs(away) - knee, 0.0)
+        axis[i] = math.copysign(min(abs(away), knee) + 0.25 * log(1 + 4 * beyond), away)
 
 
 @kernel
@@ -110,7 +123,7 @@ def _shape_features(axis: Array, skew_influence: Array, kurtosis_influence: Arra
 
 @kernel
 def log_likelihoods(
-    start: int, stop: int, simulated: Array, powers: Array, axes: Array, centre: Array, root: Array,
+    start: int, stop: int, simulated: Array, powers: Array, axes: Array, centre: Array, knees: Array, root: Array,
     n: int, corrected: int, shapes: Array, out: Array,
 ) -> None:  # fmt: skip
     """Fill `out` for samples `(d, batch, m)`, but for a constant.
@@ -132,7 +145,8 @@ def log_likelihoods(
             for i in range(k):
                 _add(w[i], axes[output, i], column)
         for i in range(k):
-            offset[i] = centre[i] - _centre(w[i])
+            _rein_in(w[i], centre[i], knees[i])
+            offset[i] = -_centre(w[i])
         for i in range(len(shapes)):
             place = moments + 2 * i
             skewness, log_kurtosis = _shape_features(w[i], features[place], features[place + 1])

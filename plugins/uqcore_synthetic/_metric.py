@@ -19,7 +19,8 @@ class Synthetic(Metric):
 
     def sample_size(self, specimens: int, scatter: Scatter) -> int:
         features = _feature_count(min(scatter.rank or 1, _MOST_CORRECTED_AXES))
-        return max(1024 if scatter.free_shape else 256, 16 * features, min(2 * specimens, 4096))
+        least = max(256, min(specimens, 4096))
+        return max(2 * least if scatter.free_shape else least, 16 * features)
 
     def log_likelihood(self, observed: Array, simulated: Array) -> Array:
         return _Prepared(observed, Scatter()).log_likelihood(simulated)
@@ -55,6 +56,8 @@ class _Prepared:
         scores -= centre
         variances, directions = np.linalg.eigh(scores.T @ scores / n)
         root = np.eye(kept) if spanned else directions * np.sqrt(np.maximum(variances, 0))
+        # The fewer the specimens, the further the true scatter may reach beyond theirs.
+        knees = np.maximum(np.abs(scores).max(axis=0), 3 + 40 / n) if spanned else np.full(kept, np.inf)
         corrected = min(kept, _MOST_CORRECTED_AXES) if spanned else 0
         shaped = scores[:, : corrected if scatter.free_shape and n >= _SPECIMENS_FOR_SHAPE else 0]
         # A small sample's kurtosis reads low: by (n - 1) / (n + 1), if it is normal.
@@ -63,6 +66,7 @@ class _Prepared:
             transform.table(),
             np.ascontiguousarray(axes),
             centre,
+            knees,
             np.ascontiguousarray(root),
             n,
             corrected,
@@ -81,7 +85,7 @@ class _Prepared:
     def log_likelihood(self, simulated: Array) -> Array:
         from uqcore_synthetic._likelihood import log_likelihoods
 
-        by_output = np.require(np.moveaxis(simulated, 2, 0), float, "CW")
+        by_output = np.require(np.moveaxis(simulated, 2, 0), float, ["C", "W"])
         values = np.empty(len(simulated))
         in_threads(log_likelihoods, len(values), by_output[:, :1].size, by_output, *self._settings, values)
         return np.where(np.isfinite(values), values + self._constant, -np.inf)

@@ -67,6 +67,6 @@ def fit_power(observed: Array) -> PowerTransform:
     # Searched in units of each column's spread, where the curvature that a power gives is of order one.
     free = minimize(lambda bend: deviance(bend / spread), np.zeros(d), method="L-BFGS-B", bounds=[(-1, 1)] * d)
     logarithms = np.where(origin == 0, 0.0, 1.0)
-    choices = [(deviance(ones), ones), (deviance(logarithms) + 1, logarithms), (free.fun + 2 * d + 2, free.x / spread)]
+    choices = [(deviance(ones), ones), (deviance(logarithms), logarithms), (free.fun + 2 * d + 2, free.x / spread)]
     power = min(choices, key=lambda choice: choice[0])[1]
     return unchanged if power is ones else replace(curve, power=power)

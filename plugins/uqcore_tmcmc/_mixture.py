@@ -35,6 +35,10 @@ class Mixture:
         """Points `(n, dim)` in the coordinates of each component, `(k, n, dim)`."""
         return (z - self.means[:, None]) @ self._inverses
 
+    def place(self, standard: Array, components: Array) -> Array:
+        """Points `(n, dim)` from their coordinates in the given components."""
+        return (self.means[:, None] + standard @ self.factors.swapaxes(1, 2))[components, np.arange(len(standard))]
+
 
 def memberships(log_terms: Array) -> tuple[Array, Array]:
     """From each component's log density `(k, n)`: its share in each point, and the mixture's log density `(n,)`."""

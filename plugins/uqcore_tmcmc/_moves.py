@@ -1,13 +1,16 @@
 """Crank-Nicolson proposals about a mixture of Student t distributions, in the normal space."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from uqcore import Array
 from uqcore_tmcmc._mixture import Mixture, memberships
 
 _JUMP_CHANCE = 0.3
+_SMALL_SHARE = 0.1
 
 
 class Proposal(NamedTuple):
@@ -18,33 +21,69 @@ class Proposal(NamedTuple):
     """Where a short step also changed component, which says little about the step's length."""
 
 
+def _freedom(dim: int) -> float:
+    return 8.0 + 3 * dim  # tails heavy enough to free a stray particle, at little cost in acceptance
+
+
+def _reference(points: Array, mixture: Mixture) -> tuple[Array, Array, Array, Array]:
+    """Coordinates, squared length and membership in each component, and the log density of the whole."""
+    dim = points.shape[1]
+    dof = _freedom(dim)
+    standard = mixture.standardise(points)
+    squared = np.einsum("knd,knd->kn", standard, standard)
+    scale = math.lgamma((dof + dim) / 2) - math.lgamma(dof / 2) - dim / 2 * math.log(dof * math.pi)
+    return standard, squared, *memberships(scale + mixture.log_peaks - (dof + dim) / 2 * np.log1p(squared / dof))
+
+
+def reference_log_density(points: Array, mixture: Mixture) -> Array:
+    return _reference(points, mixture)[3]
+
+
+def draw_reference(count: int, mixture: Mixture, rng: np.random.Generator) -> Array:
+    dim = mixture.means.shape[1]
+    standard = rng.standard_normal((count, dim)) / np.sqrt(rng.chisquare(_freedom(dim), (count, 1)) / _freedom(dim))
+    return mixture.place(standard, rng.choice(len(mixture.shares), count, p=mixture.shares))
+
+
 def propose(z: Array, mixture: Mixture, step: float, rng: np.random.Generator) -> Proposal:
-    """A move that is reversible with respect to the mixture. At `step` 1 it forgets where it started.
+    """A move that is reversible with respect to the mixture. At `step` 1 it all but forgets where it started.
 
     Each point is given a component and a scale by their conditional laws, takes a Crank-Nicolson step in that
     component's coordinates, and now and then carries those coordinates over to another component.
     """
     count, dim = z.shape
-    dof = 8.0 + 3 * dim  # tails heavy enough to free a stray particle, at little cost in acceptance
-
-    def reference(points: Array) -> tuple[Array, Array, Array, Array]:
-        standard = mixture.standardise(points)
-        squared = np.einsum("knd,knd->kn", standard, standard)
-        return standard, squared, *memberships(mixture.log_peaks - (dof + dim) / 2 * np.log1p(squared / dof))
-
-    standard, squared, member, log_before = reference(z)
+    dof = _freedom(dim)
+    standard, squared, member, log_before = _reference(z, mixture)
     each = np.arange(count)
     own = (member.cumsum(axis=0)[:-1] < rng.random(count)).sum(axis=0)
     scale = np.sqrt((dof + squared[own, each]) / rng.chisquare(dof + dim, count))
     moved = np.sqrt(1 - step**2) * standard[own, each] + step * scale[:, None] * rng.standard_normal((count, dim))
     jumps = rng.random(count) < max(_JUMP_CHANCE, step**2)
     new = np.where(jumps, rng.choice(len(mixture.shares), count, p=mixture.shares), own)
-    points = (mixture.means[:, None] + moved @ mixture.factors.swapaxes(1, 2))[new, each]
-    return Proposal(points, log_before - reference(points)[3], new != own)
+    points = mixture.place(moved, new)
+    return Proposal(points, log_before - reference_log_density(points, mixture), new != own)
+
+
+def is_remote(z: Array, mixture: Mixture) -> Array:
+    """Where no sizeable component reaches, so that `propose` would seldom move a particle."""
+    squared = (mixture.standardise(z)[mixture.shares >= _SMALL_SHARE] ** 2).sum(axis=2)
+    return squared.min(axis=0) > chdtri(z.shape[1], 1e-4)
+
+
+def wander(z: Array, mixture: Mixture, rng: np.random.Generator) -> Array:
+    """A symmetric random walk at many scales, since a small mode's own scale is not known."""
+    count, dim = z.shape
+    scales = 2.4 / math.sqrt(dim) * 10 ** rng.uniform(-1, 0, (count, 1))
+    return z + scales * rng.standard_normal((count, dim)) @ mixture.factors[mixture.shares.argmax()].T
 
 
 def memory(before: Array, after: Array) -> float:
-    """The largest correlation left between a column's start and its present value, less what chance would give."""
+    """The largest correlation left between a column's start and its present value, less what chance would give.
+
+    Values are clipped to the start's central 90%, so that a few stranded particles do not speak for all.
+    """
+    low, high = np.quantile(before, [0.05, 0.95], axis=0)
+    before, after = (np.clip(values, low, high) - low for values in (before, after))
     before, after = before - before.mean(axis=0), after - after.mean(axis=0)
     spread = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
     correlations = (before * after).sum(axis=0)[spread > 0] / spread[spread > 0]

@@ -1,22 +1,25 @@
 """Tempered sequential Monte Carlo in the normal space `z = ndtri(v)`."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import param
 from scipy.special import ndtr, ndtri
 
-from uqcore import Array, Caution, Draws, RunError, Sampler, Target, resample, sobol_points
-from uqcore_tmcmc._mixture import fit_mixture
-from uqcore_tmcmc._moves import memory, propose
-from uqcore_tmcmc._tempering import evidence_variance, next_step, reweight
+from uqcore import Array, Caution, Draws, RunError, Sampler, Target, normalised_weights, resample, sobol_points
+from uqcore_tmcmc._evidence import bridge
+from uqcore_tmcmc._mixture import Mixture, fit_mixture
+from uqcore_tmcmc._moves import draw_reference, is_remote, memory, propose, reference_log_density, wander
+from uqcore_tmcmc._tempering import next_step
 
 _ACCEPTANCE = 0.35
-_MEMORY_ON_THE_WAY, _MEMORY_AT_THE_END, _MEMORY_TO_WARN = 0.35, 0.1, 0.6
+_MEMORY_ON_THE_WAY, _MEMORY_AT_THE_END, _MEMORY_TO_WARN = 0.5, 0.15, 0.35
 _MOST_MOVES = 40
+_REMOTE_MOVES = 20
 _MOST_PRIOR_ROUNDS = 500
 _FEWEST_EFFECTIVE_DRAWS = 50
+_ERROR_TO_WARN = 0.5
 
 
 @dataclass(frozen=True)
@@ -25,16 +28,19 @@ class _Stage:
 
     z: Array
     log_likelihood: Array
-    families: Array
-    """Each particle's parent in the stage before."""
-    parent_errors: Array
-    log_evidence: float
-    evidence_variance: float
     number: int = 0
     exponent: float = 0.0
     step: float = 1.0
     memory: float = 0.0
-    worst_memory: float = 0.0
+
+    @property
+    def distinct(self) -> int:
+        return len(np.unique(self.z, axis=0))
+
+    @property
+    def effective(self) -> float:
+        memory = min(max(self.memory, 0.0), 1.0)
+        return max(1.0, min(self.distinct, len(self.z) * (1 - memory) / (1 + memory)))
 
 
 class Tmcmc(Sampler):
@@ -57,57 +63,55 @@ class Tmcmc(Sampler):
     )
 
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
-        limit = target.calls + self.max_calls
-        stage = self._from_prior(target, rng, limit)
+        count = min(self.particles or max(1000, 50 * target.dim), self.max_calls // 2)
+        limit = target.calls + self.max_calls - count  # the evidence takes the rest
+        stage = _from_prior(target, rng, count, limit)
         while stage.exponent < 1 and stage.number < self.max_stages:
             following = self._advance(stage, target, rng, limit)
             if following is None:
                 break
             stage = following
             target.report(f"stage {stage.number}, exponent {stage.exponent:.3g}", _fraction(stage), ndtr(stage.z))
-        return self._draws(stage)
-
-    def _from_prior(self, target: Target, rng: np.random.Generator, limit: int) -> _Stage:
-        """Draw until enough points have a likelihood above zero; their share is the evidence's first factor."""
-        count = min(self.particles or max(1000, 50 * target.dim), self.max_calls)
-        points, values = [], []
-        while sum(map(len, values)) < count / 2 and len(values) < _MOST_PRIOR_ROUNDS and target.calls + count <= limit:
-            v = sobol_points(count, target.dim, rng)
-            log_likelihood = target.log_likelihood(v)
-            if np.isposinf(log_likelihood).any():
-                raise RunError("The likelihood is infinite at some points. Check the metric, or add measurement noise.")
-            points.append(v[log_likelihood > -np.inf])
-            values.append(log_likelihood[log_likelihood > -np.inf])
-        found, tried = sum(map(len, values)), count * len(values)
-        if not found:
-            raise RunError(
-                f"The likelihood is zero at all {tried:,} draws from the prior. "
-                "Check that the unknowns' ranges let the model reach the data, or widen the metric's kernel."
-            )
-        chosen = resample(np.ones(found), count, rng)
-        variance = 1 / found - 1 / tried
-        z, log_likelihood = ndtri(np.concatenate(points))[chosen], np.concatenate(values)[chosen]
-        return _Stage(z, log_likelihood, chosen, np.zeros(found), math.log(found / tried), variance)
+        return _draws(stage, target, rng)
 
     def _advance(self, stage: _Stage, target: Target, rng: np.random.Generator, limit: int) -> _Stage | None:
         """The next stage, or None if the limit on calls comes first."""
         count = len(stage.z)
         rise = next_step(stage.log_likelihood, 1 - stage.exponent)
         exponent = 1.0 if rise == 1 - stage.exponent else stage.exponent + rise
-        weights, log_factor = reweight(stage.log_likelihood, rise)
+        weights = normalised_weights(rise * stage.log_likelihood)
         parents = resample(weights, count, rng)
         z, log_likelihood = stage.z[parents], stage.log_likelihood[parents]
         start = np.column_stack([z, log_likelihood])
 
-        # A proposal fitted to the very particles that it moves would favour where they are, and inflate the evidence.
+        # A proposal fitted to the very particles that it moves would favour where they are, and narrow the result.
         # Relatives lie side by side, so the two halves are nearly unrelated, and each is moved by a fit to the other.
-        halves = (slice(count // 2), slice(count // 2, None))
+        halves = _halves(count)
         border = parents[count // 2]
         sides = [
             side if np.count_nonzero(weights[side]) > 2 else slice(None)
             for side in (slice(border, None), slice(border))
         ]
         mixtures = [fit_mixture(stage.z[side], weights[side]) for side in sides]
+
+        def metropolis(rows: Array, points: Array, log_ratio: Array | float) -> Array:
+            proposed = target.log_likelihood(ndtr(points))
+            log_prior_ratio = ((z[rows] ** 2).sum(axis=1) - (points**2).sum(axis=1)) / 2
+            log_odds = exponent * (proposed - log_likelihood[rows]) + log_prior_ratio + log_ratio
+            accepted = -rng.exponential(size=len(rows)) < log_odds
+            z[rows[accepted]], log_likelihood[rows[accepted]] = points[accepted], proposed[accepted]
+            return accepted
+
+        # A mode of a few particles dies out unless they keep up with its narrowing, so they get moves of their own.
+        # Those stay within the remote region, which leaves the distribution as it is.
+        for half, mixture in zip(halves, mixtures, strict=True):
+            remote = np.arange(count)[half][is_remote(z[half], mixture)]
+            for _ in range(
+                _REMOTE_MOVES if 0 < len(remote) * _REMOTE_MOVES <= min(2 * count, limit - target.calls) else 0
+            ):
+                points = wander(z[remote], mixture, rng)
+                stays = is_remote(points, mixture)
+                metropolis(remote[stays], points[stays], 0.0)
 
         goal = _MEMORY_AT_THE_END if exponent == 1 else _MEMORY_ON_THE_WAY
         step, left = stage.step, 1.0
@@ -116,12 +120,7 @@ class Tmcmc(Sampler):
                 return None
             proposals = [propose(z[half], mixture, step, rng) for half, mixture in zip(halves, mixtures, strict=True)]
             points, log_ratio, jumped = (np.concatenate(parts) for parts in zip(*proposals, strict=True))
-            proposed = target.log_likelihood(ndtr(points))
-            log_prior_ratio = ((z**2).sum(axis=1) - (points**2).sum(axis=1)) / 2
-            accepted = (
-                -rng.exponential(size=count) < exponent * (proposed - log_likelihood) + log_prior_ratio + log_ratio
-            )
-            z[accepted], log_likelihood[accepted] = points[accepted], proposed[accepted]
+            accepted = metropolis(np.arange(count), points, log_ratio)
             if not jumped.all():
                 step = min(1.0, max(1e-6, step * math.exp(2 * (accepted[~jumped].mean() - _ACCEPTANCE))))
             left = memory(start, np.column_stack([z, log_likelihood]))
@@ -129,41 +128,68 @@ class Tmcmc(Sampler):
                 break
             if self.moves is None and move % 10 == 0:  # slow mixing: by now the particles show the shape better
                 mixtures = [fit_mixture(z[half], np.ones(count)[half]) for half in halves[::-1]]
-        return replace(
-            stage,
-            z=z,
-            log_likelihood=log_likelihood,
-            families=parents,
-            parent_errors=weights - 1 / count,
-            log_evidence=stage.log_evidence + log_factor,
-            evidence_variance=stage.evidence_variance + evidence_variance(weights, stage.families, stage.parent_errors),
-            number=stage.number + 1,
-            exponent=exponent,
-            step=step,
-            memory=left,
-            worst_memory=max(stage.worst_memory, left),
-        )
+        return _Stage(z, log_likelihood, stage.number + 1, exponent, step, left)
 
-    def _draws(self, stage: _Stage) -> Draws:
-        left = min(max(stage.memory, 0.0), 1.0)
-        distinct = len(np.unique(stage.z, axis=0))
-        effective = max(1.0, min(distinct, len(stage.z) * (1 - left) / (1 + left)))
-        if stage.exponent < 1:
-            message = (
-                f"Sampling stopped after stage {stage.number}, at exponent {stage.exponent:.3g} of 1, so these draws "
-                "are wider than the posterior. Raise `max_calls` or `max_stages`, or widen the metric's kernel."
-            )
-            return Draws(ndtr(stage.z), effective_size=effective, warnings=[Caution("not-converged", message)])
-        warnings = []
-        if stage.worst_memory > _MEMORY_TO_WARN or effective < _FEWEST_EFFECTIVE_DRAWS:
-            message = (
-                f"The {len(stage.z)} particles were too few or hardly moved ({distinct} are distinct; correlation with "
-                f"their start up to {max(stage.worst_memory, 0):.2f}), so the intervals and the evidence may be off. "
-                "Raise `particles` or `moves`, or widen the metric's kernel."
-            )
-            warnings.append(Caution("not-converged", message))
-        error = math.sqrt(stage.evidence_variance)
-        return Draws(ndtr(stage.z), None, stage.log_evidence, error, effective, warnings)
+
+def _halves(count: int) -> tuple[slice, slice]:
+    return slice(count // 2), slice(count // 2, None)
+
+
+def _from_prior(target: Target, rng: np.random.Generator, count: int, limit: int) -> _Stage:
+    """Draw until enough points have a likelihood above zero."""
+    points: list[Array] = []
+    values: list[Array] = []
+    while sum(map(len, values)) < count / 5 and len(values) < _MOST_PRIOR_ROUNDS and target.calls + count <= limit:
+        v = sobol_points(count, target.dim, rng)
+        log_likelihood = target.log_likelihood(v)
+        if np.isposinf(log_likelihood).any():
+            raise RunError("The likelihood is infinite at some points. Check the metric, or add measurement noise.")
+        points.append(v[log_likelihood > -np.inf])
+        values.append(log_likelihood[log_likelihood > -np.inf])
+    found, tried = sum(map(len, values)), count * len(values)
+    if not found:
+        raise RunError(
+            f"The likelihood is zero at all {tried:,} draws from the prior. "
+            "Check that the unknowns' ranges let the model reach the data, or widen the metric's kernel."
+        )
+    chosen = resample(np.ones(found), count, rng)
+    return _Stage(ndtri(np.concatenate(points))[chosen], np.concatenate(values)[chosen])
+
+
+def _draws(stage: _Stage, target: Target, rng: np.random.Generator) -> Draws:
+    if stage.exponent < 1:
+        message = (
+            f"Sampling stopped after stage {stage.number}, at exponent {stage.exponent:.3g} of 1, so these draws "
+            "are wider than the posterior. Raise `max_calls` or `max_stages`, or widen the metric's kernel."
+        )
+        return Draws(ndtr(stage.z), effective_size=stage.effective, warnings=[Caution("not-converged", message)])
+    log_evidence, error = _evidence(stage, target, rng)
+    warnings = []
+    if stage.memory > _MEMORY_TO_WARN or stage.effective < _FEWEST_EFFECTIVE_DRAWS or not error < _ERROR_TO_WARN:
+        message = (
+            f"The {len(stage.z)} particles were too few or hardly moved ({stage.distinct} are distinct, worth "
+            f"{stage.effective:.0f} independent draws), so the intervals and the evidence may be off. "
+            "Raise `particles` or `moves`, or widen the metric's kernel."
+        )
+        warnings.append(Caution("not-converged", message))
+    return Draws(ndtr(stage.z), None, log_evidence, error, stage.effective, warnings)
+
+
+def _evidence(stage: _Stage, target: Target, rng: np.random.Generator) -> tuple[float, float]:
+    """Each half of the particles is bridged to a mixture fitted to the other half."""
+
+    def log_ratio(z: Array, log_likelihood: Array, mixture: Mixture) -> Array:
+        log_prior = -0.5 * (z**2).sum(axis=1) - target.dim / 2 * math.log(2 * math.pi)
+        return log_likelihood + log_prior - reference_log_density(z, mixture)
+
+    halves = _halves(len(stage.z))
+    at_posterior, at_reference = [], []
+    for half, other in (halves, halves[::-1]):
+        mixture = fit_mixture(stage.z[other], np.ones(len(stage.z))[other])
+        fresh = draw_reference(len(stage.z[half]), mixture, rng)
+        at_posterior.append(log_ratio(stage.z[half], stage.log_likelihood[half], mixture))
+        at_reference.append(log_ratio(fresh, target.log_likelihood(ndtr(fresh)), mixture))
+    return bridge(np.concatenate(at_posterior), np.concatenate(at_reference), stage.effective)
 
 
 def _fraction(stage: _Stage) -> float:

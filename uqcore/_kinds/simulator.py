@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from uqcore._component import Component
 from uqcore._settings import Names
@@ -14,7 +14,7 @@ class Simulator(Component):
     """Write `load`. A model that takes one run at a time sets `vectorized` to False."""
 
     group = "simulators"
-    required = ("outputs",)
+    required: ClassVar[tuple[str, ...]] = ("outputs",)
     vectorized = True
 
     outputs = Names(doc="The names of the model's outputs.")

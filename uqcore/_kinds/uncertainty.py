@@ -101,7 +101,7 @@ class Copula(UncertaintyModel):
     """Dependence among inputs. It works on normal scores `z = ndtri(u)`, which keep both tails exact."""
 
     group = "copulas"
-    required = ("inputs",)
+    required: ClassVar[tuple[str, ...]] = ("inputs",)
 
     inputs = Names(doc="The inputs that depend on each other.")
 
