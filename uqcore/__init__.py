@@ -4,21 +4,23 @@ The names in `__all__` are public. Modules and attributes that start with an und
 """
 
 from uqcore._component import Component, Setting
+from uqcore._condition import Condition
 from uqcore._data import Data, Observations
 from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
 from uqcore._evaluation import Model, blocks
+from uqcore._failure import Conditions, FailureProblem
 from uqcore._files import Export, require_file
 from uqcore._formula import Formula
 from uqcore._hookspecs import hookimpl
 from uqcore._kinds.example import Example
 from uqcore._kinds.feature import Feature
 from uqcore._kinds.metric import Comparison, Metric, Scatter
-from uqcore._kinds.propagator import Propagator
+from uqcore._kinds.propagator import Bounds, Estimate, LimitState, Propagator
 from uqcore._kinds.sampler import Draws, Sampler, Target
 from uqcore._kinds.simulator import ModelFunction, Simulator
 from uqcore._kinds.step import Context, Step, StepResult
 from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
-from uqcore._knowledge import Knowledge, Posterior
+from uqcore._knowledge import Box, Knowledge, Posterior
 from uqcore._numerics import (
     Array,
     column_scales,
@@ -37,8 +39,8 @@ from uqcore._numerics import (
 from uqcore._progress import Channel, Progress, Reporter
 from uqcore._registry import PluginFailure, Registry, registry
 from uqcore._results import Results, load
-from uqcore._settings import File, Names, Nested, Span
-from uqcore._shapes import Band, Samples, Shape, Table
+from uqcore._settings import File, Names, Nested, Span, ordered_pair
+from uqcore._shapes import Band, Curve, Envelope, Indices, Probabilities, Samples, Shape, Table
 from uqcore._space import Population, Space
 from uqcore._study import Study
 from uqcore._unknowns import Quantity, Unknown
@@ -46,21 +48,31 @@ from uqcore._unknowns import Quantity, Unknown
 __all__ = [
     "Array",
     "Band",
+    "Bounds",
+    "Box",
     "Cancelled",
     "Caution",
     "Channel",
     "Comparison",
     "Component",
+    "Condition",
+    "Conditions",
     "Context",
     "Copula",
+    "Curve",
     "Data",
     "Draws",
+    "Envelope",
+    "Estimate",
     "Example",
     "Export",
+    "FailureProblem",
     "Feature",
     "File",
     "Formula",
+    "Indices",
     "Knowledge",
+    "LimitState",
     "Marginal",
     "Metric",
     "Model",
@@ -72,6 +84,7 @@ __all__ = [
     "PluginFailure",
     "Population",
     "Posterior",
+    "Probabilities",
     "Progress",
     "Propagator",
     "Quantity",
@@ -107,6 +120,7 @@ __all__ = [
     "load",
     "located",
     "normalised_weights",
+    "ordered_pair",
     "registry",
     "require_file",
     "resample",

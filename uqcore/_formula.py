@@ -56,24 +56,27 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 _REDUCTIONS: dict[str, Callable[..., Any]] = {"min": np.min, "max": np.max, "sum": np.sum, "mean": np.mean}
 
 
+def parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise StudyError(f"the formula is longer than {MAX_LENGTH} characters.", "Use a Python model.")
+    try:
+        source = _KEYWORDS.sub(rf"\1{_KEYWORD_MARK}", " ".join(text.split())).replace("^", "**")
+        return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        reason = error.msg if isinstance(error, SyntaxError) else error
+        raise StudyError(f"{brief(text)} is not a formula ({reason}).", "Write it like 2 * sqrt(k / m).") from None
+    except (RecursionError, MemoryError):
+        raise StudyError("the formula is nested too deeply.", "Split it, or use a Python model.") from None
+
+
 class Formula:
     """Arithmetic, comparisons, `and`, `or`, `not` and maths functions of the names in `sizes` (name to length)."""
 
-    def __init__(self, text: str, sizes: Mapping[str, int]) -> None:
-        if len(text) > MAX_LENGTH:
-            raise StudyError(f"the formula is longer than {MAX_LENGTH} characters.", "Use a Python model.")
+    def __init__(self, text: str, sizes: Mapping[str, int], *, tree: ast.expr | None = None) -> None:
         self.text = text
         self._sizes = sizes
         self._program: list[tuple[Callable[..., Any] | str, int]] = []
-        try:
-            source = _KEYWORDS.sub(rf"\1{_KEYWORD_MARK}", " ".join(text.split())).replace("^", "**")
-            tree = ast.parse(source, mode="eval").body
-        except (SyntaxError, ValueError) as error:
-            reason = error.msg if isinstance(error, SyntaxError) else error
-            raise StudyError(f"{brief(text)} is not a formula ({reason}).", "Write it like 2 * sqrt(k / m).") from None
-        except (RecursionError, MemoryError):
-            raise StudyError("the formula is nested too deeply.", "Split it, or use a Python model.") from None
-        if self._compile(tree) != 1:
+        if self._compile(tree or parse(text)) != 1:
             raise StudyError(f"{brief(text)} gives a vector.", "Reduce it with sum, mean, min, max or an index.")
 
     def __call__(self, values: Mapping[str, Array]) -> Array:

@@ -80,3 +80,19 @@ class Posterior(Knowledge):
         covariance = scores.T @ scores / len(even) + 1e-9 * np.eye(even.shape[1])
         factor = np.linalg.cholesky(covariance)
         return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Knowledge):
+    """Each unknown lies between its `low` and `high`, as narrowed from the knowledge `earlier`."""
+
+    low: Array
+    high: Array
+    earlier: Knowledge
+
+    def without_data(self) -> Knowledge:
+        clean = self.earlier.without_data()
+        return self if clean is self.earlier else clean
+
+    def from_cube(self, v: Array) -> Array:
+        return self.low + v * (self.high - self.low)

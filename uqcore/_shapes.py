@@ -1,7 +1,7 @@
 """The shapes that results come in. Views draw shapes, not plugins. Each field is an array or plain JSON."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from uqcore._numerics import Array, describe
 
@@ -54,10 +54,7 @@ class Band(Shape):
     upper: Array
 
     def table(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        columns = {"lower": self.lower, "middle": self.middle, "upper": self.upper}
-        return pd.DataFrame(columns, index=pd.Index(self.x, name=self.name))
+        return _frame({"lower": self.lower, "middle": self.middle, "upper": self.upper}, self.x, self.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,4 +72,88 @@ class Table(Shape):
         return pd.DataFrame(self.values, index=self.rows, columns=self.columns)
 
 
-SHAPES: dict[str, type[Shape]] = {shape.kind: shape for shape in (Samples, Band, Table)}
+@dataclass(frozen=True, eq=False)
+class Envelope(Shape):
+    """Bounds `(len(levels), len(x))` on the CDF of `name`: a p-box for each level of the setting `level_name`."""
+
+    kind = "envelope"
+    name: str
+    level_name: str
+    levels: Array
+    x: Array
+    lower: Array
+    upper: Array
+
+    def table(self) -> "pd.DataFrame":
+        columns = {
+            f"{side} at {self.level_name} {level:g}": bound[row]
+            for row, level in enumerate(self.levels)
+            for side, bound in (("lower", self.lower), ("upper", self.upper))
+        }
+        return _frame(columns, self.x, self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities(Shape):
+    """For each of `names`, an estimate with its error, and its bounds on the `basis` of the summary."""
+
+    kind = "probabilities"
+    names: list[str]
+    basis: str
+    estimate: Array
+    standard_error: Array
+    lower: Array
+    upper: Array
+    confidence_limit: Array
+    """The 95% upper limit where no failure was found, and NaN elsewhere."""
+
+    def table(self) -> "pd.DataFrame":
+        columns = ("estimate", "standard_error", "lower", "upper", "confidence_limit")
+        return _frame({name: getattr(self, name) for name in columns}, self.names).dropna(axis=1, how="all")
+
+
+@dataclass(frozen=True, eq=False)
+class Indices(Shape):
+    """Sensitivity indices and their errors, `(len(names), len(measures))`. Those under `floor` may be noise."""
+
+    kind = "indices"
+    names: list[str]
+    measures: list[str]
+    values: Array
+    errors: Array
+    floor: float | None = None
+
+    def table(self) -> "pd.DataFrame":
+        columns = {}
+        for column, measure in enumerate(self.measures):
+            columns |= {measure: self.values[:, column], f"{measure} error": self.errors[:, column]}
+        return _frame(columns, self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Shape):
+    """`y` against `x`, with a band from `lower` to `upper` if there is one."""
+
+    kind = "curve"
+    x_label: str
+    y_label: str
+    x: Array
+    y: Array
+    lower: Array | None = None
+    upper: Array | None = None
+    log_y: bool = False
+
+    def table(self) -> "pd.DataFrame":
+        band = {} if self.lower is None else {"lower": self.lower, "upper": self.upper}
+        return _frame({self.y_label: self.y, **band}, self.x, self.x_label)
+
+
+def _frame(columns: dict[str, Any], index: Any, name: str | None = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns, index=pd.Index(index, name=name))
+
+
+SHAPES: dict[str, type[Shape]] = {
+    shape.kind: shape for shape in (Samples, Band, Table, Envelope, Probabilities, Indices, Curve)
+}

@@ -174,7 +174,8 @@ class Study:
                 rng = np.random.default_rng([seed, zlib.crc32(step.name.encode())])
                 context = replace(context, rng=rng, report=Reporter(channel, step.name))
                 result = _run_step(step, context, f"steps[{number}]")
-                context = replace(context, knowledge=result.knowledge or context.knowledge)
+                knowledge = result.knowledge or context.knowledge
+                context = replace(context, knowledge=knowledge, space=knowledge.space)
                 found[step.name] = replace(result, knowledge=None)
         return Results(found, text, context._observations, seed, installed_versions())
 

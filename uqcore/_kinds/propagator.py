@@ -1,9 +1,105 @@
 """Propagators: they push the inputs through the simulator to probabilities and their bounds."""
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
 from uqcore._component import Component
+from uqcore._errors import Caution, RunError
+from uqcore._numerics import Array
+from uqcore._shapes import Shape
+
+if TYPE_CHECKING:
+    from uqcore._failure import FailureProblem
+
+
+class LimitState:
+    """A margin on `dim` independent standard normal scores. Failure is a margin of zero or less.
+
+    It counts its `calls`, one for each point. A run that crashed gets the margin `+inf`, or `-inf` if `crashes_fail`.
+    """
+
+    def __init__(
+        self,
+        dim: int,
+        margin: Callable[[Array], Array],
+        on_progress: Callable[[str, float | None], None] | None = None,
+        crashes_fail: bool = False,
+    ) -> None:
+        self.dim = dim
+        self.calls = 0
+        self._margin = margin
+        self._on_progress = on_progress
+        self._crashed = -np.inf if crashes_fail else np.inf
+
+    def __call__(self, z: Array) -> Array:
+        """`(batch, dim)` to `(batch,)`; never NaN."""
+        if z.ndim != 2 or z.shape[1] != self.dim:
+            raise RunError(f"The limit state takes the shape (batch, {self.dim}), but was passed {z.shape}.")
+        self.calls += len(z)
+        margins = self._margin(z) if len(z) else np.empty(0)
+        return np.where(np.isnan(margins), self._crashed, margins)
+
+    def report(self, message: str, fraction: float | None = None) -> None:
+        """Tell whoever listens how far the propagator has come. It may raise `Cancelled`."""
+        if self._on_progress:
+            self._on_progress(message, fraction)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The failure probability of one limit state."""
+
+    probability: float
+    standard_error: float
+    runs: int
+    confidence_limit: float | None = None
+    """The 95% upper limit, where no failure was found."""
+    failures: Array | None = None
+    """Equally weighted scores `(count, dim)`, distributed as the inputs are when they fail."""
+    warnings: Sequence[Caution] = ()
+    notes: Sequence[str] = ()
+    shapes: Mapping[str, Shape] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The failure probability averaged over the unknowns, with its range over a box or its credible interval."""
+
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float
+    lower_error: float
+    upper_error: float
+    runs: int
+    confidence_limit: float | None = None
+    """The 95% upper limit, where no failure was found."""
+    at_lower: Array | None = None
+    at_upper: Array | None = None
+    """The unknowns `theta` at which the extremes over a box were found."""
+    warnings: Sequence[Caution] = ()
+    notes: Sequence[str] = ()
+    shapes: Mapping[str, Shape] = field(default_factory=dict)
 
 
 class Propagator(Component):
-    """The base that a step names, through `Nested(Propagator)`, to offer every installed propagator."""
+    """Write `estimate`, for known distributions. One that handles unknowns itself sets `imprecise` and writes `bound`."""
 
     group = "propagators"
+    imprecise: ClassVar[bool] = False
+    gives_failures: ClassVar[bool] = False
+    """Whether its estimates come with `failures`."""
+
+    def estimate(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
+        """The probability that the margin is zero or less, with all randomness from `rng`."""
+        raise NotImplementedError
+
+    def check(self, problem: "FailureProblem") -> None:
+        """Raise StudyError, without running the model, if this propagator cannot serve the problem."""
+
+    def bound(self, problem: "FailureProblem", rng: np.random.Generator) -> Bounds:
+        """The same over all that `problem.knowledge` leaves open."""
+        raise NotImplementedError

@@ -1,0 +1,92 @@
+"""A study's failure conditions, in the forms that propagators take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from uqcore._component import Setting
+from uqcore._condition import Condition
+from uqcore._errors import StudyError, brief, located
+from uqcore._evaluation import Model, blocks
+from uqcore._kinds.propagator import LimitState
+from uqcore._kinds.step import Context
+from uqcore._knowledge import Knowledge
+from uqcore._numerics import Array
+from uqcore._progress import Reporter
+from uqcore._space import Population
+
+
+class Conditions(Setting):
+    """One condition, a list of them, or a table of them by name."""
+
+    __slots__ = ()
+
+    def parse(self, value: Any) -> str | list[str] | dict[str, str]:
+        texts = list(value.values()) if isinstance(value, Mapping) else [value] if isinstance(value, str) else value
+        if not isinstance(texts, list | tuple) or not texts or not all(isinstance(text, str) for text in texts):
+            remedy = 'Write it like "stress > 250", or give a list or a table of such conditions.'
+            raise StudyError(f"{brief(value)} is not a condition.", remedy)
+        return dict(value) if isinstance(value, Mapping) else value if isinstance(value, str) else list(value)
+
+
+@dataclass(frozen=True, eq=False)
+class FailureProblem:
+    """The system fails when any of the `conditions` holds."""
+
+    knowledge: Knowledge
+    model: Model
+    conditions: Mapping[str, Condition]
+    report: Reporter
+    level: float = 0.95
+    """The credible interval's share of a posterior."""
+    crashes_fail: bool = False
+    scales: Mapping[str, list[float]] = field(default_factory=dict)
+    """By condition, the size of each inequality's scatter, so that unlike units compete fairly for the worst."""
+
+    @classmethod
+    def of(cls, context: Context, failure: str | list[str] | dict[str, str], level: float = 0.95) -> Self:
+        """From the value of a `Conditions` parameter named `failure`. It checks the formulas and runs nothing."""
+        texts = [failure] if isinstance(failure, str) else failure
+        named = texts if isinstance(texts, dict) else {text: text for text in texts}
+        sizes = {name: marginal.size for name, marginal in context.space.inputs.items()}
+        sizes |= dict.fromkeys(context.model.outputs, 1)
+        with located("failure"):
+            conditions = {name: Condition(text, sizes) for name, text in named.items()}
+        return cls(context.knowledge, context.model, conditions, context.report, level)
+
+    def only(self, name: str) -> Self:
+        """The problem of one condition alone."""
+        return replace(self, conditions={name: self.conditions[name]})
+
+    def values(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
+        """Run the model at inputs `(n,)` or `(n, size)`, and return the inputs and outputs together."""
+        return {**inputs, **self.model(inputs)}
+
+    def margins(self, inputs: Mapping[str, Array]) -> Array:
+        """Each condition's margin `(n, conditions)` at those inputs; zero or less is failure, NaN a crash."""
+        values = self.values(inputs)
+        return np.column_stack([each.margin(values, self.scales.get(name)) for name, each in self.conditions.items()])
+
+    def margins_at(self, population: Population, z: Array) -> Array:
+        """`(batch, m, conditions)` at the scores `z` of `Population.inputs`, in blocks of bounded memory."""
+        m = z.shape[-2]
+        margins = np.empty((len(population), m, len(self.conditions)))
+        width = sum(marginal.size for marginal in population.space.inputs.values()) + len(self.model.outputs)
+        for rows in blocks(len(population), m * width):
+            for part in blocks(m, (rows.stop - rows.start) * width):
+                inputs = population[rows].inputs(z[part] if z.ndim == 2 else z[rows, part])
+                flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in inputs.items()}
+                margins[rows, part] = self.margins(flat).reshape(margins[rows, part].shape)
+        return margins
+
+    def worst(self, margins: Array) -> Array:
+        """The least margin along the last axis, with crashes as `+inf`, or as `-inf` if they count as failures."""
+        return np.where(np.isnan(margins), -np.inf if self.crashes_fail else np.inf, margins).min(axis=-1)
+
+    def at(self, theta: Array) -> LimitState:
+        """The limit state of the scatter alone, at one possible value `(unknowns,)` of the unknowns."""
+        space = self.knowledge.space
+        population = space.at(theta[None])
+        return LimitState(space.scatter_dim, lambda z: self.worst(self.margins_at(population, z)[0]), self.report)
