@@ -20,11 +20,14 @@ def _weibull(mean, std):
 
 FAMILIES = {
     "normal": lambda mean, std: (stats.norm, (mean, std)),
-    "lognormal": lambda mean, std: (stats.lognorm, (np.sqrt(np.log1p((std / mean) ** 2)), 0, mean**2 / np.hypot(mean, std))),
+    "lognormal": lambda mean, std: (
+        stats.lognorm,
+        (np.sqrt(np.log1p((std / mean) ** 2)), 0, mean**2 / np.hypot(mean, std)),
+    ),
     "gamma": lambda mean, std: (stats.gamma, ((mean / std) ** 2, 0, std**2 / mean)),
     "gumbel": lambda mean, std: (stats.gumbel_r, (mean - 0.4500532 * std, 0.7796968 * std)),
     "weibull": _weibull,
-}  # fmt: skip
+}
 
 
 def metropolis(log_density, start, low, high, rng, chains=200, steps=300):
@@ -109,7 +112,7 @@ class Case:
         return metropolis(log_likelihood, np.array(list(self.truth.values())), *self.priors.T, rng)
 
     def compare(self, seed, **calibrate):
-        """For each unknown: the mean's shift in exact sd, the 90% width over the exact one, and whether it holds the truth."""
+        """By unknown: the mean's shift in exact sd, the 90% width over the exact one, and if it holds the truth."""
         rng = np.random.default_rng(seed)
         x = self.draw_inputs(rng)
         summary = self.study(x, **calibrate).run(seed).summary()["steps"]["calibrate"]
@@ -137,6 +140,8 @@ CASES = {
     "two lognormals, 15": Case(_LOGNORMALS, *_RATIO, 15),
     "correlated lognormals, 120": Case(_LOGNORMALS, *_POWERS, 120, 0.6),
     "correlated lognormals in sums, 60": Case(_LOGNORMALS, *_MIXED, 60, 0.6),
-    "correlated gumbel and weibull, 80": Case({"a": ("gumbel", 10.0, 1.5), "b": ("weibull", 4.0, 0.8)}, *_RATIO, 80, -0.5),
+    "correlated gumbel and weibull, 80": Case(
+        {"a": ("gumbel", 10.0, 1.5), "b": ("weibull", 4.0, 0.8)}, *_RATIO, 80, -0.5
+    ),
     "correlated normals, 500": Case({"a": ("normal", 10.0, 1.0), "b": ("normal", 4.0, 0.5)}, *_RATIO, 500, 0.8),
-}  # fmt: skip
+}

@@ -121,7 +121,7 @@ class Data(Component):
                 else read_columns(folder / self.file, outputs, self.decimal)
             )
             empty = np.isnan(columns.values)
-            complete = ~empty.any(axis=1)
+            complete = empty.sum(axis=1) == 0
             if not complete.any():
                 problem = f"no row of {self.file or 'the table'} has a value for each of {', '.join(columns.names)}."
                 raise StudyError(problem, "Add the specimens' results, or remove a column that has none.")

@@ -108,7 +108,7 @@ class Model:
                 self._report.stop_if_cancelled()
 
     def _count(self, block: dict[str, Array], results: Array) -> None:
-        finite = np.isfinite(results).all(axis=0)
+        finite = np.asarray(np.isfinite(results).all(axis=0))
         failed = len(finite) - int(np.count_nonzero(finite))
         self.runs += len(finite)
         self.failed += failed

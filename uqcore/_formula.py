@@ -169,8 +169,8 @@ def _call(name: str, operands: list[int]) -> tuple[Callable[..., Any], int]:
 def _index(node: ast.Subscript, size: int) -> tuple[Callable[..., Any], int]:
     written = re.fullmatch(r"(-?\d+)|(-?\d+)?:(-?\d+)?", _source(node.slice).strip("'"))
     if written and size > 1:
-        single, start, stop = (part and int(part) for part in written.groups())
-        chosen = list(range(size)[slice(start, stop)]) if single is None else [int(single)]
+        single, start, stop = (int(part) if part else None for part in written.groups())
+        chosen = list(range(size)[slice(start, stop)]) if single is None else [single]
         if chosen and -size <= chosen[0] < size:
             rows = chosen if len(chosen) > 1 else chosen[0]
             return lambda vector: vector[rows], len(chosen)

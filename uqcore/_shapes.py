@@ -124,7 +124,7 @@ class Indices(Shape):
     floor: float | None = None
 
     def table(self) -> "pd.DataFrame":
-        columns = {}
+        columns: dict[str, Array] = {}
         for column, measure in enumerate(self.measures):
             columns |= {measure: self.values[:, column], f"{measure} error": self.errors[:, column]}
         return _frame(columns, self.names)

@@ -136,7 +136,7 @@ class Population:
     @cached_property
     def possible(self) -> Array:
         """`(batch,)`, false where `theta` lies outside the prior."""
-        possible = np.isfinite(self.theta).all(axis=1)
+        possible = np.isfinite(self.theta.sum(axis=1))
         with np.errstate(all="ignore"):
             for key, part in self.space._parts.items():
                 possible &= part.model.possible(self._bound[key])

@@ -86,7 +86,7 @@ class Bounds:
 
 
 class Propagator(Component):
-    """Write `estimate`, for known distributions. One that handles unknowns itself sets `imprecise` and writes `bound`."""
+    """Write `estimate`, for known distributions. One that handles unknowns sets `imprecise` and writes `bound`."""
 
     group = "propagators"
     imprecise: ClassVar[bool] = False
