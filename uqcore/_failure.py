@@ -1,6 +1,6 @@
 """A study's failure conditions, in the forms that propagators take."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -31,6 +31,23 @@ class Conditions(Setting):
         return dict(value) if isinstance(value, Mapping) else value if isinstance(value, str) else list(value)
 
 
+class _FirstScales(dict[str, list[float]]):
+    """Scales that are set once, by the first runs, so that a margin never changes under a propagator."""
+
+    def learn(self, conditions: Mapping[str, Condition], values: Mapping[str, Array]) -> None:
+        for name, condition in conditions.items():
+            if name not in self:
+                self[name] = [_spread(gap[np.isfinite(gap)]) for gap in condition.gaps(values)]
+
+
+def _spread(gap: Array) -> float:
+    """The interquartile range, which a few wild runs do not sway; failing that, any measure of size."""
+    if len(gap) < 2:
+        return 1.0
+    low, high = np.quantile(gap, [0.25, 0.75])
+    return next(float(size) for size in (high - low, np.ptp(gap), abs(high), 1.0) if size > 1e-150)
+
+
 @dataclass(frozen=True, eq=False)
 class FailureProblem:
     """The system fails when any of the `conditions` holds."""
@@ -44,6 +61,10 @@ class FailureProblem:
     crashes_fail: bool = False
     scales: Mapping[str, list[float]] = field(default_factory=dict)
     """By condition, the size of each inequality's scatter, so that unlike units compete fairly for the worst."""
+    with_severity: bool = False
+    """Asks `bound` for the greatest mean depth of failure over a box as well, if it can tell."""
+    on_runs: Callable[[Mapping[str, Array]], None] | None = None
+    """Hears the `values` of every batch of runs."""
 
     @classmethod
     def of(cls, context: Context, failure: str | list[str] | dict[str, str], level: float = 0.95) -> Self:
@@ -60,9 +81,24 @@ class FailureProblem:
         """The problem of one condition alone."""
         return replace(self, conditions={name: self.conditions[name]})
 
+    def scaled(self) -> Self:
+        """The problem with `scales`, where it needs some. They come from its first batch of runs, and so cost none."""
+        if self.scales or sum(each.comparisons for each in self.conditions.values()) == 1:
+            return self
+        return replace(self, scales=_FirstScales())
+
+    def unscaled(self) -> Self:
+        """The problem with each margin in its own units."""
+        return replace(self, scales={})
+
     def values(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Run the model at inputs `(n,)` or `(n, size)`, and return the inputs and outputs together."""
-        return {**inputs, **self.model(inputs)}
+        values = {**inputs, **self.model(inputs)}
+        if isinstance(self.scales, _FirstScales):
+            self.scales.learn(self.conditions, values)
+        if self.on_runs:
+            self.on_runs(values)
+        return values
 
     def margins(self, inputs: Mapping[str, Array]) -> Array:
         """Each condition's margin `(n, conditions)` at those inputs; zero or less is failure, NaN a crash."""

@@ -104,6 +104,20 @@ class Space:
             bound = {key: part.model.bind(theta[:, part.columns]) for key, part in self._parts.items()}
         return Population(self, theta, bound)
 
+    @property
+    def distribution_free(self) -> list[str]:
+        """The inputs that have no single distribution, but an interval at each score."""
+        return [name for name, marginal in self.inputs.items() if marginal.distribution_free]
+
+    def require_distributions(self, user: str = "this step") -> None:
+        """Refuse distribution-free inputs on behalf of a step or a method that cannot take them."""
+        for name in self.distribution_free:
+            raise StudyError(
+                f"{user} needs one distribution for each input, but {name!r} is a {self.inputs[name].key} input.",
+                "Give it a family with unknown parameters (a staircase assumes little), "
+                "or bound the result with the step p-box, or with reliability and its default propagator.",
+            )
+
     def check(self, rng: np.random.Generator) -> None:
         """Refuse a part of the study for which no value of the unknowns is possible."""
         for part in self._parts.values():
@@ -142,6 +156,15 @@ class Population:
                 possible &= part.model.possible(self._bound[key])
         return possible
 
+    def possible_unknowns(self) -> Array:
+        """`(batch, unknowns)`, false for the unknowns of each input or copula that makes its row impossible."""
+        possible = np.empty(self.theta.shape, bool)
+        with np.errstate(all="ignore"):
+            for key, part in self.space._parts.items():
+                finite = np.isfinite(self.theta[:, part.columns]).all(axis=1)
+                possible[:, part.columns] = (finite & part.model.possible(self._bound[key]))[:, None]
+        return possible
+
     def parameters(self, name: str) -> Parameters:
         """The `p` that the methods of the input `name` take."""
         return self._bound[f"inputs.{name}"]
@@ -165,24 +188,46 @@ class Population:
 
         `z` is `(m, scatter_dim)` to serve the whole batch, or `(batch, m, scatter_dim)`.
         """
+        self.space.require_distributions()
+        return {
+            name: self._per_run(name, self.space.inputs[name].from_normal(scores, self.parameters(name)), z)
+            for name, scores in self._scores(z).items()
+        }
+
+    def intervals(self, z: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The least and the greatest `inputs` at `z`. They differ only for the distribution-free ones."""
+        low, high = {}, {}
+        for name, scores in self._scores(z).items():
+            ends = self.space.inputs[name].interval(scores, self.parameters(name))
+            low[name], high[name] = (self._per_run(name, end, z) for end in ends)
+        return low, high
+
+    def outermost(self, z: Array) -> "Population":
+        """The rows at which some input is least or greatest at one of the scores `(m, scatter_dim)`."""
+        low, high = self.intervals(z)
+        rows = [*(x.argmin(axis=0).ravel() for x in low.values()), *(x.argmax(axis=0).ravel() for x in high.values())]
+        return self[np.unique(np.concatenate(rows))]
+
+    def _scores(self, z: Array) -> dict[str, Array]:
+        """Each input's own scores, once the copulas have coupled them."""
         z = z[None] if z.ndim == 2 else z
-        batch, m = len(self), z.shape[1]
         scores = {name: z[:, :, columns].reshape(len(z), -1) for name, columns in self.space.scatter_columns.items()}
         for number, copula in enumerate(self.space.dependence, 1):
             independent = np.stack([scores[name] for name in copula.inputs], axis=1)
             coupled = copula.couple(independent, self._bound[f"dependence[{number}]"])
             scores.update(zip(copula.inputs, coupled.swapaxes(0, 1), strict=True))
-        values = {}
-        for name, marginal in self.space.inputs.items():
-            x = marginal.from_normal(scores.get(name, np.zeros((1, 1))), self.parameters(name))
-            x = np.broadcast_to(x, (batch, m * marginal.size))
-            values[name] = x if marginal.size == 1 else x.reshape(batch, m, marginal.size)
-        return values
+        return {name: scores.get(name, np.zeros((1, 1))) for name in self.space.inputs}
+
+    def _per_run(self, name: str, x: Array, z: Array) -> Array:
+        batch, m, size = len(self), z.shape[-2], self.space.inputs[name].size
+        x = np.broadcast_to(x, (batch, m * size))
+        return x if size == 1 else x.reshape(batch, m, size)
 
     def log_density(self, inputs: Mapping[str, Array]) -> Array:
         """The joint log density `(batch, m)` of the scattering inputs, each `(m,)` or `(m, size)`."""
         from scipy.special import ndtri
 
+        self.space.require_distributions()
         total = np.zeros((len(self), 1))
         for name in self.space.scatter_columns:
             x = np.asarray(inputs[name], float)

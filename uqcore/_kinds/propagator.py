@@ -83,6 +83,10 @@ class Bounds:
     warnings: Sequence[Caution] = ()
     notes: Sequence[str] = ()
     shapes: Mapping[str, Shape] = field(default_factory=dict)
+    failures: Mapping[str, Array] | None = None
+    """The inputs of equally weighted failures, by name, distributed as those that `estimate` counts."""
+    severity: tuple[float, float] | None = None
+    """The greatest severity over a box and its error, for a problem `with_severity`."""
 
 
 class Propagator(Component):
@@ -92,6 +96,8 @@ class Propagator(Component):
     imprecise: ClassVar[bool] = False
     gives_failures: ClassVar[bool] = False
     """Whether its estimates come with `failures`."""
+    takes_intervals: ClassVar[bool] = False
+    """Whether `bound` serves distribution-free inputs."""
 
     def estimate(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
         """The probability that the margin is zero or less, with all randomness from `rng`."""

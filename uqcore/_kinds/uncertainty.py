@@ -66,6 +66,8 @@ class Marginal(UncertaintyModel):
     group = "marginals"
     scatters: ClassVar[bool] = True
     """False for an input that has the same value in every specimen."""
+    distribution_free: ClassVar[bool] = False
+    """True for an input that is known only as an interval at each score. It writes `interval` and nothing else."""
 
     size = param.Integer(1, bounds=(1, MAX_SCATTER), precedence=1, doc="Makes it a vector of independent copies.")
 
@@ -91,6 +93,11 @@ class Marginal(UncertaintyModel):
         from scipy.special import ndtr
 
         return self.ppf(inside_unit(ndtr(z)), p)
+
+    def interval(self, z: Array, p: Parameters) -> tuple[Array, Array]:
+        """The least and the greatest value that the input can have at standard normal scores `z`."""
+        x = self.from_normal(z, p)
+        return x, x
 
     def for_trial(self) -> "Marginal":
         """An equivalent that starts quickly, for the few trial runs of `check`."""
