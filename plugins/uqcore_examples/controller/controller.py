@@ -112,11 +112,11 @@ def poles(monic: NDArray) -> tuple[NDArray, NDArray]:
 
 
 @compiled
-def peaks(real: NDArray, imag: NDArray, position: NDArray, effort: NDArray) -> tuple[NDArray, NDArray]:
+def peaks(real: NDArray, imag: NDArray, position: NDArray, effort: NDArray) -> NDArray:
     """The greatest |x2| from 2.5 s on and the greatest |u|, from the poles and the two numerators."""
     runs = real.shape[1]
-    late_position, most_effort = np.empty(runs), np.empty(runs)
-    work = np.empty((5, ORDER), np.complex128)
+    greatest = np.empty((2, runs))
+    modes, leaps = np.empty((3, ORDER), np.complex128), np.empty((6, ORDER), np.complex128)
     for n in range(runs):
         count, fastest = 0, 30.0
         for i in range(ORDER):
@@ -131,56 +131,57 @@ def peaks(real: NDArray, imag: NDArray, position: NDArray, effort: NDArray) -> t
             for j in range(5, -1, -1):
                 u = u * s + effort[j, n]
             share = slope.conjugate() * ((2.0 if s.imag > 1e-7 else 1.0) / (slope.real**2 + slope.imag**2))
-            work[0, count], work[1, count] = x2 * share * cmath.exp(s * (STEP * STEPS / 2)), u * share
-            work[2, count] = cmath.exp(s * STEP)
+            modes[0, count], modes[1, count] = x2 * share * cmath.exp(s * (STEP * STEPS / 2)), u * share
+            leaps[0, count] = cmath.exp(s * STEP)
             count, fastest = count + 1, max(fastest, s.imag)
-        stride = 1
-        for j in range(count):
-            work[3, j] = work[2, j]
-        while 2 * stride * STEP * fastest < 1:  # six readings or more in the shortest period
-            stride *= 2
+        top = 0
+        while (2 << top) * STEP * fastest < 1:  # six readings or more in the shortest period
+            top += 1
             for j in range(count):
-                work[3, j] *= work[3, j]
+                leaps[top, j] = leaps[top - 1, j] * leaps[top - 1, j]
         for row in range(2):
-            best = _peak(work, row, count, stride, STEPS if row else STEPS // 2)
-            (most_effort if row else late_position)[n] = np.nan if np.isnan(real[0, n]) else best
-    return late_position, most_effort
+            best = peak(modes, row, count, leaps, top, STEPS if row else STEPS // 2)
+            greatest[row, n] = np.nan if np.isnan(real[0, n]) else best
+    return greatest
 
 
 @compiled
-def _peak(work: NDArray, row: int, count: int, stride: int, steps: int) -> float:
-    """Stride along the modes in `row`, step through each stride that holds a turn, and stop once they have died down.
+def peak(modes: NDArray, row: int, count: int, leaps: NDArray, top: int, steps: int) -> float:
+    """Stride along a row of modes, bisect each stride that holds a high turn, and stop once they have died down.
 
-    Rows 2 and 3 of `work` advance a mode by a step and by a stride; row 4 is scratch.
+    `leaps[k]` advances the modes by 2^k steps, and the last row of `modes` holds them as they were a stride ago.
     """
-    decays = True
+    stride, decays = 1 << top, True
     for j in range(count):
-        decays &= work[2, j].real ** 2 + work[2, j].imag ** 2 < 1
+        decays &= leaps[0, j].real ** 2 + leaps[0, j].imag ** 2 < 1
     best = last = last_rise = 0.0
-    for start in range(0, steps + stride, stride):
-        value = following = 0.0
+    for now in range(0, steps + stride, stride):
+        value = rise = reach = 0.0
         for j in range(count):
-            value += work[row, j].real
-            following += (work[row, j] * work[2, j]).real
-        rise = following - value
-        turned = rise * last_rise <= 0 and max(abs(value), abs(last)) > 0.8 * best
-        if start and (turned or start > steps):
-            for _ in range(min(stride, steps - start + stride)):
-                between = 0.0
+            mode = modes[row, j]
+            value += mode.real
+            rise += (mode * leaps[0, j]).real - mode.real
+            reach += abs(mode.real) + abs(mode.imag)
+        if now > steps or (now and rise * last_rise <= 0 and max(abs(value), abs(last)) > 0.8 * best):
+            place = now - stride
+            for k in range(top - 1, -1, -1):
+                here = after = 0.0
                 for j in range(count):
-                    work[4, j] *= work[2, j]
-                    between += work[4, j].real
-                best = max(best, abs(between))
-        if start <= steps:
+                    mode = modes[2, j] * leaps[k, j]
+                    here += mode.real
+                    after += (mode * leaps[0, j]).real
+                if place + (1 << k) < steps:
+                    best = max(best, abs(here), abs(after))
+                    if (after - here) * last_rise > 0:
+                        place += 1 << k
+                        for j in range(count):
+                            modes[2, j] *= leaps[k, j]
+        if now <= steps:
             best = max(best, abs(value))
-        if decays and start % (4 * stride) == 0:
-            reach = 0.0
-            for j in range(count):
-                reach += np.sqrt(work[row, j].real ** 2 + work[row, j].imag ** 2)
-            if reach < best:
-                break
+        if decays and reach < best:
+            break
         last, last_rise = value, rise
         for j in range(count):
-            work[4, j] = work[row, j]
-            work[row, j] *= work[3, j]
+            modes[2, j] = modes[row, j]
+            modes[row, j] *= leaps[top, j]
     return best
