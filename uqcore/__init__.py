@@ -8,7 +8,7 @@ from uqcore._condition import Condition
 from uqcore._data import Data, Observations
 from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
 from uqcore._evaluation import Model, blocks
-from uqcore._failure import Conditions, FailureProblem
+from uqcore._failure import Conditions, FailureProblem, mean_on_failure
 from uqcore._files import Export, require_file
 from uqcore._formula import Formula
 from uqcore._hookspecs import hookimpl
@@ -20,7 +20,7 @@ from uqcore._kinds.sampler import Draws, Sampler, Target
 from uqcore._kinds.simulator import ModelFunction, Simulator
 from uqcore._kinds.step import Context, Step, StepResult
 from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
-from uqcore._knowledge import Box, Knowledge, Posterior
+from uqcore._knowledge import Box, BoxSearch, Knowledge, Posterior
 from uqcore._numerics import (
     Array,
     column_scales,
@@ -50,6 +50,7 @@ __all__ = [
     "Band",
     "Bounds",
     "Box",
+    "BoxSearch",
     "Cancelled",
     "Caution",
     "Channel",
@@ -119,6 +120,7 @@ __all__ = [
     "kernel",
     "load",
     "located",
+    "mean_on_failure",
     "normalised_weights",
     "ordered_pair",
     "registry",

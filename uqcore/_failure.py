@@ -1,5 +1,6 @@
 """A study's failure conditions, in the forms that propagators take."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -29,6 +30,14 @@ class Conditions(Setting):
             remedy = 'Write it like "stress > 250", or give a list or a table of such conditions.'
             raise StudyError(f"{brief(value)} is not a condition.", remedy)
         return dict(value) if isinstance(value, Mapping) else value if isinstance(value, str) else list(value)
+
+
+def mean_on_failure(values: Array, probability: float, standard_error: float) -> tuple[float, float]:
+    """The mean and its error of what is zero in safe runs, from its `values` in equally weighted failures."""
+    # Failures may be repeated or akin. They are worth no more than the independent ones that would give this error.
+    worth = min(len(values) / 2, (probability / standard_error) ** 2) if standard_error else len(values)
+    mean = float(values.mean())
+    return probability * mean, math.hypot(standard_error * mean, probability * values.std() / math.sqrt(worth))
 
 
 class _FirstScales(dict[str, list[float]]):

@@ -1,0 +1,138 @@
+"""Margins for inputs that are intervals: the least and the greatest over each sample's box of inputs."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from uqcore import Array, FailureProblem, Population, blocks, sobol_points
+from uqcore_bounds._system import Inputs, System
+
+Ends = Callable[[Population, Array], tuple[Inputs, Inputs]]
+"""Like `Population.intervals`."""
+
+_MOST_FOR_CORNERS = 4
+_GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
+_INWARD = 1e-3
+_HALVINGS = 10
+
+
+class _Boxes:
+    """One box of inputs for each sample. A `place` is a row of numbers from 0 to 1, one for each interval."""
+
+    def __init__(self, problem: FailureProblem, low: Inputs, high: Inputs, names: list[str]) -> None:
+        self._problem = problem
+        self._low, high = ({name: x.reshape(-1, *x.shape[2:]) for name, x in end.items()} for end in (low, high))
+        self._widths = {name: high[name] - self._low[name] for name in names}
+        self.count = len(next(iter(high.values())))
+        self.dim = sum(width.size for width in self._widths.values()) // self.count
+
+    def margins(self, rows: Array | slice, places: Array) -> Array:
+        inputs = {name: x[rows] for name, x in self._low.items()}
+        start = 0
+        for name, widths in self._widths.items():
+            width = widths[rows]
+            stop = start + width.size // len(width)
+            inputs[name] = inputs[name] + width * places[:, start:stop].reshape(width.shape)
+            start = stop
+        return self._problem.worst(self._problem.margins(inputs))
+
+
+class _Descent:
+    """Lowers `sign * margin` in every box at once. A box is left alone once its sign is settled."""
+
+    def __init__(self, boxes: _Boxes, sign: int) -> None:
+        self._boxes, self._sign = boxes, sign
+        self._places = np.full((boxes.count, boxes.dim), 0.5)
+        self._values = sign * boxes.margins(slice(None), self._places)
+
+    def _try(self, rows: Array, columns: int | slice, targets: Array | float) -> Array:
+        """Keep the moves that help, and tell which rows made them."""
+        places = self._places[rows]
+        places[:, columns] = targets
+        moved = (places != self._places[rows]).any(axis=1)
+        rows, places = rows[moved], places[moved]
+        if not len(rows):
+            return rows
+        values = self._sign * self._boxes.margins(rows, places)
+        better = values < self._values[rows]
+        self._places[rows[better]], self._values[rows[better]] = places[better], values[better]
+        return rows[better]
+
+    def _open(self, rows: Array) -> Array:
+        return rows[self._values[rows] > 0] if self._sign > 0 else rows[self._values[rows] >= 0]
+
+    def run(self) -> Array:
+        rows, dim = np.arange(self._boxes.count), self._boxes.dim
+        if dim <= _MOST_FOR_CORNERS:
+            for corner in itertools.product((0.0, 1.0), repeat=dim):
+                self._try(rows, slice(None), np.array(corner))
+        else:
+            for column, end in itertools.product(range(dim), (0.0, 1.0)):
+                self._try(rows, column, end)
+        rows = self._open(rows)
+        for column, target in itertools.product(range(dim), _GRID):
+            self._try(rows, column, target)
+        # A box whose best place is a corner needs no more, unless a step inwards helps.
+        rows = self._open(rows)
+        inner = [rows[((self._places[rows] > 0) & (self._places[rows] < 1)).any(axis=1)]]
+        for column in range(dim):
+            inner.append(self._try(rows, column, np.clip(self._places[rows, column], _INWARD, 1 - _INWARD)))
+        rows = np.unique(np.concatenate(inner))
+        for halving in range(1, _HALVINGS + 1):
+            rows = self._open(rows)
+            for column, direction in itertools.product(range(dim if len(rows) else 0), (-1, 1)):
+                step = direction * _GRID[1] / 2**halving
+                self._try(rows, column, np.clip(self._places[rows, column] + step, 0, 1))
+        return self._sign * self._values
+
+
+def outermost_system(problem: FailureProblem, ends: Ends, names: list[str], sign: int) -> System:
+    """For `sign` 1 a sample fails if any point of its box does, and for -1 only if all do."""
+
+    def margins(population: Population, z: Array) -> Array:
+        found = np.empty((len(population), z.shape[-2]))
+        width = 4 * sum(marginal.size for marginal in population.space.inputs.values())
+        for rows in blocks(len(found), found.shape[1] * width):
+            for part in blocks(found.shape[1], (rows.stop - rows.start) * width):
+                low, high = ends(population[rows], z[part] if z.ndim == 2 else z[rows, part])
+                values = _Descent(_Boxes(problem, low, high, names), sign).run()
+                found[rows, part] = values.reshape(found[rows, part].shape)
+        return found
+
+    return System(problem, margins)
+
+
+def uniform_system(problem: FailureProblem) -> System:
+    """Further scores place each distribution-free input uniformly within its interval."""
+    space = problem.knowledge.space
+    names = space.distribution_free
+
+    def margins(population: Population, z: Array) -> Array:
+        boxes = _Boxes(problem, *population.intervals(z[..., : space.scatter_dim]), names)
+        places = np.broadcast_to(ndtr(z[..., space.scatter_dim :]), (len(population), z.shape[-2], boxes.dim))
+        return boxes.margins(slice(None), places.reshape(boxes.count, -1)).reshape(len(population), -1)
+
+    return System(problem, margins, sum(space.inputs[name].size for name in names))
+
+
+def envelope_of(members: Population, rng: np.random.Generator) -> tuple[Ends, list[str]]:
+    """The intervals that enclose every one of `members`, and the inputs for which they have a width."""
+    dim = members.space.scatter_dim
+    probes = np.linspace(-6, 6, 49)[:, None] * np.ones(dim)
+    if members.space.dependence:
+        probes = np.vstack([probes, 8 * sobol_points(64, dim, rng) - 4])
+    parts = blocks(len(members), len(probes) * (dim + len(members.space.inputs)))
+    edge = members.space.at(np.vstack([members[rows].outermost(probes).theta for rows in parts])).outermost(probes)
+
+    def ends(population: Population, z: Array) -> tuple[Inputs, Inputs]:
+        low, high = edge[:1].intervals(z)
+        for row in range(1, len(edge)):
+            lows, highs = edge[row : row + 1].intervals(z)
+            low = {name: np.minimum(x, lows[name]) for name, x in low.items()}
+            high = {name: np.maximum(x, highs[name]) for name, x in high.items()}
+        return low, high
+
+    low, high = ends(edge, probes)
+    return ends, [name for name in low if (low[name] < high[name]).any()]

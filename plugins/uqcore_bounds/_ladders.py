@@ -1,0 +1,138 @@
+"""Small subset simulations at many values of the unknowns at once, and weighted samples pooled from their levels.
+
+They only steer a search. Every probability that is reported comes from a fresh estimate.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from uqcore import Array, Population, blocks, sobol_points
+from uqcore_bounds._system import System
+
+_CHAIN = 4
+_MOST_LEVELS = 22
+LOG_FLOOR = math.log(1e-14)
+"""About as far down as a ladder sees."""
+_HUGE = 1e100
+_SMOOTHED_SHARE = 16
+
+
+@dataclass
+class Ladder:
+    """At level `i`, the `scores` are distributed as those with a margin of at most `thresholds[i]`."""
+
+    theta: Array
+    scores: list[Array] = field(default_factory=list)
+    thresholds: list[float] = field(default_factory=list)
+    shares: list[float] = field(default_factory=list)
+    """The probability of each level."""
+    margins: Array = field(default_factory=lambda: np.empty(0))
+    """Those of the last level."""
+
+    @property
+    def _weights(self) -> Array:
+        return np.full(len(self.margins), self.shares[-1] / len(self.margins))
+
+    @property
+    def log_probability(self) -> float:
+        return float(log_probability(self.margins[None], self._weights)[0])
+
+    @property
+    def log_severity(self) -> float:
+        return float(log_severity(self.margins[None], self._weights)[0])
+
+
+def descend(system: System, population: Population, size: int, rng: np.random.Generator) -> list[Ladder]:
+    """One ladder for each row, down to the level at which a quarter of the `size` samples fail."""
+    first = ndtri(sobol_points(size if system.dim else 1, system.dim, rng))
+    parts = blocks(len(population), 4 * size * system.dim)
+    return [ladder for rows in parts for ladder in _descend(system, population[rows], first, rng)]
+
+
+def _descend(system: System, population: Population, first: Array, rng: np.random.Generator) -> list[Ladder]:
+    ladders = active = [Ladder(theta) for theta in population.theta]
+    z, g = np.broadcast_to(first, (len(ladders), *first.shape)), system.margins(population, first)
+    thresholds, shares, steps = np.full(len(z), np.inf), np.ones(len(z)), np.full(len(z), 0.8)
+    seeds = len(first) // _CHAIN
+    for level in range(_MOST_LEVELS + 1):
+        for row, ladder in enumerate(active):
+            ladder.scores.append(z[row])
+            ladder.thresholds.append(thresholds[row])
+            ladder.shares.append(shares[row])
+            ladder.margins = g[row]
+        thresholds = np.sort(g, axis=1)[:, seeds - 1]
+        going = thresholds > 0
+        # On a plateau, go on from whatever lies below it.
+        below = np.where(g < thresholds[:, None], g, -np.inf).max(axis=1)
+        thresholds = np.where(thresholds == g.max(axis=1), below, thresholds)
+        inside = g <= thresholds[:, None]
+        going &= inside.any(axis=1)
+        if level == _MOST_LEVELS or not going.any():
+            break
+        active = [ladder for ladder, goes in zip(active, going, strict=True) if goes]
+        population, z, g, inside = population[going], z[going], g[going], inside[going]
+        thresholds, shares, steps = thresholds[going], shares[going] * inside.mean(axis=1), steps[going]
+        rows = np.arange(len(z))[:, None]
+        picked = np.argsort(rng.random(g.shape) - inside, axis=1)[rows, np.arange(seeds) % inside.sum(axis=1)[:, None]]
+        chain = [(z[rows, picked], g[rows, picked])]
+        for _ in range(_CHAIN):
+            z, g = chain[-1]
+            step = steps[:, None, None]
+            proposed = np.sqrt(1 - step**2) * z + step * rng.standard_normal(z.shape)
+            margins = system.margins(population, proposed)
+            moved = margins <= thresholds[:, None]
+            chain.append((np.where(moved[..., None], proposed, z), np.where(moved, margins, g)))
+            steps = np.minimum(steps * np.exp(moved.mean(axis=1) - 0.4), 1.0)
+        z, g = (np.concatenate(states[::-1], axis=1) for states in zip(*chain[1:], strict=True))
+    return ladders
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted scores that resolve failure near each of some values of the unknowns."""
+
+    z: Array
+    weights: Array
+
+    @classmethod
+    def pooled(cls, system: System, ladders: list[Ladder], keep: int) -> "Sample":
+        """`keep` points of each last level and fewer of those above, weighted by the density of the whole mixture."""
+        parts, counts = [], []
+        for number, ladder in enumerate(ladders):
+            size = len(ladder.margins)
+            counts.append([min(size, max(keep >> up, keep // 32, 1)) for up in range(len(ladder.scores))][::-1])
+            # Ladders may share their first level, so each gives another part of it.
+            kept = zip(ladder.scores, counts[-1], strict=True)
+            parts += [z[(number * count + np.arange(count)) % size] for z, count in kept]
+        z = np.concatenate(parts)
+        density = np.zeros(len(z))
+        for ladder, count in zip(ladders, counts, strict=True):
+            density += count[0]
+            if len(count) > 1:
+                margins = system.margins(system.problem.knowledge.space.at(ladder.theta[None]), z)[0]
+                density += (margins[:, None] <= ladder.thresholds[1:]) @ (np.array(count) / ladder.shares)[1:]
+        return cls(z, 1 / density)
+
+    def log_probability(self, system: System, population: Population) -> Array:
+        parts = blocks(len(population), 4 * len(self.z))
+        return np.concatenate([log_probability(system.margins(population[p], self.z), self.weights) for p in parts])
+
+
+def log_probability(margins: Array, weights: Array) -> Array:
+    """`(batch,)`, smoothed over the margins nearest zero. It keeps a slope where none of them fails, or all."""
+    margins = np.clip(margins, -_HUGE, _HUGE)
+    rank = margins.shape[1] // _SMOOTHED_SHARE
+    sizes = np.partition(np.abs(margins), rank, axis=1)[:, : rank + 1]
+    nearest, farthest = sizes.min(axis=1), sizes[:, rank]
+    width = np.where((farthest > nearest) & (farthest < _HUGE), (farthest - nearest) / 2, 1e-30)
+    scaled = margins / width[:, None]
+    slope = np.log1p(np.maximum(-scaled.max(axis=1), 0)) - np.log1p(np.maximum(scaled.min(axis=1), 0))
+    return np.log(ndtr(-scaled) @ weights + 1e-200) + slope
+
+
+def log_severity(margins: Array, weights: Array) -> Array:
+    """`(batch,)`, the log of the mean depth of failure. A crash has no depth."""
+    return np.log(np.where(np.isfinite(margins), np.maximum(-margins, 0), 0) @ weights + 1e-200)

@@ -1,0 +1,98 @@
+"""The mean and the quantiles of the failure probability over a posterior sample."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from uqcore import Array, Caution, Estimate, Population, Posterior, Propagator, effective_size, resample
+from uqcore_bounds._ladders import Sample, descend
+from uqcore_bounds._system import Inputs, System
+
+_MOST_MEMBERS = 2048
+_ANCHORS = 12
+_TAIL_ANCHORS = 4
+_SLACK = 0.1  # the share of the posterior, beyond a tail, from which a member may yet be ranked into it
+_BAND = 8
+_DISAGREEMENT = 2.0
+
+
+def members_of(posterior: Posterior, most: int, rng: np.random.Generator) -> tuple[Population, Array]:
+    """The distinct values in the sample, or `most` of them, with their weights."""
+    theta, weights = posterior.theta, posterior.weights
+    if len(theta) > most:
+        theta, weights = theta[resample(weights, most, rng)], np.full(most, 1 / most)
+    theta, which = np.unique(theta[weights > 0], axis=0, return_inverse=True)
+    return posterior.space.at(theta), np.bincount(which.ravel(), weights[weights > 0])
+
+
+def quantile_with_error(values: Array, weights: Array, share: float, draws: float) -> tuple[float, float]:
+    """The value below which lies the weight `share`, and the error that a sample of only `draws` leaves in it."""
+    order = np.argsort(values, kind="stable")
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    spread = math.sqrt(share * (1 - share) / draws)
+    low, middle, high = np.interp([share - 2 * spread, share, share + 2 * spread], middles, values[order])
+    return float(middle), float(high - low) / 4
+
+
+class PosteriorRanking:
+    """One weighted sample of the scatter ranks all members; fresh estimates then give the values."""
+
+    def __init__(
+        self, system: System, posterior: Posterior, precise: Callable[[float], Propagator], rng: np.random.Generator
+    ) -> None:
+        self._system, self._precise, self._rng = system, precise, rng
+        system.problem.report("ranking the posterior's draws")
+        members, weights = members_of(posterior, _MOST_MEMBERS, rng)
+        anchors = members[resample(weights, _ANCHORS, rng)]
+        sample = Sample.pooled(system, descend(system, anchors, 256, rng), 16)
+        rough = sample.log_probability(system, members)
+        order = np.argsort(rough, kind="stable")
+        self._members, self._weights = members[order], weights[order]
+        self._rough = np.exp(np.minimum(rough[order], 0))
+        self._draws = effective_size(weights)
+
+    def mean(self) -> tuple[Estimate, Inputs | None]:
+        self._system.problem.report("averaging over the posterior")
+        rough = self._weights @ self._rough
+        found, failures = self._system.average_over(self._precise(rough), self._members, self._weights, self._rng)
+        spread = math.sqrt(self._weights @ (self._rough / rough - 1) ** 2 / self._draws)
+        if found.probability == 0 or found.probability == 1:
+            return found, failures
+        return replace(found, standard_error=math.hypot(found.standard_error, spread * found.probability)), failures
+
+    def end(self, sign: int, tail: float) -> Estimate:
+        """The quantile that leaves the weight `tail` above it for `sign` 1, and below it for -1."""
+        self._system.problem.report(f"finding the {'upper' if sign > 0 else 'lower'} end of the credible interval")
+        outermost = np.arange(len(self._weights))[::-sign]
+        rows = outermost[: np.searchsorted(np.cumsum(self._weights[outermost]), 2 * tail + _SLACK) + 1]
+        members, weights = self._members[rows], self._weights[rows]
+        if not self._system.dim:
+            fails = self._system.margins(members, np.empty((1, 0)))[:, 0] <= 0
+            outer = weights @ (fails if sign > 0 else ~fails) > tail
+            return Estimate(float(outer == (sign > 0)), 0.0, len(rows))
+        anchors = members[self._near(np.arange(len(rows)), weights, tail, _TAIL_ANCHORS)]
+        sample = Sample.pooled(self._system, descend(self._system, anchors, 512, self._rng), 128)
+        logs = np.minimum(sample.log_probability(self._system, members), 0)
+        quantile, error = quantile_with_error(-sign * logs, weights, tail, self._draws)
+        band = self._near(-sign * logs, weights, tail, _BAND)
+        expected = float(np.average(np.exp(logs[band]), weights=weights[band]))
+        found, _ = self._system.average_over(self._precise(expected), members[band], weights[band], self._rng)
+        probability = min(found.probability * math.exp(-sign * quantile) / expected, 1.0)
+        warnings = list(found.warnings)
+        if found.probability > 1e-12 and abs(math.log(found.probability / expected)) > math.log(_DISAGREEMENT):
+            message = (
+                f"Draws at one end of the credible interval were ranked as failing with probability {expected:.2g}, "
+                f"but fail with {found.probability:.2g}, so that end is doubtful. Check it with the double-loop."
+            )
+            warnings.append(Caution("not-converged", message))
+        error = math.hypot(found.standard_error, probability * error)
+        return replace(found, probability=probability, standard_error=error, warnings=warnings)
+
+    @staticmethod
+    def _near(values: Array, weights: Array, share: float, count: int) -> Array:
+        """The rows whose rank by `values` is nearest to the weight `share`."""
+        order = np.argsort(values, kind="stable")
+        distances = np.abs(np.cumsum(weights[order]) - weights[order] / 2 - share)
+        return order[np.sort(np.argsort(distances, kind="stable")[:count])]

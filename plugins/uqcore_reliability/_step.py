@@ -1,0 +1,171 @@
+"""The step `reliability`."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import param
+
+import uqcore
+from uqcore import Bounds, Caution, Context, FailureProblem, Probabilities, Propagator, Shape, StepResult, Table
+from uqcore_reliability._failures import Description, Row, describe_failures
+from uqcore_reliability._watch import Watch
+
+_ANY = "any requirement"
+_ENDS = (("estimate", "standard_error"), ("lower", "lower_error"), ("upper", "upper_error"))
+
+
+@dataclass(frozen=True)
+class _Finding:
+    bounds: Bounds
+    failures: Description
+    watch: Watch
+    with_crashes: Bounds | None
+    """The same with crashed runs counted as failures, if there were any."""
+
+
+class Reliability(uqcore.Step):
+    """Tells how likely failure is, and how far the unknowns leave that open."""
+
+    key = "reliability"
+    required = ("failure",)
+
+    failure = uqcore.Conditions(
+        doc="A condition on outputs and inputs, like stress > 250. With a list or a table, any of them is a failure."
+    )
+    propagator = uqcore.Nested(
+        Propagator, "auto", doc="The method. One for known distributions runs in a double loop if there are unknowns."
+    )
+    level = param.Number(
+        0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The share of a posterior between the bounds."
+    )
+
+    def _method(self) -> Propagator:
+        if self.propagator.imprecise:
+            return self.propagator
+        return Propagator.from_spec({"type": "double-loop", "inner": self.propagator})
+
+    def check(self, context: Context) -> None:
+        problem = FailureProblem.of(context, self.failure, self.level)
+        with uqcore.located("propagator"):
+            if not self.propagator.takes_intervals:
+                context.space.require_distributions(f"the propagator {self.propagator.key}")
+            self._method().check(problem)
+
+    def run(self, context: Context) -> StepResult:
+        problem = FailureProblem.of(context, self.failure, self.level)
+        each = {name: self._analyse(problem.only(name), context) for name in problem.conditions}
+        several = len(each) > 1
+        whole = next(iter(each.values()))
+        if several:
+            whole = self._analyse(problem, context, crashes=any(found.with_crashes for found in each.values()))
+            whole = replace(whole, bounds=_at_least(whole.bounds, [found.bounds for found in each.values()]))
+        basis = context.knowledge.basis
+        basis = "box" if basis == "precise" and context.space.distribution_free else basis
+        summary = {"basis": basis, "propagator": self.propagator.key, **_summary(whole, context)}
+        if basis == "posterior":
+            summary["level"] = self.level
+        rows = {name: found.bounds for name, found in each.items()}
+        if several:
+            summary["requirements"] = {name: _row(bounds) for name, bounds in rows.items()}
+            summary["severities"] = {name: found.failures.severity for name, found in each.items()}
+            summary["failure_types"] = whole.failures.types
+            rows[_ANY] = whole.bounds
+        if whole.with_crashes:
+            rows["with crashes as failures"] = whole.with_crashes
+        shapes = {"pf": _probabilities(rows, basis), **_tables(summary, each, context), **whole.bounds.shapes}
+        notes = list(whole.bounds.notes)
+        if "estimate" not in whole.failures.severity:
+            left_out = "Severity and failure types are" if several else "Severity is"
+            notes.append(f"{left_out} left out: it takes further runs, at failures drawn by a sampling method.")
+        return StepResult(summary, shapes, _warnings(whole, each if several else {}), notes)
+
+    def _analyse(self, problem: FailureProblem, context: Context, crashes: bool = False) -> _Finding:
+        method = self._method()
+        watch = Watch(next(iter(problem.conditions.values())))
+        problem = problem.scaled()
+        before = problem.model.runs
+        bounds = method.bound(replace(problem, with_severity=True, on_runs=watch), context.rng)
+        failures = describe_failures(problem, replace(bounds, runs=problem.model.runs - before))
+        with_crashes = None
+        if crashes or watch.crashes:
+            context.report("counting crashed runs as failures")
+            with_crashes = _at_least(method.bound(replace(problem, crashes_fail=True), context.rng), [bounds])
+        return _Finding(bounds, failures, watch, with_crashes)
+
+
+def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:
+    """An event is no less likely than any part of it, though separate estimates may say so."""
+    for value, error in _ENDS:
+        part = max(parts, key=lambda part: getattr(part, value))
+        shortfall = getattr(part, value) - getattr(whole, value)
+        if shortfall > 0.1 * getattr(part, value) + 4 * math.hypot(getattr(part, error), getattr(whole, error)):
+            message = (
+                f"The {value} of a wider event came out below that of a part of it, and was raised to match. "
+                "A failure region may have been missed; try another propagator."
+            )
+            whole = replace(whole, warnings=[*whole.warnings, Caution("not-converged", message)])
+        if shortfall > 0:
+            taken = (value, error, "at_upper") if value == "upper" else (value, error)
+            whole = replace(whole, **{name: getattr(part, name) for name in taken})
+    return replace(whole, confidence_limit=None) if whole.estimate else whole
+
+
+def _row(bounds: Bounds) -> Row:
+    row = {name: getattr(bounds, name) for pair in _ENDS for name in pair}
+    return row if bounds.confidence_limit is None else {**row, "confidence_limit": bounds.confidence_limit}
+
+
+def _summary(found: _Finding, context: Context) -> dict[str, Any]:
+    bounds = found.bounds
+    summary: dict[str, Any] = {"pf": _row(bounds)}
+    if found.with_crashes:
+        summary["pf_if_crashes_fail"] = _row(found.with_crashes)
+    if found.failures.severity:
+        summary["severity"] = found.failures.severity
+    if bounds.at_lower is not None and bounds.at_upper is not None:
+        ends = zip(context.space.unknowns, bounds.at_lower, bounds.at_upper, strict=True)
+        summary["extremes"] = {name: {"at_lower": low, "at_upper": high} for name, low, high in ends}
+    return summary
+
+
+def _probabilities(rows: dict[str, Bounds], basis: str) -> Probabilities:
+    columns = ("estimate", "standard_error", "lower", "upper", "confidence_limit")
+    values = (np.array([getattr(bounds, column) for bounds in rows.values()], float) for column in columns)
+    return Probabilities("Failure probability", list(rows), basis, *values)
+
+
+def _tables(summary: dict[str, Any], each: dict[str, _Finding], context: Context) -> dict[str, Shape]:
+    severities = {name: found.failures.severity for name, found in each.items()}
+    listed = {
+        "severity": ("Severity", severities | ({_ANY: summary.get("severity", {})} if len(each) > 1 else {})),
+        "failure types": ("Requirements that fail together", summary.get("failure_types", {})),
+        "extremes": ("The unknowns at the bounds", summary.get("extremes", {})),
+    }
+    tables: dict[str, Shape] = {}
+    for key, (title, rows) in listed.items():
+        if columns := list(dict.fromkeys(column for row in rows.values() for column in row)):
+            values = np.array([[row.get(column, np.nan) for column in columns] for row in rows.values()])
+            tables[key] = Table(title, list(rows), [column.replace("_", " ") for column in columns], values)
+    for name, found in each.items():
+        if table := found.watch.table(f"Likeliest runs near failure: {name}", context.knowledge, context.rng):
+            tables[f"near failure: {name}" if len(each) > 1 else "near failure"] = table
+    return tables
+
+
+def _warnings(whole: _Finding, each: dict[str, _Finding]) -> list[Caution]:
+    warnings = list(whole.bounds.warnings)
+    for name, found in each.items():
+        warnings += [Caution(one.code, f"For {name}: {one.message}") for one in found.bounds.warnings]
+    if whole.with_crashes:
+        message = (
+            f"Some runs gave no margin. The failure probability is {whole.bounds.estimate:.3g} if they count as safe "
+            f"(pf), and {whole.with_crashes.estimate:.3g} if they count as failures (pf_if_crashes_fail). "
+            "Mend the model or the condition, or go by the second."
+        )
+        warnings.append(Caution("crashes", message))
+        warnings += [
+            Caution(one.code, f"With crashes as failures: {one.message}") for one in whole.with_crashes.warnings
+        ]
+    return warnings
