@@ -12,7 +12,7 @@ _COMMON = 0.015
 
 
 class Adaptive(Budgeted):
-    """Chooses for itself: Monte Carlo for a common failure, importance sampling and subset simulation for a rare one."""
+    """Chooses for itself: Monte Carlo if failure is common, importance sampling and subset simulation if rare."""
 
     key = "adaptive"
 

@@ -11,6 +11,8 @@ _MOST_ITERATIONS = 100
 _PRECISION = 1e-3
 _FARTHEST = 37.0  # the normal tail underflows beyond
 _LONGEST_STRIDE = 6.0
+_SAME_DIRECTION = 0.99
+_MOST_FRUITLESS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,22 @@ class DesignPoint:
 
     index: float
     direction: Array
+
+
+def further_design_points(
+    limit_state: LimitState, known: list[DesignPoint], failures: Array, most_runs: int
+) -> list[DesignPoint]:
+    """The `known` points, and those reached from `failures` that lie beyond none of their planes."""
+    points, limit, fruitless = list(known), limit_state.calls + most_runs, 0
+    for z in failures:
+        if any(z @ point.direction >= point.index for point in points):
+            continue
+        found = find_design_point(limit_state, z, min(limit - limit_state.calls, 20 * limit_state.dim))
+        if found and all(found.direction @ point.direction < _SAME_DIRECTION for point in points):
+            points.append(found)
+        elif (fruitless := fruitless + 1) == _MOST_FRUITLESS:
+            break
+    return points
 
 
 def find_design_point(limit_state: LimitState, start: Array, most_runs: int, step: float = 1e-4) -> DesignPoint | None:
@@ -44,7 +62,7 @@ def find_design_point(limit_state: LimitState, start: Array, most_runs: int, ste
             return DesignPoint(index, direction)
         penalty = (2 * max(float(np.linalg.norm(z)), abs(index)) + 1) / slope
         merit = z @ z / 2 + penalty * abs(margin)
-        for fraction in min(1.0, _LONGEST_STRIDE / length) * 0.5 ** np.arange(12):
+        for fraction in min(1.0, max(_LONGEST_STRIDE, float(np.linalg.norm(z))) / length) * 0.5 ** np.arange(12):
             trial = z + fraction * stride
             if limit_state.calls >= limit or np.linalg.norm(trial) > _FARTHEST:
                 return None

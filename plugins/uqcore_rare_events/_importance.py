@@ -8,9 +8,9 @@ import param
 from uqcore import Estimate, LimitState, effective_size, resample
 from uqcore_rare_events._budget import Budgeted, most_failures, most_points
 from uqcore_rare_events._capped import Capped, Weighted
-from uqcore_rare_events._design_point import DesignPoint, find_design_point
+from uqcore_rare_events._design_point import DesignPoint, find_design_point, further_design_points
 from uqcore_rare_events._levels import Descent, descend
-from uqcore_rare_events._mixture import Mixture, Proposal, fit_mixture
+from uqcore_rare_events._mixture import FEW_DIMENSIONS, Mixture, Proposal, fit_mixture
 from uqcore_rare_events._monte_carlo import Tally
 from uqcore_rare_events._search import search_widely
 
@@ -82,8 +82,6 @@ def _first_mixtures(
 ) -> list[tuple[float, Mixture]]:
     """A weighted mixture from each search that found something."""
     parts = []
-    if design_point:
-        parts.append((0.5, Mixture.about(design_point.direction, max(design_point.index, 0.0))))
     if len(descent.failures):
         probability, variance = descent.integral()
         effective = min(len(descent.failures), 3 * probability**2 / variance if variance else math.inf)
@@ -93,6 +91,11 @@ def _first_mixtures(
     failures, chains = search_widely(limit_state, search_runs, rng)
     if chains:
         parts.append((1.5, fit_mixture(failures, 1.5 * chains, rng)))
+    points = [design_point] if design_point else []
+    if limit_state.dim > FEW_DIMENSIONS:  # there, slopes place a region in fewer runs than samples do
+        points = further_design_points(limit_state, points, failures[:chains], 3 * search_runs // 4)
+    if points:
+        parts.append((1.0 if limit_state.dim > FEW_DIMENSIONS else 0.5, Mixture.about(points)))
     return parts
 
 

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
-from uqcore import Array, blocks
+from uqcore import Array, blocks, normalised_weights
+from uqcore_rare_events._design_point import DesignPoint
 
 _MOST_CLUSTERS = 24
 _POINTS_PER_CLUSTER = 12
 _LEAST_STRETCH = 1.3
-_FEW_DIMENSIONS = 8
+FEW_DIMENSIONS = 8
 _UNSCALED_SHARE = 0.25
 
 
@@ -25,9 +27,12 @@ class Mixture:
     shares: Array
 
     @classmethod
-    def about(cls, direction: Array, distance: float) -> "Mixture":
-        """The inputs' own distribution, shifted."""
-        return cls(direction[:, None], np.array([[distance]]), np.ones(1), np.ones(1))
+    def about(cls, points: Sequence[DesignPoint]) -> "Mixture":
+        """The inputs' own distribution, shifted to each design point, and most often to the nearest."""
+        indices = np.array([max(point.index, 0.0) for point in points])
+        axes, directions = np.linalg.qr(np.column_stack([point.direction for point in points]))
+        shares = 0.8 * normalised_weights(log_ndtr(-indices)) + 0.2 / len(points)
+        return cls(axes, (directions * indices).T, np.ones(len(points)), shares)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         chosen = rng.choice(len(self.shares), count, p=self.shares)
@@ -94,7 +99,7 @@ def _stretched_axes(z: Array, effective: float) -> Array:
     """The directions in which failures lie further out than sampling noise explains (the Marchenko-Pastur edge)."""
     dim = z.shape[1]
     moments, axes = np.linalg.eigh(z.T @ z / len(z))
-    if dim <= _FEW_DIMENSIONS:
+    if dim <= FEW_DIMENSIONS:
         return axes[:, moments > _LEAST_STRETCH]
     edge = 1.1 * (1 + math.sqrt(dim / effective)) ** 2 * max(1.0, float(np.median(moments)))
     return axes[:, moments > max(edge, _LEAST_STRETCH)]

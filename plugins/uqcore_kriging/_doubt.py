@@ -1,0 +1,60 @@
+"""How much probability the surrogate may have misjudged, and which runs would settle most of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from uqcore import Array, normalised_weights, resample
+from uqcore_kriging._surrogate import Surrogate
+
+_CANDIDATES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Weighted points that cover wherever the model may fail, as the surrogate sees them."""
+
+    z: Array
+    probability: float
+    telling: int
+    """The number of points that fail or well may."""
+    log_doubts: Array
+    """For each point, the log of its probability times the chance that its sign is wrong."""
+
+    @classmethod
+    def of(cls, surrogate: Surrogate, z: Array, log_weights: Array, caution: float) -> "Survey":
+        """`caution` widens the surrogate's standard deviation."""
+        mean, sd = surrogate.predict(z)
+        probability = float(np.exp(log_weights[mean <= 0]).sum())
+        telling = int(np.count_nonzero(mean <= caution * sd))
+        return cls(z, probability, telling, log_weights + log_ndtr(-abs(mean) / (caution * sd)))
+
+    @property
+    def doubt(self) -> float:
+        """The expected probability on the wrong side. Errors of opposite sign are not taken to cancel."""
+        return float(np.exp(self.log_doubts).sum())
+
+
+def next_batch(surrogate: Surrogate, survey: Survey, count: int, rng: np.random.Generator) -> Array:
+    """Points that between them remove most variance where the sign is in doubt.
+
+    A run's effect on the variance is known before it is made, so each choice allows for those before it.
+    """
+    wanted = max(_CANDIDATES, 2 * count)
+    chosen, repeats = np.unique(resample(normalised_weights(survey.log_doubts), wanted, rng), return_counts=True)
+    if len(chosen) < count:
+        chosen = np.argsort(-survey.log_doubts)[:count]
+        repeats = np.ones(len(chosen), int)
+    z = survey.z[chosen]
+    covariance = surrogate.covariance(z)
+    floor = surrogate.process.alpha
+    importance = repeats / np.maximum(np.diag(covariance), floor)
+    batch: list[int] = []
+    for _ in range(min(count, len(z))):
+        variances = np.maximum(np.diag(covariance), floor)
+        gains = covariance**2 @ importance / variances
+        gains[batch] = -1
+        batch.append(best := int(np.argmax(gains)))
+        covariance = covariance - np.outer(covariance[best], covariance[best]) / variances[best]
+    return z[batch]
