@@ -1,0 +1,93 @@
+"""Non-intrusive imprecise stochastic simulation."""
+
+import numpy as np
+import param
+
+from uqcore import Bounds, FailureProblem, Nested, Propagator, StudyError
+from uqcore_niss._axes import Axes
+from uqcore_niss._charts import charts
+from uqcore_niss._components import LEADING, expand
+from uqcore_niss._fresh import Fresh, for_rare_failures
+from uqcore_niss._limits import credible, extremes, over_draws
+from uqcore_niss._opening import open_sample
+from uqcore_niss._sample import Sample, mean_and_error, search
+from uqcore_niss._special import require_scatter, when_none_failed, without_unknowns
+from uqcore_niss._surface import Surface
+
+_MOST_AVERAGED = 2
+_SEARCH_TOLERANCE = 0.15  # of each replicate
+
+
+class Niss(Propagator):
+    """NISS: one sample shows how each unknown moves the failure probability, and where its extremes lie."""
+
+    key = "niss"
+    imprecise = True
+
+    form = param.Selector(
+        default="auto", objects=["auto", "local", "global", "hybrid"],
+        doc="What an effect does with the other unknowns: holds them at their centre (local), averages over them "
+        "(global), or holds the parameters of distributions and averages over the constants (hybrid).",
+    )  # fmt: skip
+    inner = Nested(
+        Propagator, precedence=1,
+        doc="Makes the fresh estimates at the extremes. If left out, they aim at an error of 6%, and at most 0.005.",
+    )  # fmt: skip
+    failures = param.Integer(400, bounds=(50, 100_000), doc="The sample grows until this many of its runs have failed.")
+    max_runs = param.Integer(
+        1_000_000, bounds=(1024, None), precedence=1,
+        doc="The most runs for that sample. Where they would not do, a rare-event method gathers the failures.",
+    )  # fmt: skip
+
+    def validate(self) -> None:
+        if self.inner is not None and self.inner.imprecise:
+            problem = f"{self.inner.key} handles unknowns itself, but here it would get one value of them at a time."
+            raise StudyError(problem, "Name a propagator for known distributions, such as adaptive.", key="inner")
+
+    def check(self, problem: FailureProblem) -> None:
+        require_scatter(problem, self.key)
+
+    def bound(self, problem: FailureProblem, rng: np.random.Generator) -> Bounds:
+        self.check(problem)
+        axes, fresh = Axes(problem.knowledge), Fresh(self.inner, rng)
+        if not axes.columns:
+            return without_unknowns(problem, fresh)
+        form, note = self._choose(axes)
+        sample = self._sample(problem, axes, form != "global", rng)
+        if not len(sample):
+            return when_none_failed(sample)
+        problem.report("expanding the failure probability")
+        averaged = sample.averaged(rng)
+        expansion = expand(sample, form, averaged, rng)
+        surface = Surface(sample, expansion.leading, rng)
+        if problem.knowledge.basis == "posterior":
+            (lower, upper), draws = credible(problem, surface, fresh, rng)
+            found = fresh(over_draws(problem, draws))
+            estimate, error = found.probability, found.standard_error
+        else:
+            lower, upper = extremes(problem, surface, fresh, rng)
+            estimate, error = mean_and_error(averaged @ sample.by_replicate)
+        notes = [note, f"The expansion took {sample.runs:,} runs, and the fresh estimates {fresh.runs:,}."]
+        if len(axes.columns) > LEADING:
+            notes.append(f"Only the {LEADING} unknowns that matter most alone were tried in pairs.")
+        return Bounds(
+            estimate, error, lower.value, upper.value, lower.error, upper.error, sample.runs + fresh.runs,
+            at_lower=lower.theta, at_upper=upper.theta,
+            warnings=[*sample.warnings, *fresh.warnings.values(), *lower.warnings, *upper.warnings],
+            notes=notes, shapes=charts(axes, expansion, form, rng), failures=sample.failures(averaged, rng),
+        )  # fmt: skip
+
+    def _choose(self, axes: Axes) -> tuple[str, str]:
+        if self.form != "auto":
+            return self.form, f"Used {self.form} NISS."
+        if all(len(group.columns) <= _MOST_AVERAGED for group in axes.groups):
+            return "global", "Chose global NISS, whose indices are Sobol' indices."
+        form = "hybrid" if len(axes.constants.columns) else "local"
+        return form, f"Chose {form} NISS, since a distribution has too many unknowns to average over quickly."
+
+    def _sample(self, problem: FailureProblem, axes: Axes, local: bool, rng: np.random.Generator) -> Sample:
+        design, counting = open_sample(problem, axes, local, self.max_runs, rng)
+        if not counting.counts.any() or counting.runs_for(self.failures) > self.max_runs:
+            return search(counting, design, for_rare_failures(_SEARCH_TOLERANCE), rng)
+        counting.grow(self.failures, self.max_runs)
+        return counting.sample(design)
