@@ -21,6 +21,8 @@ _DELIMITERS = "\t;,| "
 _UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|st(d|dev|andard dev\w*))[.:]?", re.IGNORECASE)
+_SUMMARY_ROWS = 8
 
 Row = tuple[int, list[str]]
 
@@ -64,21 +66,23 @@ def read_columns(path: Path, wanted: Sequence[str], decimal: str | None = None) 
             raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
         delimiter, (header_line, header) = _find_header(lines, wanted)
         places = match_columns(header, wanted)
-        rows = [row for row in _rows(lines, delimiter) if row[0] > header_line]
+        rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=True))
         if rows and _holds_units([rows[0][1][place] for place in places.values() if place < len(rows[0][1])]):
             rows = rows[1:]
         _check_rows(rows, header, delimiter)
+        _refuse_summary_rows(rows)
         cells = [[row[place] if place < len(row) else "" for place in places.values()] for _, row in rows]
         mark = decimal or _decimal_mark([cell for row in cells for cell in row])
         labels = [f"line {line}" for line, _ in rows]
         return Columns(list(places), to_numbers(cells, list(places), labels, mark), labels)
 
 
-def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+def _rows(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[Row]:
     """Each row that is neither empty nor a comment, with its line number."""
     aligned = delimiter == " "
-    text = ((line.strip().replace("\t", " ") if aligned else line) + "\n" for line in lines)
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    text = ((line.strip().replace("\t", " ") if aligned else padding.sub('"', line)) + "\n" for line in lines)
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
@@ -121,6 +125,15 @@ def _check_rows(rows: list[Row], header: list[str], delimiter: str) -> None:
                 "Give every row one cell per column. With decimal commas, separate the cells by semicolons.",
                 key=f"line {line}",
             )
+
+
+def _refuse_summary_rows(rows: list[Row]) -> None:
+    """A spreadsheet's closing total or mean would pass for one more specimen."""
+    for line, cells in rows[1:][-_SUMMARY_ROWS:]:
+        label = next(cell for cell in cells if cell)
+        if _SUMMARY.fullmatch(label) and sum(label in others for _, others in rows) == 1:
+            problem = f"the row {label!r} looks like a summary of the others, not a specimen."
+            raise StudyError(problem, "Remove it, or give the specimen another name.", key=f"line {line}")
 
 
 def _decimal_mark(cells: list[str]) -> str:

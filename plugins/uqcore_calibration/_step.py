@@ -10,6 +10,7 @@ import param
 
 import uqcore
 from uqcore import Array, Caution, Context, Draws, Posterior, RunError, Samples, Scatter, StepResult, StudyError
+from uqcore_calibration import _figures
 from uqcore_calibration._checks import at_bounds, misfit, simulation_shifts
 from uqcore_calibration._likelihood import Scores, guided_kernel
 from uqcore_calibration._simulation import Experiment
@@ -85,7 +86,7 @@ class Calibrate(uqcore.Step):
             lambda: scores(smooth, checked.theta, -np.inf, experiment.common_scores(m)),
         )
         effective = draws.effective_size or uqcore.effective_size(posterior.weights)
-        shape = _samples("Posterior", "posterior", context.space.at(posterior.theta), posterior.weights)
+        shape = _figures.unknowns("Posterior", "posterior", context.space.at(posterior.theta), posterior.weights)
         unknowns = {
             name: {**row, "mc_error": row["sd"] * math.sqrt(1 / effective + shift**2)}
             for (name, row), shift in zip(shape.statistics().items(), shifts, strict=True)
@@ -101,8 +102,8 @@ class Calibrate(uqcore.Step):
             *_too_few_samples(shifts, list(unknowns), m),
             *_too_few_specimens(len(observed)),
         ]
-        prior = _samples("Prior", "prior", context.knowledge.draw(1000, context.rng))
-        return StepResult(summary, {"posterior": shape, "prior": prior}, warnings, notes, posterior)
+        shapes = {"posterior": shape, **_figures.figures(context, experiment, posterior)}
+        return StepResult(summary, shapes, warnings, notes, posterior)
 
     def _kernels(self, distance: Callable[[Array], Array], width: float) -> tuple[Callable[[Array], Array], ...]:
         """The log likelihood, and a Gaussian likeness of it whose changes are small enough to linearise."""
@@ -144,11 +145,6 @@ class Calibrate(uqcore.Step):
         return Posterior(
             context.space, theta[kept], uqcore.normalised_weights(log_weights[kept]), context.knowledge, True
         )
-
-
-def _samples(title: str, role: Any, population: uqcore.Population, weights: Array | None = None) -> Samples:
-    quantities = population.quantities()
-    return Samples(title, role, list(quantities), np.column_stack(list(quantities.values())), weights)
 
 
 def _evidence(context: Context, draws: Draws) -> dict[str, float | None]:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from uqcore import Array, Comparison, Context, Metric, RunError, Scatter, StudyError, column_scales
+from uqcore import Array, Comparison, Context, Metric, RunError, Scatter, StudyError, column_scales, whitening
 from uqcore_calibration._likelihood import Scores, checked
 from uqcore_calibration._simulation import Experiment
 
 _REPLICATES = 200
+_MOST_AXES = 5
 
 
 def tune_width(
@@ -16,8 +17,10 @@ def tune_width(
 ) -> float:
     """The width at which the posterior is as wide as the sampling error of the tests.
 
-    Near its least value `d²` is a quadratic form in that error, so `s² = Var(d²) / (2 E[d²])` over replicated tests is
-    the variance of the Gaussian kernel that matches it. The other kernels get the same variance.
+    Near its least value `d²` is a quadratic form in that error, and over replicated tests `Var(d²) / (2 E[d²])` is the
+    variance of the Gaussian kernel that suits an average direction. That is too narrow for the direction that the
+    metric weighs most, usually a shift; so the variance is at least what makes the posterior of a shift as wide as the
+    scatter of its best fit, `Var(slope) / (4 curvature)`. The other kernels get the same variance.
     """
     observed = context.observations.values
     theta, least = _pilot_fit(context, scores, comparison)
@@ -28,14 +31,20 @@ def tune_width(
     if len(observed) > 2:  # a metric that is blind to the spread leaves it arbitrary in the pilot fit
         mean, stretch = reference[0].mean(axis=0), column_scales(observed) / column_scales(reference[0])
         reference, replicates = (observed.mean(axis=0) + (x - mean) * stretch for x in (reference, replicates))
-    squares = np.array(
-        [checked(metric.prepare(data, scatter).distance(reference), reference, metric)[0] ** 2 for data in replicates]
-    )
-    squares = squares[np.isfinite(squares)]
+    # Moves of the simulation by two standard errors of the tests' mean, along each of their principal axes.
+    basis = observed if len(observed) > observed.shape[1] + 1 else reference[0]
+    moves = 2 * np.linalg.pinv(whitening(basis, min(scatter.rank or 1, _MOST_AXES))) / math.sqrt(len(observed))
+    moved = reference + np.vstack([np.zeros(observed.shape[1]), moves, -moves])[:, None]
+    table = np.array([checked(metric.prepare(data, scatter).distance(moved), moved, metric) for data in replicates])
+    table = table[np.isfinite(table.sum(axis=1))] ** 2
+    squares, forward, back = np.split(table, [1, 1 + len(moves)], axis=1)
     if len(squares) < _REPLICATES / 2 or not squares.std() > 1e-9 * squares.mean():
         problem = "simulated tests do not scatter as this metric sees them, so they cannot set the kernel's width."
         raise StudyError(problem, "Give the metric a `width`, or give `noise` under [data].", key="metric")
     variance = squares.var(ddof=1) / (2 * squares.mean())
+    slopes, curvatures = (forward - back) / 2, ((forward + back) / 2 - squares).mean(axis=0)
+    if (seen := curvatures > variance / 10).any():
+        variance = max(variance, (slopes.var(axis=0, ddof=1)[seen] / (4 * curvatures[seen])).mean())
     if metric.kernel == "gaussian":
         return math.sqrt(2 * variance)
     directions = min(len(theta), squares.mean() / variance)

@@ -87,10 +87,12 @@ class _Archimedean(Copula):
         for _ in range(200):
             log_sum = np.logaddexp(log_total, log_t)
             reached = self._log_psi(log_sum, theta, order)
-            excess = np.maximum(reached - start - log_u, 1e-300)
-            if not (excess > 1e-10 * (1 + np.abs(start))).any():
+            excess = reached - start - log_u
+            unsettled = excess > 1e-10 * (1 + np.abs(start))
+            if not unsettled.any():
                 return log_t
-            log_t = np.logaddexp(log_t, np.log(excess) + reached - self._log_psi(log_sum, theta, order + 1))
+            log_step = np.log(np.where(unsettled, excess, 1)) + reached - self._log_psi(log_sum, theta, order + 1)
+            log_t = np.where(unsettled, np.logaddexp(log_t, log_step), log_t)
         raise RunError(f"The {self.key} copula cannot be sampled at theta = {theta.max():g}. Use a smaller theta.")
 
     def logpdf(self, z: Array, p: Parameters) -> Array:

@@ -39,7 +39,7 @@ def interpolated(exact: Quantiles, z: Array, p: Parameters) -> Array:
         else:
             x = chebyshev.chebval(z / reach, series.T[:, :, None], tensor=False)
         central_step = np.abs(values[:, _NODES // 2] - values[:, _NODES // 2 - 1])
-        rough = ~(np.abs(series[:, -4:]).max(axis=1) <= _TOLERANCE * central_step)
+        rough = ~(np.abs(series[:, -4:]).max(axis=1) / central_step <= _TOLERANCE)
     if len(series) == 1:
         return exact(z, p) if rough[0] else x
     if rough.any():

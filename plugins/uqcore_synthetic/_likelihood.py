@@ -5,77 +5,28 @@ import math
 import numpy as np
 
 from uqcore import Array, kernel
-from uqcore_synthetic._elementary import exp, log
+from uqcore_synthetic._rows import (
+    add,
+    dot,
+    fade,
+    multiply,
+    normalise,
+    power_transform,
+    rein_in,
+    shape_features,
+    shift_and_scale,
+    weigh,
+)
 
 _ROOT_HALF = math.sqrt(0.5)
 
 
 @kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
-def _centre(a: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i]
-    mean = total / len(a)
-    for i in range(len(a)):
-        a[i] -= mean
-    return mean
-
-
-@kernel
-def _add(target: Array, weight: float, source: Array) -> None:
-    for i in range(len(target)):
-        target[i] += weight * source[i]
-
-
-@kernel
-def _scale(a: Array, weight: float) -> None:
-    for i in range(len(a)):
-        a[i] *= weight
-
-
-@kernel
-def _power(y: Array, settings: Array, out: Array) -> None:
-    origin, unit, power, low, high = settings[0], settings[1], settings[2], settings[3], settings[4]
-    if power == 1:
-        for i in range(len(y)):
-            out[i] = (y[i] - origin) / unit - 1
-        return
-    if abs(power) < 1e-7:
-        for i in range(len(y)):
-            r = (y[i] - origin) / unit
-            inner = min(max(r, low), high)
-            out[i] = log(inner) + (r - inner) / inner
-        return
-    for i in range(len(y)):
-        r = (y[i] - origin) / unit
-        inner = min(max(r, low), high)
-        raised = exp(power * log(inner))
-        out[i] = (raised - 1) / power + (r - inner) * raised / inner
-
-
-@kernel
-def _rein_in(axis: Array, centre: float, knee: float) -> None:
-    """Beyond `knee` from the data's centre, grow like a logarithm, so that no few outliers set the moments."""
-    for i in range(len(axis)):
-        away = axis[i] - centre
-        beyond = max(abs(away) - knee, 0.0)
-        axis[i] = math.copysign(min(abs(away), knee) + 0.25 * log(1 + 4 * beyond), away)
-
-
-@kernel
 def _factor_covariance(rows: Array, count: int, floor: float, factor: Array) -> None:
-    """The Cholesky factor of the covariance of the first `count` centred rows, with no variance under `floor`."""
+    """The Cholesky factor of the products of the first `count` rows, with no variance left under `floor`."""
     for i in range(count):
         for j in range(i + 1):
-            entry = _dot(rows[i], rows[j]) / rows.shape[1]
+            entry = dot(rows[i], rows[j])
             least = floor + 1e-12 * entry
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
@@ -103,57 +54,48 @@ def _log_diagonal(factor: Array, count: int) -> float:
 
 
 @kernel
-def _shape_features(axis: Array, skew_influence: Array, kurtosis_influence: Array) -> tuple[float, float]:
-    """The skewness and log kurtosis of a centred sample, with each row's first-order effect on them."""
-    m = len(axis)
-    scale = 1 / math.sqrt(_dot(axis, axis) / m + 1e-30)
-    skewness = kurtosis = 0.0
-    for i in range(m):
-        w = axis[i] * scale
-        skewness += w * w * w
-        kurtosis += w * w * w * w
-    skewness, kurtosis = skewness / m, max(kurtosis / m, 1.0)
-    for i in range(m):
-        w = axis[i] * scale
-        square = w * w
-        skew_influence[i] = w * (square - 3) - skewness * (1.5 * square - 0.5)
-        kurtosis_influence[i] = (square * square - 4 * skewness * w) / kurtosis - 2 * square + 1
-    return skewness, math.log(kurtosis)
-
-
-@kernel
 def log_likelihoods(
     start: int, stop: int, simulated: Array, powers: Array, axes: Array, centre: Array, knees: Array, root: Array,
-    n: int, corrected: int, shapes: Array, out: Array,
+    n: int, corrected: int, ranges: Array, shapes: Array, out: Array,
 ) -> None:  # fmt: skip
     """Fill `out` for samples `(d, batch, m)`, but for a constant.
 
     On the `axes` `(d, k)` the transformed data have mean `centre` and covariance `root root'`. The first `corrected`
-    axes allow for a simulation that is not normal; `root` is then the identity. `shapes` has the data's skewness and
-    log kurtosis on as many axes as use them.
+    axes allow for a simulation that is not normal; `root` is then the identity. On as many axes as use them, `ranges`
+    has the data's ends, and `shapes` their skewness and log kurtosis.
     """
     d, m, k = simulated.shape[0], simulated.shape[2], axes.shape[1]
     moments = corrected * (corrected + 3) // 2
     count = moments + 2 * len(shapes)
-    column, w, features = np.empty(m), np.empty((k, m)), np.empty((count, m))
+    column, w, features = np.empty(m), np.empty((k, m)), np.empty((max(count, k), m))
     factor, spread = np.zeros((k, k)), np.zeros((count, count))
     offset, ratio, residual = np.empty(k), np.empty((k, k)), np.empty(count)
+    weights, roots = np.full(m, 1 / m), np.full(m, 1 / math.sqrt(m))
     for row in range(start, stop):
         w.fill(0.0)
         for output in range(d):
-            _power(simulated[output, row], powers[output], column)
+            power_transform(simulated[output, row], powers[output], column)
             for i in range(k):
-                _add(w[i], axes[output, i], column)
+                add(w[i], axes[output, i], column)
+        # A density is its weighted form times the mean weight, wherever the weight is 1, as it is at the data.
+        inside = 1.0
+        if len(ranges):
+            weights.fill(1.0)
+            for i in range(len(ranges)):
+                fade(w[i], ranges[i, 0], ranges[i, 1], weights)
+            inside = normalise(weights, roots)
         for i in range(k):
-            _rein_in(w[i], centre[i], knees[i])
-            offset[i] = -_centre(w[i])
+            rein_in(w[i], centre[i], knees[i])
+            offset[i] = -dot(w[i], weights)
+            shift_and_scale(w[i], offset[i], 1.0)
+            multiply(w[i], roots, features[i])
+        _factor_covariance(features, k, 1e-12, factor)
         for i in range(len(shapes)):
             place = moments + 2 * i
-            skewness, log_kurtosis = _shape_features(w[i], features[place], features[place + 1])
+            skewness, log_kurtosis = shape_features(w[i], weights, features[place], features[place + 1])
             residual[place], residual[place + 1] = shapes[i, 0] - skewness, shapes[i, 1] - log_kurtosis
 
         # The likelihood of the data under a normal with the simulation's mean and covariance.
-        _factor_covariance(w, k, 1e-12, factor)
         deviance = _solve(factor, k, offset) + 2 * _log_diagonal(factor, k)
         for j in range(k):
             for i in range(k):
@@ -164,15 +106,14 @@ def log_likelihoods(
         place = 0
         for i in range(corrected):
             for j in range(i):
-                _add(w[i], -factor[i, j], w[j])
-            _scale(w[i], 1 / factor[i, i])
+                add(w[i], -factor[i, j], w[j])
+            shift_and_scale(w[i], 0.0, 1 / factor[i, i])
             own, t = w[i], ratio[i, i]
             for j in range(i + 2):
                 feature, other = features[place], w[min(j, i)]
                 if j < i:
                     residual[place] = ratio[j, i]
-                    for s in range(m):
-                        feature[s] = own[s] * other[s]
+                    multiply(own, other, feature)
                 elif j == i:
                     residual[place] = math.copysign(math.sqrt(max(t * t - 1 - 2 * math.log(t), 0.0)), t - 1)
                     for s in range(m):
@@ -183,6 +124,8 @@ def log_likelihoods(
                         feature[s] = own[s]
                 deviance -= residual[place] ** 2
                 place += 1
+        for place in range(count):
+            weigh(features[place], roots)
         _factor_covariance(features, count, 1e-3, spread)
         deviance += _solve(spread, count, residual)
-        out[row] = -0.5 * n * deviance - _log_diagonal(spread, count)
+        out[row] = n * (math.log(inside) - 0.5 * deviance) - _log_diagonal(spread, count)

@@ -43,7 +43,7 @@ class _Prepared:
         self._observed = observed = np.asarray(observed, float)
         n, d = observed.shape
         rank = min(d, scatter.rank or d)
-        transform = fit_power(observed)
+        transform = fit_power(observed, scatter.free_shape)
         normal = transform(observed)
         axes = whitening(normal, rank)
         spanned = axes.shape[1] == rank or (n > 2 * d and axes.shape[1] > 0 and scatter.example is None)
@@ -59,6 +59,9 @@ class _Prepared:
         # The fewer the specimens, the further the true scatter may reach beyond theirs.
         knees = np.maximum(np.abs(scores).max(axis=0), 3 + 40 / n) if spanned else np.full(kept, np.inf)
         corrected = min(kept, _MOST_CORRECTED_AXES) if spanned else 0
+        # An input of unknown shape may hide a little mass far out. Moments misjudge how easily tests miss it.
+        faded = scores[:, : corrected if scatter.free_shape else 0]
+        ranges = np.column_stack([faded.min(axis=0), faded.max(axis=0)]) + centre[: faded.shape[1], None]
         shaped = scores[:, : corrected if scatter.free_shape and n >= _SPECIMENS_FOR_SHAPE else 0]
         # A small sample's kurtosis reads low: by (n - 1) / (n + 1), if it is normal.
         shapes = np.column_stack([(shaped**3).mean(axis=0), np.log((shaped**4).mean(axis=0) * (n + 1) / (n - 1 or 1))])
@@ -70,6 +73,7 @@ class _Prepared:
             np.ascontiguousarray(root),
             n,
             corrected,
+            ranges,
             shapes,
         )
         # With these terms the likelihood is the density of the data in their own units, so the evidence is too.

@@ -8,6 +8,7 @@ from scipy.special import exprel
 from uqcore import Array, column_scales
 
 _FEWEST_SPECIMENS = 8
+_STRONG_SKEW = 2.0
 _MARGIN = 2.0  # how many sd beyond the data the curve goes on before it becomes a straight line
 
 
@@ -38,10 +39,11 @@ class PowerTransform:
         return np.column_stack([self.origin, self.unit, self.power, self.low, self.high])
 
 
-def fit_power(observed: Array) -> PowerTransform:
+def fit_power(observed: Array, free_shape: bool = False) -> PowerTransform:
     """No change, logarithms or free powers: whichever makes the columns jointly most normal, by Akaike's rule.
 
-    Fitting the columns together keeps the transform from bending the thin directions of correlated outputs.
+    Fitting the columns together keeps the transform from bending the thin directions of correlated outputs. Where
+    the shape is itself unknown, plain powers describe it best, so only a strong skew is taken out.
     """
     from scipy.optimize import minimize
 
@@ -50,6 +52,8 @@ def fit_power(observed: Array) -> PowerTransform:
     scales = column_scales(observed)
     unchanged = PowerTransform(observed.mean(axis=0) - scales, scales, ones, ones, ones)
     if n < max(_FEWEST_SPECIMENS, 2 * d + 2) or not np.ptp(observed, axis=0).all():
+        return unchanged
+    if free_shape and np.abs((unchanged(observed) ** 3).mean(axis=0)).max() < _STRONG_SKEW:
         return unchanged
     least, greatest = observed.min(axis=0), observed.max(axis=0)
     origin = np.where((least > 0) | (greatest < 0), 0.0, least - scales)

@@ -79,7 +79,7 @@ def _refine(z: Array, counts: Array, member: Array, steps: int) -> tuple[Mixture
         pooled, imagined = scatter.sum(axis=0) / sizes.sum(), dim / 2 + 1
         covariances = (scatter + imagined * pooled) / (sizes + imagined)[:, None, None]
         # Regularised relative to each coordinate's scale; the more so if the particles are too few to span the space.
-        ridge = 1e-10 if counts.sum() > 2 * dim else 0.1
+        ridge = 1e-13 if counts.sum() > 2 * dim else 0.1
         covariances += np.diag(ridge * np.diag(pooled) + 1e-24)
         mixture = Mixture(sizes / sizes.sum(), means, np.linalg.cholesky(covariances))
         standard = mixture.standardise(z)

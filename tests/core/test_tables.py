@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import uqcore
+
+EXPECTED = [[1.5, -2000.25], [2.0, 0.003]]
+SPELLINGS = {
+    "clean": "id,a,b\ns1,1.5,-2000.25\ns2,2,0.003\n",
+    "semicolons and decimal commas": "id;a;b\ns1;1,5;-2.000,25\ns2;2;0,003\n",
+    "quoted thousands": 'id,a,b\ns1,1.5,"-2,000.25"\ns2,2,0.003\n',
+    "tabs, other order": "b\tnote é\ta\n-2000.25\tok\t1.5\n0.003\t\t2\n",
+    "aligned": "  a      b\n  1.5   -2000.25\n  2      0.003\n",
+    "title, blank rows": "Tests of a and b\n\nid,a,b\n,,\ns1,1.5,-2000.25\n\ns2,2,0.003\n\n",
+    "units and case": "id,A [mm],b (Hz)\ns1,1.5,-2000.25\ns2,2,0.003",
+    "units below": "id,a,b\n,[mm],[Hz]\ns1,1.5,-2000.25\ns2,2,0.003",
+    "exact case wins": "A,a,b\n9,1.5,-2000.25\n9,2,0.003",
+    "Fortran": "a,b\r\n0.15D+01,-2.00025E3\r\n2.,3d-3\r\n",
+}
+
+
+def observe(folder, content, outputs=("a", "b"), **settings):
+    (folder / "table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return uqcore.Data(file="table.csv", **settings).observe(outputs, folder)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, spelling, encoding):
+    assert observe(tmp_path, SPELLINGS[spelling].encode(encoding)).values.tolist() == EXPECTED
+
+
+def test_an_unclear_comma_is_not_guessed(tmp_path):
+    table = "a;b\n118,340;193,801\n"
+    with pytest.raises(uqcore.StudyError, match=r"'118,340'.*decimal = "):
+        observe(tmp_path, table)
+    assert observe(tmp_path, table, decimal=",").values.tolist() == [[118.34, 193.801]]
+    assert observe(tmp_path, table, decimal=".").values.tolist() == [[118340, 193801]]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("a,b\n1,5,2,5\n", "line 2.*4 cells"),
+        ("id,a,b\n1.5,2.5\n", "line 2.*2 cells"),
+        ("id,a,b\ns1,1,2\ns2,3,4\nMean,2,3\n", "line 4.*summary"),
+        ("a,b,a\n1,2,3\n", "columns 1 and 3"),
+        ("a,b\n1,1_000\n", "'1_000'"),
+        ("a,b\n1,1e999\n", "'1e999'"),
+        ("a;b\n1,5;2.5\n", "'1,5'"),
+        ('a,b,note\n1,2,"open\n3,4,x\n', "quote"),
+        ("PK\x03\x04\x00\x00\x00\x00", "not a text file"),
+        ("a,b\n" + "1,2\n" * 250_000, "more than 200,000 rows"),
+    ],
+    ids=lambda value: ascii(value[:20]),
+)
+def test_what_could_be_misread_is_refused(tmp_path, table, message):
+    with pytest.raises(uqcore.StudyError, match=message):
+        observe(tmp_path, table)
+
+
+def test_rows_with_an_empty_cell_are_counted(tmp_path):
+    frame = pd.DataFrame({"a": [1, np.nan, 3], "b": [4, 5, 6]})
+    for observed in (observe(tmp_path, "a,b\n1,4\n,5\n3,6\n"), uqcore.Data(table=frame).observe(["a", "b"], tmp_path)):
+        assert observed.values.tolist() == [[1, 4], [3, 6]]
+        assert observed.warnings[0].code == "missing-data"
+        assert "1 of 3 rows" in observed.warnings[0].message
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    assert observe(tmp_path, "a\n1,5\n2,25\n").values.tolist() == [[1.5], [2.25]]
+
+
+finite = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@given(st.lists(st.tuples(finite, finite), min_size=1, max_size=5), st.sampled_from(",;\t|"))
+def test_numbers_come_back_to_the_last_bit(tmp_path_factory, rows, delimiter):
+    frame = pd.DataFrame(rows, columns=["a", "b"])
+    folder = tmp_path_factory.getbasetemp()
+    assert observe(folder, frame.to_csv(sep=delimiter)).values.tolist() == frame.to_numpy().tolist()
+    assert uqcore.Data(table=frame).observe(["a", "b"], folder).values.tolist() == frame.to_numpy().tolist()
