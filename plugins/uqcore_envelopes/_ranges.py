@@ -1,0 +1,70 @@
+"""Each output's least and greatest value when some inputs are known only as an interval in each specimen."""
+
+from itertools import product
+
+import numpy as np
+
+from uqcore import Array, Model
+
+_NODES = {1: 9, 2: 3, 3: 3}  # of a first grid, by the number of intervals
+_STEPS = 0.25 * 0.5 ** np.arange(9)
+
+
+class Intervals:
+    """Specimens whose inputs lie from `low` to `high`, each `(n,)` or `(n, size)`. Only the `free` ones differ."""
+
+    def __init__(self, model: Model, low: dict[str, Array], high: dict[str, Array], free: list[str]) -> None:
+        self._model, self._low, self._high, self._free = model, low, high, free
+        self._count = len(low[free[0]])
+        self._sizes = [low[name][0].size for name in free]
+        self._dim = sum(self._sizes)
+
+    def ranges(self, outputs: list[str]) -> Array:
+        """`(2, n, outputs)`: the least values, then the greatest. NaN where no run of a specimen worked."""
+        grid = np.linspace(0, 1, _NODES.get(self._dim, 3))
+        places = np.array(list(product(grid, repeat=self._dim))) if self._dim in _NODES else grid[:, None]
+        places = np.broadcast_to(places, (len(places), self._dim))
+        every = np.arange(self._count)
+        tried = [self._run(every, np.broadcast_to(place, (self._count, self._dim))) for place in places]
+        ends = np.empty((2, self._count, len(outputs)))
+        for (side, sign), (column, name) in product(enumerate((-1, 1)), enumerate(outputs)):
+            heights = _heights(sign * np.stack([values[name] for values in tried]))
+            best = self._climb(name, sign, places[heights.argmax(axis=0)], heights.max(axis=0))
+            ends[side, :, column] = np.where(np.isfinite(best), sign * best, np.nan)
+        return ends
+
+    def _climb(self, output: str, sign: int, place: Array, best: Array) -> Array:
+        """Compass search in all specimens at once, from each one's `place` in its intervals."""
+
+        def sweep(rows: Array, step: float) -> Array:
+            before = best[rows]
+            for axis, direction in product(range(self._dim), (step, -step)):
+                trial = place[rows]
+                trial[:, axis] = np.clip(trial[:, axis] + direction, 0, 1)
+                moved = trial[:, axis] != place[rows, axis]
+                if moved.any():
+                    at, trial = rows[moved], trial[moved]
+                    heights = _heights(sign * self._run(at, trial)[output])
+                    better = heights > best[at]
+                    place[at[better]], best[at[better]] = trial[better], heights[better]
+            return best[rows] > before
+
+        rows = np.arange(self._count)
+        if self._dim not in _NODES:
+            sweep(rows[sweep(rows, 1.0)], 1.0)
+        # A corner from which every way leads down needs no more runs.
+        rows = rows[sweep(rows, 1 / 64) | (place % 1 > 0).any(axis=1)]
+        for step in _STEPS:
+            sweep(rows[sweep(rows, step)], step)
+        return best
+
+    def _run(self, rows: Array, place: Array) -> dict[str, Array]:
+        inputs = {name: values[rows] for name, values in self._low.items()}
+        for name, part in zip(self._free, np.split(place, np.cumsum(self._sizes)[:-1], axis=1), strict=True):
+            share = part.reshape(inputs[name].shape)
+            inputs[name] = (1 - share) * inputs[name] + share * self._high[name][rows]
+        return self._model(inputs)
+
+
+def _heights(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, -np.inf)

@@ -1,0 +1,101 @@
+"""What pinching narrows. A gauge reads a few numbers at each value of the unknowns; their ranges make the width."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri
+
+import uqcore
+from uqcore import Array, Context, FailureProblem, LimitState, Population
+
+_SLICES = 4
+_FEWEST_FAILURES = 30
+_PILOT_DRAWS = 8
+_MOST_CLUSTERS = 6
+
+
+class Gauge(Protocol):
+    parts: int
+    """The readings fall into so many equal runs, each with its own unit."""
+    thinning: int
+    """A search needs so many times fewer specimens than a result does."""
+
+    def renew(self, count: int) -> None:
+        """Take `count` fresh specimens, to serve every value of the unknowns."""
+
+    def __call__(self, population: Population) -> Array:
+        """`(batch, readings)`."""
+
+
+class AreaGauge:
+    """The mean of each quarter of each output's distribution. Their mean range is the area of its p-box."""
+
+    thinning = 8
+
+    def __init__(self, context: Context, outputs: list[str]) -> None:
+        self._context, self._outputs = context, outputs
+        self.parts = len(outputs)
+
+    def renew(self, count: int) -> None:
+        dim = self._context.space.scatter_dim
+        self._z = ndtri(uqcore.sobol_points(count if dim else 1, dim, self._context.rng))
+
+    def __call__(self, population: Population) -> Array:
+        readings, count = [], _SLICES * -(-len(self._z) // _SLICES)
+        levels = (np.arange(count) + 0.5) / count
+        for rows in uqcore.blocks(len(population), count * self.parts):
+            values = self._context.model.simulate(population[rows], self._z, self._outputs).swapaxes(1, 2)
+            values = np.sort(np.where(np.isfinite(values), values, np.nan), axis=2)
+            ranks = (levels * np.isfinite(values).sum(axis=2, keepdims=True)).astype(int)
+            readings.append(
+                np.take_along_axis(values, ranks, axis=2).reshape(len(values), -1, count // _SLICES).mean(2)
+            )
+        return np.concatenate(readings)
+
+
+class FailureGauge:
+    """The failure probability. Where failure is rare, the specimens are drawn about the failure regions."""
+
+    parts = thinning = 1
+
+    def __init__(self, problem: FailureProblem, rng: np.random.Generator, count: int) -> None:
+        self._problem, self._rng = problem, rng
+        self._centres = np.zeros((1, problem.knowledge.space.scatter_dim))
+        self.renew(count)
+        if self._centres.size and self(problem.knowledge.draw(_PILOT_DRAWS, rng)).mean() * count < _FEWEST_FAILURES:
+            self._aim()
+
+    def renew(self, count: int) -> None:
+        kinds, dim = self._centres.shape
+        which = np.arange(count if dim else 1) * kinds // count
+        self._z = self._centres[which] + ndtri(uqcore.sobol_points(len(which), dim, self._rng))
+        tilts = self._z @ self._centres.T - (self._centres**2).sum(axis=1) / 2
+        self._weights = np.exp(-logsumexp(tilts, b=np.bincount(which, minlength=kinds), axis=1))
+
+    def __call__(self, population: Population) -> Array:
+        problem, readings = self._problem, []
+        for rows in uqcore.blocks(len(population), len(self._z) * len(problem.conditions)):
+            readings.append((problem.worst(problem.margins_at(population[rows], self._z)) <= 0) @ self._weights)
+        return np.concatenate(readings)[:, None]
+
+    def _aim(self) -> None:
+        """Find the failure regions of scatter and unknowns together, which serve all of the unknowns' values."""
+        from scipy.cluster.vq import kmeans
+
+        problem, dim = self._problem, self._centres.shape[1]
+        known = problem.knowledge
+
+        def margin(scores: Array) -> Array:
+            population = known.space.at(known.from_cube(uqcore.inside_unit(ndtr(scores[:, dim:]))))
+            margins, rows = np.full(len(scores), np.inf), population.possible
+            if rows.any():
+                margins[rows] = problem.worst(problem.margins_at(population[rows], scores[rows, None, :dim]))[:, 0]
+            return margins
+
+        finder = uqcore.Propagator.from_spec({"type": "subset", "tolerance": 0.15})
+        found = finder.estimate(LimitState(dim + len(known.space.unknowns), margin, problem.report), self._rng)
+        if found.failures is not None and len(found.failures):
+            points = found.failures[:, :dim]
+            centres = kmeans(points, int(np.clip(len(points) // (20 * dim), 1, _MOST_CLUSTERS)), 3, rng=self._rng)[0]
+            # The worst values of the unknowns fail nearer to the origin than the average does.
+            self._centres = np.concatenate([self._centres, centres, centres, centres / 2])

@@ -1,0 +1,138 @@
+"""The `sobol` step."""
+
+from typing import Any
+
+import numpy as np
+import param
+from scipy.special import ndtri
+
+import uqcore
+from uqcore import Array, Caution, Context, Indices, Population, StepResult
+from uqcore_sensitivity._factors import Factor, draw_unknowns, scatter_factors, unknown_factors
+from uqcore_sensitivity._outputs import chosen_outputs
+
+_REPLICATES = 16
+_LARGEST_ERROR = 0.05
+
+
+class Sobol(uqcore.Step):
+    """Splits each output's variance among the inputs' scatter and the unknowns."""
+
+    key = "sobol"
+
+    outputs = uqcore.Names(doc="The outputs to explain. By default, all.")
+    samples = param.Integer(
+        16_384, bounds=(256, 2**22), precedence=1, doc="Model runs for each input or unknown. Powers of 2 do best."
+    )
+
+    def check(self, context: Context) -> None:
+        context.space.require_distributions("sobol")
+        chosen_outputs(context, self.outputs)
+
+    def run(self, context: Context) -> StepResult:
+        outputs = chosen_outputs(context, self.outputs)
+        scatter, unknown = scatter_factors(context.space), unknown_factors(context.knowledge, context.rng)
+        result = StepResult({"basis": context.knowledge.basis})
+        factors = [*scatter, *unknown]
+        if not factors:
+            result.notes.append("Nothing scatters and nothing is unknown, so there is no variance to split.")
+            return result
+        labels = [f"{each.name} ({each.kind})" for each in factors]
+        if scatter and unknown:
+            factors += [_together("all scatter", scatter), _together("all unknowns", unknown)]
+            labels += [each.name for each in factors[-2:]]
+        moments = _Moments(len(factors), len(outputs))
+        for number in range(_REPLICATES):
+            for rows in uqcore.blocks(self.samples // _REPLICATES, 2 * _width(context) + len(factors) * len(outputs)):
+                context.report("varying each input in turn", number / _REPLICATES)
+                moments.add(number, _design(context, factors, unknown, outputs, rows.stop - rows.start))
+        variances, indices, errors = moments.estimates()
+        result.summary["outputs"] = {name: {"variance": variances[k]} for k, name in enumerate(outputs)}
+        for k, name in enumerate(outputs):
+            if not variances[k] > 0:
+                result.notes.append(f"{name} does not vary in the runs that worked, so it has no indices.")
+                continue
+            title, found = f"Shares of the variance of {name}", (indices[..., k], errors[..., k])
+            result.summary[f"indices of {name}"] = _table(factors, *found)
+            result.shapes[f"indices of {name}"] = Indices(title, labels, ["first", "total"], *found)
+            result.warnings += _too_rough(name, errors[..., k].max())
+        if groups := [each.name for each in factors if " + " in each.name]:
+            result.notes.append(f"These depend on each other, so each set shares one index: {'; '.join(groups)}.")
+        if context.model.failed:
+            result.notes.append("Leaving out the crashes ties the inputs to each other, so the indices are only rough.")
+        return result
+
+
+class _Moments:
+    """Sums over each replicate, for the first-order estimator of Saltelli and others and Jansen's total one."""
+
+    def __init__(self, factors: int, outputs: int) -> None:
+        self._sums = np.zeros((_REPLICATES, 6, factors, outputs))
+        self._origin = np.full(outputs, np.nan)
+
+    def add(self, replicate: int, runs: Array) -> None:
+        """`runs` is `(2 + factors, count, outputs)`: two independent sets, then the first with one factor swapped."""
+        for column in np.flatnonzero(np.isnan(self._origin)):  # a large mean would drown the variance
+            if len(values := runs[0, np.isfinite(runs[0, :, column]), column]):
+                self._origin[column] = np.median(values)
+        runs = np.where(np.isfinite(runs), runs, np.nan) - self._origin
+        first, second, change = runs[0], runs[1], runs[2:] - runs[0]
+        worked = np.isfinite(change + second)
+        terms = (1.0, (first + second) / 2, (first**2 + second**2) / 2, change, second * change, change**2 / 2)
+        self._sums[replicate] += [np.where(worked, term, 0).sum(axis=1) for term in terms]
+
+    def estimates(self) -> tuple[Array, Array, Array]:
+        """The variances, and the indices and their jackknife errors, `(factors, 2, outputs)`."""
+        total = self._sums.sum(axis=0)
+        sums = np.concatenate([total[None], total - self._sums]).swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            mean, square, change, product, jansen = sums[1:] / sums[0]
+            variance = square - mean**2
+            indices = np.stack([product - mean * change, jansen], axis=2) / variance[:, :, None]
+            return variance[0].mean(axis=0), indices[0], indices[1:].std(axis=0) * np.sqrt(_REPLICATES - 1)
+
+
+def _width(context: Context) -> int:
+    return context.space.scatter_dim + len(context.space.unknowns)
+
+
+def _together(name: str, factors: list[Factor]) -> Factor:
+    return Factor(name, factors[0].kind, [column for each in factors for column in each.columns])
+
+
+def _design(context: Context, factors: list[Factor], unknown: list[Factor], outputs: list[str], count: int) -> Array:
+    space, rng = context.space, context.rng
+    halves = np.split(uqcore.sobol_points(count, 2 * _width(context), rng), 2, axis=1)
+    z = [ndtri(half[:, : space.scatter_dim]) for half in halves]
+    theta = [draw_unknowns(context.knowledge, unknown, half[:, space.scatter_dim :], rng) for half in halves]
+
+    def run(population: Population, scores: Array) -> Array:
+        values, rows = np.full((count, len(outputs)), np.nan), population.possible
+        if rows.any():
+            values[rows] = context.model.simulate(population[rows], scores[rows, None], outputs)[:, 0]
+        return values
+
+    def swapped(pair: list[Array], factor: Factor) -> Array:
+        return np.where(np.isin(np.arange(pair[0].shape[1]), factor.columns), pair[1], pair[0])
+
+    base = space.at(theta[0])
+    mixed = (
+        run(base, swapped(z, each)) if each.kind == "scatter" else run(space.at(swapped(theta, each)), z[0])
+        for each in factors
+    )
+    return np.stack([run(base, z[0]), run(space.at(theta[1]), z[1]), *mixed])
+
+
+def _table(factors: list[Factor], indices: Array, errors: Array) -> dict[str, dict[str, Any]]:
+    return {
+        each.name: {"kind": each.kind, "first": s[0], "first_error": error[0], "total": s[1], "total_error": error[1]}
+        for each, s, error in zip(factors, indices, errors, strict=True)
+    }
+
+
+def _too_rough(name: str, error: float) -> list[Caution]:
+    message = (
+        f"The indices of {name} have errors of up to {error:.2g}. Raise `samples`; if a few huge values make up the "
+        "variance, analyse the output's logarithm."
+    )
+    return [] if error <= _LARGEST_ERROR else [Caution("not-converged", message)]
