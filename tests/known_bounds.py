@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtr
+import param
+from scipy.special import ndtr, ndtri
 
 import uqcore
 
@@ -18,6 +19,11 @@ def constant(value):
 
 def p_box(*members):
     return {"type": "p-box", "envelope": list(members)}
+
+
+def mean_depth(beta):
+    """The severity of a normal margin with mean `beta` and sd 1."""
+    return np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi) - beta * ndtr(-beta)
 
 
 def study(g, inputs, *before, dependence=(), **settings):
@@ -78,6 +84,18 @@ HARD = {
         2 * ndtr(-4.95),
         ndtr(-3.9) + ndtr(-6),
     ),
+    "failure turns with the unknown": Case(
+        "4.5 - c * x - 1.1 * (1 - c) * y",
+        {"x": normal(), "y": normal(), "c": constant([0, 1])},
+        ndtr(-4.5 / (1.21 / 2.21) ** 0.5),
+        ndtr(-4.5 / 1.1),
+    ),
+    "eight regions, each end a summit": Case(
+        f"5 - max({', '.join(f'abs(x{i})' for i in range(4))})",
+        {f"x{i}": normal([-0.3, 0.5]) for i in range(4)},
+        8 * ndtr(-5),
+        4 * (ndtr(-4.5) + ndtr(-5.5)),
+    ),
     "unknown correlation": Case(
         "6 - x - y",
         {"x": normal(), "y": normal()},
@@ -92,4 +110,53 @@ DISTRIBUTION_FREE = {
     "uniform p-boxes": Case("1.8 - x - y", {"x": _UNIT, "y": _UNIT}, 0.02, 0.18),
     "two tails, p-box": Case("2 - abs(x)", {"x": p_box(SHIFTED)}, 0.007560, 0.225462),
     "middle, p-box": Case("abs(x) - 0.5", {"x": p_box(SHIFTED)}, 0.0, 0.774538),
+}
+
+
+class NormalPosterior(uqcore.Step):
+    """Stands in for a calibration: every unknown gets an independent normal posterior about zero."""
+
+    key = "normal-posterior"
+    sd = param.Number(0.2)
+    draws = param.Integer(2000)
+
+    def run(self, context):
+        theta = self.sd * context.rng.standard_normal((self.draws, len(context.space.unknowns)))
+        weights = np.full(self.draws, 1 / self.draws)
+        return uqcore.StepResult(
+            {}, knowledge=uqcore.Posterior(context.space, theta, weights, context.knowledge, False)
+        )
+
+
+@dataclass(frozen=True)
+class LinearPosterior:
+    """The margin is `beta` less a standard normal whose mean has a normal posterior, spread over `count` inputs."""
+
+    beta: float
+    sd: float
+    count: int = 1
+    level: float = 0.95
+
+    @property
+    def mean(self):
+        return ndtr(-self.beta / np.hypot(1, self.sd))
+
+    @property
+    def lower(self):
+        return ndtr(-self.beta - self.sd * ndtri((1 + self.level) / 2))
+
+    @property
+    def upper(self):
+        return ndtr(-self.beta + self.sd * ndtri((1 + self.level) / 2))
+
+    def run(self, seed=1, **settings):
+        inputs = {f"x{i}": normal([-5, 5]) for i in range(self.count)}
+        g = f"{self.beta} - ({' + '.join(inputs)}) / sqrt({self.count})"
+        return outcome(g, inputs, NormalPosterior(sd=self.sd), seed=seed, level=self.level, **settings)
+
+
+POSTERIOR = {
+    "posterior, common": LinearPosterior(1, 0.3),
+    "posterior, rare": LinearPosterior(5, 0.1, count=2),
+    "posterior, 20 unknowns": LinearPosterior(3.5, 0.15, count=20, level=0.9),
 }

@@ -35,7 +35,7 @@ class Conditions(Setting):
 def mean_on_failure(values: Array, probability: float, standard_error: float) -> tuple[float, float]:
     """The mean and its error of what is zero in safe runs, from its `values` in equally weighted failures."""
     # Failures may be repeated or akin. They are worth no more than the independent ones that would give this error.
-    worth = min(len(values) / 2, (probability / standard_error) ** 2) if standard_error else len(values)
+    worth = min(len(values), (probability / standard_error) ** 2) if standard_error else len(values)
     mean = float(values.mean())
     return probability * mean, math.hypot(standard_error * mean, probability * values.std() / math.sqrt(worth))
 

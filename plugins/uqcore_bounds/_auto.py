@@ -12,11 +12,11 @@ from uqcore_bounds._cube import Cube
 from uqcore_bounds._intervals import envelope_of, outermost_system, uniform_system
 from uqcore_bounds._outcome import bounds_from, precise_bounds
 from uqcore_bounds._posterior import PosteriorRanking
+from uqcore_bounds._precision import Precision
 from uqcore_bounds._system import System
 
 _PRECISE_RUNS = 1_980_000  # leaves room to look at the failures, within two million
 _RUNS_PER_ESTIMATE = 600_000
-_LARGE = 0.15  # above this probability the error is held in absolute terms
 _ENVELOPE_POINTS = 2048
 
 _UNSETTLED = Caution(
@@ -37,15 +37,19 @@ class Auto(Propagator):
     tolerance = param.Number(
         0.02, bounds=(0.001, 0.5), precedence=1, doc="The relative standard error at which each estimate stops."
     )
+    max_runs = param.Integer(
+        None, bounds=(1000, None), precedence=1,
+        doc=f"The most model runs for one estimate: {_PRECISE_RUNS:,} if nothing is unknown, "
+        f"else {_RUNS_PER_ESTIMATE:,}. Bounds take several estimates and a search.",
+    )  # fmt: skip
 
     def bound(self, problem: FailureProblem, rng: np.random.Generator) -> Bounds:
         before = problem.model.runs
         found = self._bound(problem.scaled(), rng)
         return replace(found, runs=problem.model.runs - before)
 
-    def _precise(self, rough: float = 0.0, runs: int = _RUNS_PER_ESTIMATE) -> Propagator:
-        tolerance = max(self.tolerance * _LARGE / max(rough, _LARGE), 0.001)
-        return Propagator.from_spec({"type": "adaptive", "tolerance": tolerance, "max_runs": runs})
+    def _precision(self, runs: int = _RUNS_PER_ESTIMATE) -> Precision:
+        return Precision(self.tolerance, self.max_runs or runs)
 
     def _bound(self, problem: FailureProblem, rng: np.random.Generator) -> Bounds:
         knowledge = problem.knowledge
@@ -58,7 +62,7 @@ class Auto(Propagator):
         if knowledge.basis == "precise":
             if names:
                 return self._between(middle, least, most, notes, rng)
-            return precise_bounds(middle, self._precise(runs=_PRECISE_RUNS), rng)
+            return precise_bounds(middle, self._precision(_PRECISE_RUNS).final(), rng)
         if isinstance(knowledge, Posterior):
             return self._over_posterior(knowledge, middle, least, most, notes, rng)
         return self._over_box(middle, least, most, notes, rng)
@@ -70,9 +74,11 @@ class Auto(Propagator):
         problem = middle.problem
         one = problem.knowledge.draw(1, rng)
         problem.report("averaging", 0.0)
-        mean = middle.average_over_box(self._precise(), rng)[0]
+        mean = middle.average_over_box(self._precision().final(), rng)[0]
         problem.report("estimating the bounds", 0.2)
-        lower, upper = (system.estimate(self._precise(mean.probability), one, rng) for system in (least, most))
+        lower, upper = (
+            system.estimate(self._precision().final(mean.probability), one, rng) for system in (least, most)
+        )
         notes = [*notes, "Each probability comes from the propagator adaptive."]
         return bounds_from(mean, lower, upper, notes, encloses=True)
 
@@ -81,12 +87,12 @@ class Auto(Propagator):
     ) -> Bounds:
         problem = middle.problem
         cube = Cube(problem.knowledge, rng)
-        upward = BoxSearch(most, cube, self._precise, rng)
+        upward = BoxSearch(most, cube, self._precision(), rng)
         upper = upward.extreme(1)
-        lower = (upward if least is most else BoxSearch(least, cube, self._precise, rng)).extreme(-1)
+        lower = (upward if least is most else BoxSearch(least, cube, self._precision(), rng)).extreme(-1)
         problem.report("averaging over the box")
         rough = math.sqrt(lower.estimate.probability * upper.estimate.probability)
-        mean, failures = middle.average_over_box(self._precise(rough), rng)
+        mean, failures = middle.average_over_box(self._precision().final(rough), rng)
         method = (
             "The box was screened and searched by small subset simulations. "
             "The two extremes and the average were then estimated afresh by the propagator adaptive."
@@ -103,7 +109,8 @@ class Auto(Propagator):
         rng: np.random.Generator,
     ) -> Bounds:  # fmt: skip
         ranked = {
-            system: PosteriorRanking(system, posterior, self._precise, rng) for system in {middle: 0, least: 0, most: 0}
+            system: PosteriorRanking(system, posterior, self._precision(), rng)
+            for system in dict.fromkeys((middle, least, most))
         }
         mean, failures = ranked[middle].mean()
         tail = (1 - middle.problem.level) / 2

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqcore import Array, Estimate, Propagator, mean_on_failure
+from uqcore import Array, Estimate, mean_on_failure
 from uqcore_bounds._cube import Cube
-from uqcore_bounds._ladders import LOG_FLOOR, Ladder, Sample, descend, log_severity
+from uqcore_bounds._ladders import LOG_FLOOR, Ladder, Sample, descend, log_severity, sharpened
+from uqcore_bounds._precision import Precision
 from uqcore_bounds._search import Objective, distant_best, follow_ridge, pattern_search
 from uqcore_bounds._system import System, some
 
@@ -16,6 +17,7 @@ _SCREENING_SIZE = 128
 _STARTS = 3
 _POOLED_LADDERS = 4
 _SAME_FAILURES = 0.7
+_UNSETTLED_GAIN = 0.2
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,12 @@ class _Effort:
     reach: float
     finest: float
     negligible: float
-    """A gain, in log probability, that is not worth another sweep; ten times it is not worth another round."""
+    settled: float
+    """The gains, in log probability, that are not worth another sweep, and another round."""
 
 
-_ROUGH = _Effort(ladder=256, keep=128, rounds=8, reach=0.25, finest=0.1, negligible=0.02)
-_FINE = _Effort(ladder=2048, keep=1024, rounds=4, reach=0.06, finest=0.003, negligible=0.005)
+_ROUGH = _Effort(ladder=256, keep=128, rounds=8, reach=0.25, finest=0.1, negligible=0.02, settled=0.25)
+_FINE = _Effort(ladder=2048, keep=1024, rounds=5, reach=0.06, finest=0.003, negligible=0.003, settled=0.03)
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class _Summit:
     v: Array
     height: float
     sample: Sample
-    settled: bool
+    last_gain: float = 0.0
+    """What the last fresh sample still changed, as a measure of how well the summit is placed."""
 
 
 @dataclass(frozen=True)
@@ -52,12 +56,10 @@ class Extreme:
 
 
 class BoxSearch:
-    """`precise` gives the propagator for a fresh estimate of a probability that is roughly known."""
+    """Screens the box once, for both extremes."""
 
-    def __init__(
-        self, system: System, cube: Cube, precise: Callable[[float], Propagator], rng: np.random.Generator
-    ) -> None:
-        self._system, self._cube, self._precise, self._rng = system, cube, precise, rng
+    def __init__(self, system: System, cube: Cube, precision: Precision, rng: np.random.Generator) -> None:
+        self._system, self._cube, self._precision, self._rng = system, cube, precision, rng
         system.problem.report("screening the box")
         self._points = cube.spread(min(32 * cube.dim, 128) if system.dim else 4096, rng)
         screened = descend(system, cube.at(self._points), _SCREENING_SIZE, rng)
@@ -86,7 +88,9 @@ class BoxSearch:
         summit, estimate = max(fresh, key=lambda pair: sign * pair[1].probability)
         if sign > 0:
             self._highest = summit.v, estimate
-        return Extreme(self._cube.at(summit.v[None]).theta[0], estimate, summit.settled)
+        misplaced = min(summit.last_gain, 1) / 2 * estimate.probability * (1 - estimate.probability)
+        estimate = replace(estimate, standard_error=math.hypot(estimate.standard_error, misplaced))
+        return Extreme(self._cube.at(summit.v[None]).theta[0], estimate, summit.last_gain < _UNSETTLED_GAIN)
 
     def severity(self) -> tuple[float, float] | None:
         """The greatest mean depth of failure, and its error. Find the greatest probability first."""
@@ -118,7 +122,7 @@ class BoxSearch:
         return mean_on_failure(depths, estimate.probability, estimate.standard_error)
 
     def _estimate(self, v: Array, log_probability: float) -> Estimate:
-        inner = self._precise(math.exp(min(log_probability, 0)))
+        inner = self._precision.final(math.exp(min(log_probability, 0)))
         return self._system.estimate(inner, self._cube.at(v[None]), self._rng)
 
     @staticmethod
@@ -128,24 +132,35 @@ class BoxSearch:
     def _climb(self, objective: Callable[[Sample], Objective], v: Array, effort: _Effort, sign: int) -> _Summit:
         """Each round adds a ladder at the point reached, so a move into a region that no sample saw is taken back."""
         ladders: list[Ladder] = []
+        opposite: list[Ladder] = []
         visited = []
         for _ in range(effort.rounds):
             visited.append(v)
-            ladders += descend(self._system, self._cube.at(v[None]), effort.ladder, self._rng)
-            sample = Sample.pooled(self._system, ladders[-_POOLED_LADDERS:], effort.keep)
-            if self._beyond_sight(-ladders[-1].log_probability, sign):
-                return _Summit(v, -ladders[-1].log_probability, sample, True)
+            ladders.append(self._ladder(v, effort))
+            own = ladders[-1].log_probability
+            if effort is _FINE and sign > 0 and not opposite and len(ladders[-1].scores) > 1:
+                # An unknown may do more harm at its other end, through a region that no sample from here reaches.
+                opposite = [self._ladder(self._cube.project(1 - v[None])[0], effort, math.exp(min(own, 0)))]
+            sample = Sample.pooled(self._system, [*opposite, *ladders[-_POOLED_LADDERS:]], effort.keep)
+            if self._beyond_sight(-own, sign):
+                return _Summit(v, -own, sample)
             heights = objective(sample)
             v, gain = pattern_search(heights, self._cube, v, effort.reach, effort.finest, effort.negligible)
             if effort is _FINE:
                 v, more = follow_ridge(heights, self._cube, v)
                 gain += more
-            if gain < 10 * effort.negligible:
-                return _Summit(v, float(heights(v[None])[0]), sample, True)
+            if gain < effort.settled:
+                return _Summit(v, float(heights(v[None])[0]), sample, gain)
         # Only where a ladder stands is the height to be trusted.
         trusted = np.array(visited[-_POOLED_LADDERS:])
         values = heights(trusted)
-        return _Summit(trusted[values.argmax()], float(values.max()), sample, gain < 0.2)
+        return _Summit(trusted[values.argmax()], float(values.max()), sample, gain)
+
+    def _ladder(self, v: Array, effort: _Effort, above: float = 0.0) -> Ladder:
+        (ladder,) = descend(self._system, self._cube.at(v[None]), effort.ladder, self._rng)
+        return (
+            sharpened(self._system, ladder, self._precision.steering(), self._rng, above) if effort is _FINE else ladder
+        )
 
     def _distinct(self, summits: list[_Summit], within: float) -> list[_Summit]:
         """Those that may be the highest, less any that fails in much the same way as a higher one."""

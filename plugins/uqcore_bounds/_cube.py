@@ -27,11 +27,10 @@ class Cube:
         margins = np.where(open_ended[:, None], _PRIOR_TAIL, _OFF_LIMIT * (ends == limits))
         self._start, self._width = margins[:, 0], 1 - margins.sum(axis=1)
         self.centre = self._find_centre(rng)
-        ranges = [self._describe(column) for column in np.flatnonzero(open_ended)]
-        share = f"{1 - 2 * _PRIOR_TAIL:.1%}"
-        self.notes = [f"A prior with no bounds was searched over its central {share}: {', '.join(ranges)}."] * bool(
-            ranges
-        )
+        ranges = [self._describe(column) for column in np.flatnonzero(open_ended).tolist()]
+        note = f"A prior with no bounds was searched over its central {1 - 2 * _PRIOR_TAIL:.1%}: {', '.join(ranges)}."
+        self.notes = [note] if ranges else []
+        """Empty unless a prior was cut."""
 
     def _describe(self, column: int) -> str:
         ends = np.tile(self.centre, (2, 1))

@@ -28,6 +28,7 @@ from uqcore_bounds._system import System
 
 _POSTERIOR_POINTS = 256
 _STARTS = 2
+_REPLICATES = 8
 _TINY = 1e-300
 
 
@@ -85,7 +86,8 @@ class DoubleLoop(Propagator):
         if self.inner.gives_failures:  # a sampling method, to which the unknowns are only more dimensions
             mean, failures = system.average_over_box(self.inner, rng)
         else:
-            mean, failures = _mean(loop.estimates(system.problem.knowledge.draw(count, rng)), count), None
+            sets = [system.problem.knowledge.draw(max(count // 4, 8), rng) for _ in range(_REPLICATES)]
+            mean, failures = _mean([loop.estimates(each) for each in sets], _REPLICATES), None
         note = (
             f"A double loop ran {self.inner.key} at {len(loop.known)} values of the unknowns with shared random "
             "numbers, and afresh at both extremes."
@@ -116,7 +118,7 @@ class DoubleLoop(Propagator):
                 replace(nearest, probability=quantile, standard_error=math.hypot(error, nearest.standard_error))
             )
         note = f"A double loop ran {self.inner.key} at {count} draws of the posterior, with shared random numbers."
-        return bounds_from(_mean(found, draws), ends[0], ends[1], [note], encloses=False)
+        return bounds_from(_mean([[each] for each in found], draws), ends[0], ends[1], [note], encloses=False)
 
 
 class _Loop:
@@ -149,8 +151,10 @@ class _Loop:
         return self.system.estimate(self._inner, one, rng)
 
 
-def _mean(found: list[Estimate], draws: float) -> Estimate:
-    values = np.array([each.probability for each in found])
+def _mean(sets: list[list[Estimate]], draws: float) -> Estimate:
+    """Over sets of equal size that are worth `draws` independent ones."""
+    values = np.array([[each.probability for each in found] for found in sets]).mean(axis=1)
+    found = [each for some in sets for each in some]
     # The inner errors are shared, so they do not average out.
     error = math.hypot(values.std(ddof=1) / math.sqrt(draws), np.mean([each.standard_error for each in found]))
     limit = None if values.any() else max(each.confidence_limit or 0.0 for each in found)

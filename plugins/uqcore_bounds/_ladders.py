@@ -4,18 +4,19 @@ They only steer a search. Every probability that is reported comes from a fresh 
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from uqcore import Array, Population, blocks, sobol_points
+from uqcore import Array, Population, Propagator, blocks, sobol_points
 from uqcore_bounds._system import System
 
 _CHAIN = 4
 _MOST_LEVELS = 22
 LOG_FLOOR = math.log(1e-14)
 """About as far down as a ladder sees."""
+_SHALLOW = 3
 _HUGE = 1e100
 _SMOOTHED_SHARE = 16
 
@@ -88,6 +89,28 @@ def _descend(system: System, population: Population, first: Array, rng: np.rando
             steps = np.minimum(steps * np.exp(moved.mean(axis=1) - 0.4), 1.0)
         z, g = (np.concatenate(states[::-1], axis=1) for states in zip(*chain[1:], strict=True))
     return ladders
+
+
+def sharpened(
+    system: System, ladder: Ladder, inner: Propagator, rng: np.random.Generator, above: float = 0.0
+) -> Ladder:
+    """The ladder cut at a level that holds a few times its probability, or `above`, and that level drawn anew.
+
+    Deep in a small ladder most samples are relatives, so it weighs one failure region against another poorly.
+    """
+    wanted = 2 * max(math.exp(min(ladder.log_probability, 0)), above)
+    last = int(np.count_nonzero(np.array(ladder.shares) >= wanted)) - 1
+    if last < _SHALLOW or wanted < math.exp(LOG_FLOOR):
+        return ladder
+    threshold = ladder.thresholds[last]
+    shifted = replace(system, margins=lambda population, z: system.margins(population, z) - threshold)
+    one = system.problem.knowledge.space.at(ladder.theta[None])
+    found = shifted.estimate(inner, one, rng)
+    if found.failures is None or not len(found.failures):
+        return ladder
+    z = found.failures[rng.choice(len(found.failures), len(ladder.margins), len(found.failures) < len(ladder.margins))]
+    scores, shares = [*ladder.scores[:last], z], [*ladder.shares[:last], found.probability]
+    return Ladder(ladder.theta, scores, ladder.thresholds[: last + 1], shares, system.margins(one, z)[0])
 
 
 @dataclass(frozen=True)

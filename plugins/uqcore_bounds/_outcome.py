@@ -9,6 +9,8 @@ import numpy as np
 from uqcore import Bounds, Caution, Estimate, Propagator
 from uqcore_bounds._system import System, some
 
+_ROUGH = 0.2
+
 
 def precise_bounds(system: System, inner: Propagator, rng: np.random.Generator) -> Bounds:
     """With no unknowns, all three are one."""
@@ -40,6 +42,17 @@ def bounds_from(
             warnings.append(Caution("not-converged", message))
         lower = min(lower, mean, key=lambda each: each.probability)
         upper = max(upper, mean, key=lambda each: each.probability)
+    if not encloses and not warnings and any(end.standard_error > _ROUGH * end.probability for end in (lower, upper)):
+        message = (
+            f"A bound has a standard error of more than {_ROUGH:.0%}. On a posterior, that comes from the few draws "
+            "in its tails: draw more in the calibration (and in a double loop, raise `points`), or lower `level`."
+        )
+        warnings.append(Caution("low-accuracy", message))
+    if upper.probability and not lower.probability and lower.confidence_limit:
+        notes = [
+            *notes,
+            f"No failure was found at the lower bound; its 95% upper limit is {lower.confidence_limit:.2g}.",
+        ]
     limit = None if mean.probability else max([*limits, upper.probability + 1.645 * upper.standard_error])
     return Bounds(
         mean.probability, mean.standard_error, lower.probability, upper.probability, lower.standard_error,

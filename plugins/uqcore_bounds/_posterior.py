@@ -1,19 +1,21 @@
 """The mean and the quantiles of the failure probability over a posterior sample."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from uqcore import Array, Caution, Estimate, Population, Posterior, Propagator, effective_size, resample
-from uqcore_bounds._ladders import Sample, descend
+from uqcore import Array, Caution, Estimate, Population, Posterior, effective_size, resample
+from uqcore_bounds._ladders import Sample, descend, sharpened
+from uqcore_bounds._precision import Precision
 from uqcore_bounds._system import Inputs, System
 
 _MOST_MEMBERS = 2048
 _ANCHORS = 12
-_TAIL_ANCHORS = 4
-_SLACK = 0.1  # the share of the posterior, beyond a tail, from which a member may yet be ranked into it
+_TAIL_ANCHORS = 3
+_KEEP, _FINE_KEEP = 256, 2048
+_SLACK = 0.08  # the share of the posterior that is ranked again at a time
+_STRAYS = 0.03
 _BAND = 8
 _DISAGREEMENT = 2.0
 
@@ -39,10 +41,8 @@ def quantile_with_error(values: Array, weights: Array, share: float, draws: floa
 class PosteriorRanking:
     """One weighted sample of the scatter ranks all members; fresh estimates then give the values."""
 
-    def __init__(
-        self, system: System, posterior: Posterior, precise: Callable[[float], Propagator], rng: np.random.Generator
-    ) -> None:
-        self._system, self._precise, self._rng = system, precise, rng
+    def __init__(self, system: System, posterior: Posterior, precision: Precision, rng: np.random.Generator) -> None:
+        self._system, self._precision, self._rng = system, precision, rng
         system.problem.report("ranking the posterior's draws")
         members, weights = members_of(posterior, _MOST_MEMBERS, rng)
         anchors = members[resample(weights, _ANCHORS, rng)]
@@ -55,8 +55,10 @@ class PosteriorRanking:
 
     def mean(self) -> tuple[Estimate, Inputs | None]:
         self._system.problem.report("averaging over the posterior")
-        rough = self._weights @ self._rough
-        found, failures = self._system.average_over(self._precise(rough), self._members, self._weights, self._rng)
+        rough = float(self._weights @ self._rough)
+        found, failures = self._system.average_over(
+            self._precision.final(rough), self._members, self._weights, self._rng
+        )
         spread = math.sqrt(self._weights @ (self._rough / rough - 1) ** 2 / self._draws)
         if found.probability == 0 or found.probability == 1:
             return found, failures
@@ -65,20 +67,24 @@ class PosteriorRanking:
     def end(self, sign: int, tail: float) -> Estimate:
         """The quantile that leaves the weight `tail` above it for `sign` 1, and below it for -1."""
         self._system.problem.report(f"finding the {'upper' if sign > 0 else 'lower'} end of the credible interval")
-        outermost = np.arange(len(self._weights))[::-sign]
-        rows = outermost[: np.searchsorted(np.cumsum(self._weights[outermost]), 2 * tail + _SLACK) + 1]
-        members, weights = self._members[rows], self._weights[rows]
+        members, weights = self._members[::-sign], self._weights[::-sign]
         if not self._system.dim:
             fails = self._system.margins(members, np.empty((1, 0)))[:, 0] <= 0
             outer = weights @ (fails if sign > 0 else ~fails) > tail
-            return Estimate(float(outer == (sign > 0)), 0.0, len(rows))
-        anchors = members[self._near(np.arange(len(rows)), weights, tail, _TAIL_ANCHORS)]
-        sample = Sample.pooled(self._system, descend(self._system, anchors, 512, self._rng), 128)
-        logs = np.minimum(sample.log_probability(self._system, members), 0)
+            return Estimate(float(outer == (sign > 0)), 0.0, len(members))
+        anchors = members[self._near(np.arange(len(weights)), weights, tail, _TAIL_ANCHORS)]
+        ladders = descend(self._system, anchors, _FINE_KEEP, self._rng)
+        ladders = [sharpened(self._system, ladder, self._precision.steering(), self._rng) for ladder in ladders]
+        logs = self._rank_outermost(Sample.pooled(self._system, ladders, _KEEP), members, weights, sign, tail)
+        if weights[: len(logs)].sum() > 2 * tail + 1.5 * _SLACK:  # the first ranking was poor, so this may be too
+            order = np.argsort(-sign * logs, kind="stable")
+            members, weights = members[order], weights[order]
+            logs = self._rank_outermost(Sample.pooled(self._system, ladders, _FINE_KEEP), members, weights, sign, tail)
+        weights = weights[: len(logs)]
         quantile, error = quantile_with_error(-sign * logs, weights, tail, self._draws)
         band = self._near(-sign * logs, weights, tail, _BAND)
         expected = float(np.average(np.exp(logs[band]), weights=weights[band]))
-        found, _ = self._system.average_over(self._precise(expected), members[band], weights[band], self._rng)
+        found, _ = self._system.average_over(self._precision.final(expected), members[band], weights[band], self._rng)
         probability = min(found.probability * math.exp(-sign * quantile) / expected, 1.0)
         warnings = list(found.warnings)
         if found.probability > 1e-12 and abs(math.log(found.probability / expected)) > math.log(_DISAGREEMENT):
@@ -89,6 +95,19 @@ class PosteriorRanking:
             warnings.append(Caution("not-converged", message))
         error = math.hypot(found.standard_error, probability * error)
         return replace(found, probability=probability, standard_error=error, warnings=warnings)
+
+    def _rank_outermost(self, sample: Sample, members: Population, weights: Array, sign: int, tail: float) -> Array:
+        """Finer log probabilities of the first members, as far in as any of them still turns out to be in the tail."""
+        logs, reached, levels = np.empty(0), 2 * tail, np.cumsum(weights)
+        while len(logs) < len(weights):
+            start, reached = len(logs), reached + _SLACK
+            stop = min(max(int(np.searchsorted(levels, reached)), start) + 1, len(weights))
+            logs = np.append(logs, np.minimum(sample.log_probability(self._system, members[start:stop]), 0))
+            quantile, _ = quantile_with_error(-sign * logs, weights[:stop], tail, self._draws)
+            latest = levels[:stop] > reached - _SLACK
+            if weights[:stop] @ (latest & (-sign * logs < quantile)) < _STRAYS * tail:
+                break
+        return logs
 
     @staticmethod
     def _near(values: Array, weights: Array, share: float, count: int) -> Array:

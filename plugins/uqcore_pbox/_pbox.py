@@ -9,7 +9,7 @@ import numpy as np
 from uqcore import Array, Export, Marginal, Parameters, Population, Setting, Space, StudyError, sobol_points
 from uqcore_pbox._base import DistributionFree
 
-_CANDIDATES = 4096
+_MOST_CANDIDATES = 4096
 _SCORES = np.linspace(-7, 7, 113)[:, None]
 
 
@@ -41,11 +41,15 @@ class PBox(DistributionFree):
         doc="A distribution with pairs for parameters, or a list of distributions. The bounds enclose all their CDFs."
     )
 
+    _described = ""
+
     def validate(self) -> None:
         if len(self.envelope) == 1 and not self.envelope[0].unknowns():
             remedy = "Give two distributions, or a pair [low, high] for a parameter."
             raise StudyError("one known distribution encloses nothing.", remedy, key="envelope")
-        self._edges = [_outermost(member) for member in self.envelope]
+        described = repr(self.envelope)
+        if described != self._described:  # a study validates its inputs before every use
+            self._edges, self._described = [_outermost(member) for member in self.envelope], described
 
     def interval(self, z: Array, p: Parameters) -> tuple[Array, Array]:
         scores = z.reshape(-1, 1)
@@ -70,5 +74,5 @@ def _outermost(member: Marginal) -> Population:
 @functools.cache
 def _candidates(dim: int) -> Array:
     """Corners, edges, faces and the inside of the cube. They are fixed, since a p-box must not vary with the seed."""
-    stretched = 2 * sobol_points(_CANDIDATES if dim else 1, dim, np.random.default_rng(0)) - 0.5
-    return np.clip(stretched, 1e-9, 1 - 1e-9)
+    stretched = 2 * sobol_points(min(64 * 4**dim, _MOST_CANDIDATES), dim, np.random.default_rng(0)) - 0.5
+    return np.unique(np.clip(stretched, 1e-9, 1 - 1e-9), axis=0) if dim else stretched[:1]

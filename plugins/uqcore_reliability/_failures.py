@@ -7,8 +7,8 @@ import numpy as np
 
 from uqcore import Array, Bounds, FailureProblem, mean_on_failure
 
-_SHARE_OF_RUNS = 0.1
-_FEWEST_RUNS = 100
+_SHARE_OF_RUNS = 0.5
+_FEWEST_RUNS = 500
 
 Row = dict[str, float]
 
@@ -33,6 +33,8 @@ def describe_failures(problem: FailureProblem, bounds: Bounds) -> Description:
     margins[~np.isfinite(margins)] = np.inf
     depths = np.maximum(-margins.min(axis=1), 0)
     estimate, error = mean_on_failure(depths, bounds.estimate, bounds.standard_error)
+    if greatest and greatest["upper"] < estimate:  # by noise, where the unknowns hardly matter
+        greatest = {"upper": estimate, "upper_error": error}
     return Description({"estimate": estimate, "standard_error": error, **greatest}, _types(problem, bounds, margins))
 
 

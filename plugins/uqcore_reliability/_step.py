@@ -21,8 +21,6 @@ class _Finding:
     bounds: Bounds
     failures: Description
     watch: Watch
-    with_crashes: Bounds | None
-    """The same with crashed runs counted as failures, if there were any."""
 
 
 class Reliability(uqcore.Step):
@@ -55,12 +53,15 @@ class Reliability(uqcore.Step):
 
     def run(self, context: Context) -> StepResult:
         problem = FailureProblem.of(context, self.failure, self.level)
-        each = {name: self._analyse(problem.only(name), context) for name in problem.conditions}
+        each = {name: self._analyse(problem.only(name), [], context) for name in problem.conditions}
         several = len(each) > 1
-        whole = next(iter(each.values()))
-        if several:
-            whole = self._analyse(problem, context, crashes=any(found.with_crashes for found in each.values()))
-            whole = replace(whole, bounds=_at_least(whole.bounds, [found.bounds for found in each.values()]))
+        parts = [found.bounds for found in each.values()]
+        whole = self._analyse(problem, parts, context) if several else next(iter(each.values()))
+        with_crashes = None
+        if any(found.watch.crashes for found in (whole, *each.values())):
+            context.report("counting crashed runs as failures")
+            with_crashes = self._method().bound(replace(problem.scaled(), crashes_fail=True), context.rng)
+            with_crashes = _at_least(with_crashes, [whole.bounds])
         basis = context.knowledge.basis
         basis = "box" if basis == "precise" and context.space.distribution_free else basis
         summary = {"basis": basis, "propagator": self.propagator.key, **_summary(whole, context)}
@@ -72,32 +73,33 @@ class Reliability(uqcore.Step):
             summary["severities"] = {name: found.failures.severity for name, found in each.items()}
             summary["failure_types"] = whole.failures.types
             rows[_ANY] = whole.bounds
-        if whole.with_crashes:
-            rows["with crashes as failures"] = whole.with_crashes
+        if with_crashes:
+            rows["with crashes as failures"] = with_crashes
+            summary["pf_if_crashes_fail"] = _row(with_crashes)
         shapes = {"pf": _probabilities(rows, basis), **_tables(summary, each, context), **whole.bounds.shapes}
         notes = list(whole.bounds.notes)
         if "estimate" not in whole.failures.severity:
             left_out = "Severity and failure types are" if several else "Severity is"
-            notes.append(f"{left_out} left out: it takes further runs, at failures drawn by a sampling method.")
-        return StepResult(summary, shapes, _warnings(whole, each if several else {}), notes)
+            reason = "that would take further runs, at failures that a sampling method has drawn"
+            reason = "some inputs are intervals" if context.space.distribution_free else reason
+            notes.append(f"{left_out} left out: {reason}.")
+        warnings = _warnings(whole, each if several else {}, with_crashes)
+        if basis != "posterior" and self.level != self.param.level.default:
+            message = f"`level` had no effect, since the basis is {basis} and not a posterior. Leave it out."
+            warnings.append(Caution("unused-option", message))
+        return StepResult(summary, shapes, warnings, notes)
 
-    def _analyse(self, problem: FailureProblem, context: Context, crashes: bool = False) -> _Finding:
-        method = self._method()
-        watch = Watch(next(iter(problem.conditions.values())))
-        problem = problem.scaled()
+    def _analyse(self, problem: FailureProblem, parts: list[Bounds], context: Context) -> _Finding:
+        watch = Watch(problem.conditions)
         before = problem.model.runs
-        bounds = method.bound(replace(problem, with_severity=True, on_runs=watch), context.rng)
-        failures = describe_failures(problem, replace(bounds, runs=problem.model.runs - before))
-        with_crashes = None
-        if crashes or watch.crashes:
-            context.report("counting crashed runs as failures")
-            with_crashes = _at_least(method.bound(replace(problem, crashes_fail=True), context.rng), [bounds])
-        return _Finding(bounds, failures, watch, with_crashes)
+        bounds = self._method().bound(replace(problem.scaled(), with_severity=True, on_runs=watch), context.rng)
+        bounds = _at_least(replace(bounds, runs=problem.model.runs - before), parts)
+        return _Finding(bounds, describe_failures(problem, bounds), watch)
 
 
 def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:
     """An event is no less likely than any part of it, though separate estimates may say so."""
-    for value, error in _ENDS:
+    for value, error in _ENDS if parts else ():
         part = max(parts, key=lambda part: getattr(part, value))
         shortfall = getattr(part, value) - getattr(whole, value)
         if shortfall > 0.1 * getattr(part, value) + 4 * math.hypot(getattr(part, error), getattr(whole, error)):
@@ -120,8 +122,6 @@ def _row(bounds: Bounds) -> Row:
 def _summary(found: _Finding, context: Context) -> dict[str, Any]:
     bounds = found.bounds
     summary: dict[str, Any] = {"pf": _row(bounds)}
-    if found.with_crashes:
-        summary["pf_if_crashes_fail"] = _row(found.with_crashes)
     if found.failures.severity:
         summary["severity"] = found.failures.severity
     if bounds.at_lower is not None and bounds.at_upper is not None:
@@ -154,18 +154,16 @@ def _tables(summary: dict[str, Any], each: dict[str, _Finding], context: Context
     return tables
 
 
-def _warnings(whole: _Finding, each: dict[str, _Finding]) -> list[Caution]:
+def _warnings(whole: _Finding, each: dict[str, _Finding], with_crashes: Bounds | None) -> list[Caution]:
     warnings = list(whole.bounds.warnings)
     for name, found in each.items():
         warnings += [Caution(one.code, f"For {name}: {one.message}") for one in found.bounds.warnings]
-    if whole.with_crashes:
+    if with_crashes:
         message = (
             f"Some runs gave no margin. The failure probability is {whole.bounds.estimate:.3g} if they count as safe "
-            f"(pf), and {whole.with_crashes.estimate:.3g} if they count as failures (pf_if_crashes_fail). "
+            f"(pf), and {with_crashes.estimate:.3g} if they count as failures (pf_if_crashes_fail). "
             "Mend the model or the condition, or go by the second."
         )
         warnings.append(Caution("crashes", message))
-        warnings += [
-            Caution(one.code, f"With crashes as failures: {one.message}") for one in whole.with_crashes.warnings
-        ]
+        warnings += [Caution(one.code, f"With crashes as failures: {one.message}") for one in with_crashes.warnings]
     return warnings

@@ -13,17 +13,17 @@ _LONGEST_VECTOR = 10
 
 
 class Watch:
-    """Listens to the runs made for one condition, and keeps the safe ones with the least margins."""
+    """Listens to the runs made for some conditions, and keeps the safe ones with the least margins."""
 
-    def __init__(self, condition: Condition) -> None:
-        self._condition = condition
+    def __init__(self, conditions: Mapping[str, Condition]) -> None:
+        self._conditions = conditions
         self._margins = np.empty(0)
         self._values: dict[str, Array] = {}
         self._safe_runs = 0
         self.crashes = 0
 
     def __call__(self, values: Mapping[str, Array]) -> None:
-        margins = self._condition.margin(values)
+        margins = np.minimum.reduce([condition.margin(values) for condition in self._conditions.values()])
         self.crashes += int(np.isnan(margins).sum())
         safe = margins > 0
         self._safe_runs += int(safe.sum())
@@ -48,7 +48,7 @@ class Watch:
                 densities = population.log_density({name: self._values[name][rows] for name in space.inputs})
             rows = np.argsort(-np.logaddexp.reduce(np.nan_to_num(densities, nan=-np.inf), axis=0), kind="stable")
         rows = rows[:_SHOWN]
-        columns = {}
+        columns: dict[str, Array] = {}
         for name, x in self._values.items():
             marginal = space.inputs.get(name)
             if x.ndim > 1:
