@@ -58,3 +58,17 @@ def next_batch(surrogate: Surrogate, survey: Survey, count: int, rng: np.random.
         batch.append(best := int(np.argmax(gains)))
         covariance = covariance - np.outer(covariance[best], covariance[best]) / variances[best]
     return z[batch]
+
+
+def scouts(z: Array, radius: float, count: int, rng: np.random.Generator) -> Array:
+    """Points on a sphere about the origin, each as far as can be from the runs `z` and from the others."""
+    from scipy.spatial.distance import cdist
+
+    candidates = rng.standard_normal((max(_CANDIDATES, 2 * count), z.shape[1]))
+    candidates *= radius / np.linalg.norm(candidates, axis=1, keepdims=True)
+    gaps = cdist(candidates, z).min(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < count and (not chosen or gaps.max() > 1e-6):
+        chosen.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
+    return candidates[chosen]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import param
+from scipy.special import chdtri
 
 from uqcore import Array, Caution, Curve, Estimate, LimitState, Propagator, StudyError, sobol_points
-from uqcore_kriging._doubt import Survey, next_batch
+from uqcore_kriging._doubt import Survey, next_batch, scouts
 from uqcore_kriging._surrogate import Surrogate, fit
 
 _GROWTH_TO_RETUNE = 1.15
@@ -15,6 +16,7 @@ _CALM_ROUNDS = 2
 _CALM_ROUNDS_WITHOUT_FAILURE = 6
 _NEGLIGIBLE = 1e-12
 _REMEMBERED_MISSES = 12
+_MOST_SCOUTS = 24
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class ActiveKriging(Propagator):
         margins = limit_state(z)
         surrogate = fit(z, margins, None, retune=True)
         rounds: list[_Round] = []
-        misses = np.empty(0)
+        misses, scouted = np.empty(0), 0.0
         while True:
             # A Gaussian process is often too sure of itself. Its misses at the latest runs tell by how much.
             caution = max(1.0, math.sqrt(np.mean(misses[-_REMEMBERED_MISSES:] ** 2))) if len(misses) else 1.0
@@ -71,9 +73,16 @@ class ActiveKriging(Propagator):
             rounds.append(_Round(len(z), survey.probability, survey.doubt))
             limit_state.report(f"{len(z)} runs: probability {survey.probability:.3g}, in doubt {survey.doubt:.2g}")
             settled = self._settled(rounds, margins)
-            if settled or len(z) >= self.max_runs:
+            # Beyond this radius lies too little probability to matter.
+            radius = math.sqrt(chdtri(limit_state.dim, self.tolerance * max(survey.probability, _NEGLIGIBLE)))
+            left = self.max_runs - len(z)
+            if not left or (settled and radius < scouted + 0.5):
                 break
-            added = next_batch(surrogate, survey, min(self.batch, self.max_runs - len(z)), rng)
+            if settled:  # the surrogate cannot doubt a region that no run hints at, so look once more all round
+                count = max(self.batch, min(4 * limit_state.dim, _MOST_SCOUTS))
+                added, scouted = scouts(z, radius, min(count, left), rng), radius
+            else:
+                added = next_batch(surrogate, survey, min(self.batch, left), rng)
             found = limit_state(added)
             mean, sd = surrogate.predict(added)
             misses = np.append(misses, np.clip((surrogate.scaled(found) - mean) / sd, -5, 5))

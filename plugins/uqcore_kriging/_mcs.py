@@ -43,12 +43,14 @@ class AkMcs(ActiveKriging):
                 weights = np.append(weights, np.exp(log_weights[failed]))
                 failures = np.concatenate([failures, z[failed]]) if failures.size < _MOST_VALUES else failures
             probability = float(weights.sum()) / surrogate.calls
-            error = math.sqrt(max(weights @ weights / surrogate.calls - probability**2, 0) / surrogate.calls)
+            error = math.sqrt(max(float(weights @ weights) / surrogate.calls - probability**2, 0) / surrogate.calls)
             if probability and error <= tolerance * probability:
                 break
         if not probability:
             heaviest = _widening(surrogate.dim) ** surrogate.dim
-            return Estimate(0.0, 0.0, 0, confidence_limit=-math.log(0.05) * heaviest / surrogate.calls)
+            message = "No point of the pool fails. The propagator `ak-mcmc` reaches rarer failures."
+            limit = -math.log(0.05) * heaviest / surrogate.calls
+            return Estimate(0.0, 0.0, 0, limit, warnings=[Caution("low-accuracy", message)])
         warnings = []
         if error > max(_ERROR_TO_WARN, 2 * tolerance) * probability:
             message = (

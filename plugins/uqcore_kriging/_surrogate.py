@@ -1,6 +1,7 @@
 """A Gaussian process of the margin, on a scale that keeps its sign."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,7 +44,7 @@ class Surrogate:
         explained = self._whitened(self._cross(z))
         return self.process.kernel_(z) - explained.T @ explained + self.process.alpha * np.eye(len(z))
 
-    def _blocks(self, z: Array) -> Any:
+    def _blocks(self, z: Array) -> Iterator[slice]:
         return blocks(len(z), 16 * len(self.process.alpha_))
 
     def _cross(self, z: Array) -> Array:
@@ -57,12 +58,12 @@ class Surrogate:
 
 def fit(z: Array, margins: Array, last: Surrogate | None, retune: bool) -> Surrogate:
     """A surrogate through all the runs. Unless `retune`, it keeps the kernel and the scale of the `last`."""
-    margins = _finite(margins)
+    margins = _with_stand_ins(margins)
     if last and not retune:
         return Surrogate(
             _through(last.process.kernel_, z, last.scaled(margins)), last.unit, last.compressed, last.tuned_at
         )
-    sizes = abs(margins[margins != 0]) if margins.any() else np.ones(1)
+    sizes = abs(margins)
     choices = []
     for unit, compressed in ((float(sizes.mean()), False), (float(np.median(sizes)), True)):
         values = _scaled(margins, unit, compressed)
@@ -76,10 +77,12 @@ def _scaled(margins: Array, unit: float, compressed: bool) -> Array:
     return np.arcsinh(margins / unit) if compressed else margins / unit
 
 
-def _finite(margins: Array) -> Array:
-    """A crashed run stands in as a typical margin of its sign."""
-    sizes = abs(margins[np.isfinite(margins)])
-    return np.where(np.isfinite(margins), margins, np.sign(margins) * (np.median(sizes) if sizes.any() else 1.0))
+def _with_stand_ins(margins: Array) -> Array:
+    """A crash stands in as a typical margin of its sign, and a tie at zero as the least one, so the sign is clear."""
+    ordinary = np.isfinite(margins) & (abs(margins) > np.finfo(float).tiny)
+    sizes = abs(margins[ordinary]) if ordinary.any() else np.ones(1)
+    stand_ins = np.where(np.isfinite(margins), sizes.min(), np.median(sizes))
+    return np.where(ordinary, margins, np.where(margins > 0, stand_ins, -stand_ins))
 
 
 def _through(kernel: Any, z: Array, values: Array) -> Any:

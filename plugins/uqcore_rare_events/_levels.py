@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqcore import Array, LimitState
-from uqcore_rare_events._chains import move
+from uqcore_rare_events._chains import move, noise
 
 LEAST_PROBABILITY = 1e-20
 _PLATEAU = 0.9
@@ -50,7 +50,7 @@ def descend(
     limit_state: LimitState, samples: int, most_runs: int, rng: np.random.Generator, share: float = 0.1
 ) -> Descent:
     """Lower the threshold level by level, keeping about `share` of the samples each time, until it reaches zero."""
-    z = rng.standard_normal((samples, limit_state.dim))
+    z = noise(samples * limit_state.dim, 1.0, rng).astype(float).reshape(samples, -1)
     margins, ancestors = limit_state(z), np.arange(samples)
     runs, probability, step = samples, 1.0, 0.8
     thresholds: list[float] = []
@@ -61,19 +61,22 @@ def descend(
         length = max(2, round(samples / max(len(seeds), 1)))
         ending = _ending(threshold, len(seeds), probability, len(seeds) * (length - 1) > most_runs - runs)
         if ending:
-            failed = margins <= 0
+            failed = np.flatnonzero(margins <= 0)
             mass = probability / len(z)
-            return Descent(samples, runs, z[failed], ancestors[failed], mass, thresholds, probabilities, ending)
+            return Descent(
+                samples, runs, z.take(failed, axis=0), ancestors[failed], mass, thresholds, probabilities, ending
+            )
         probability *= len(seeds) / len(z)
         thresholds.append(threshold)
         probabilities.append(probability)
         limit_state.report(f"subset simulation: level {len(thresholds)}, probability {probability:.2g}")
 
         states, values = np.empty((length, len(seeds), limit_state.dim)), np.empty((length, len(seeds)))
-        states[0], values[0] = z[seeds], margins[seeds]
+        states[0], values[0] = z.take(seeds, axis=0), margins[seeds]
         for link in range(1, length):
-            states[link], values[link] = states[link - 1], values[link - 1]
-            step = move(limit_state, states[link], values[link], threshold, step, rng)
+            states[link], values[link], step = move(
+                limit_state, states[link - 1], values[link - 1], threshold, step, rng
+            )
         z, margins, ancestors = states.reshape(-1, limit_state.dim), values.ravel(), np.tile(ancestors[seeds], length)
         runs += len(seeds) * (length - 1)
 

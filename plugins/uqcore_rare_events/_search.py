@@ -36,7 +36,7 @@ def search_widely(limit_state: LimitState, most_runs: int, rng: np.random.Genera
     kept, step = [], 0.5
     for left in range(moves, 0, -1):
         limit_state.report("following failures inwards")
-        step = move(limit_state, z, margins, 0.0, step, rng)
+        z, margins, step = move(limit_state, z, margins, 0.0, step, rng)
         if left - 1 in (0, moves // 5, 2 * moves // 5):
-            kept.append(z.copy())
+            kept.append(z)
     return np.concatenate(kept or [z]), len(z)

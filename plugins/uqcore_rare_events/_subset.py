@@ -50,8 +50,8 @@ class Subset(Budgeted):
         samples = sum(each.samples for each in descents)
         notes = [f"Subset simulation took {levels} level{'s' * (levels > 1)} of {samples:,} samples."]
         failures = _failures(descents, most_failures(limit_state.dim), rng)
-        error = math.sqrt(variance) or 1 / samples
-        return Estimate(probability, error, runs, None, failures, [], notes, _curve(descents, probability))
+        error = max(math.sqrt(variance), probability / samples)
+        return Estimate(min(probability, 1.0), error, runs, None, failures, [], notes, _curve(descents, probability))
 
     def _next_size(self, descents: list[Descent], largest: int) -> int:
         """Samples a level for one more descent, or 0 to stop. Several small ones keep the memory bounded."""
@@ -86,7 +86,7 @@ def _nothing_found(descents: list[Descent], runs: int) -> Estimate:
 def _failures(descents: list[Descent], most: int, rng: np.random.Generator) -> Array:
     weights = np.concatenate([np.full(len(each.failures), each.mass * each.samples) for each in descents])
     chosen = resample(weights, min(round(weights.sum() / weights.max()), most), rng)
-    return np.concatenate([each.failures for each in descents])[rng.permutation(chosen)]
+    return np.concatenate([each.failures for each in descents]).take(rng.permutation(chosen), axis=0)
 
 
 def _curve(descents: list[Descent], probability: float) -> dict[str, Shape]:
