@@ -52,7 +52,7 @@ def indices(form):
 
 
 CONTROLLER_BOUNDS = {
-    "stability": (0.001, 0.115),
+    "stability": (0.0011, 0.115),
     "settling": (0.122, 0.402),
     "effort": (0.122, 0.180),
     "any": (0.217, 0.470),

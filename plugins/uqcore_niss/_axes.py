@@ -5,7 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqcore import Array, BoxSearch, Knowledge, Population, Posterior, RunError, Space, sobol_points, weighted_quantiles
+from uqcore import (
+    Array,
+    BoxSearch,
+    Knowledge,
+    Population,
+    Posterior,
+    RunError,
+    Space,
+    effective_size,
+    sobol_points,
+    weighted_quantiles,
+)
 
 _INSET = 1e-9  # ends that cannot be taken, such as an sd of 0, are approached
 _POSTERIOR_TAIL = 0.005
@@ -19,6 +30,11 @@ class Group:
     space: Space
     columns: Array
 
+    @property
+    def is_large(self) -> bool:
+        """Whether it has more unknowns than a location and a spread."""
+        return len(self.columns) > 2
+
     def at(self, theta: Array) -> Population:
         """Its distributions at values of all the unknowns."""
         return self.space.at(theta[:, self.columns])
@@ -28,6 +44,11 @@ def log_density(population: Population, inputs: Mapping[str, Array]) -> Array:
     """`(batch, m)`, never NaN or `+inf`, so that ratios can be taken."""
     with np.errstate(all="ignore"):
         return np.minimum(np.nan_to_num(population.log_density(inputs), nan=-np.inf, neginf=-np.inf), _MOST_LOG)
+
+
+def worth(knowledge: Knowledge, draws: int) -> int:
+    """The number of independent values behind that many draws: a posterior is itself a sample."""
+    return min(draws, round(effective_size(knowledge.weights))) if isinstance(knowledge, Posterior) else draws
 
 
 class Axes:

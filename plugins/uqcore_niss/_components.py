@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import legendre
 
-from uqcore import Array, blocks, sobol_points
+from uqcore import Array, Reporter, blocks, sobol_points
 from uqcore_niss._sample import REPLICATES, Sample
 
 GRID = np.linspace(0, 1, 25)
@@ -20,8 +20,8 @@ PAIR_STRIDE = 4
 PAIR_GRID = GRID[::PAIR_STRIDE]
 LEADING = 10
 """Only so many unknowns, those that matter most alone, are paired."""
-_DEGREES = (2, 10)
-_SIGNIFICANT = 3.0
+_DEGREES = (2, 16)
+_SIGNIFICANT = np.where(np.arange(_DEGREES[1] + 1) <= 4, 3.0, 4.5)  # by degree
 
 
 class _Factor(Protocol):
@@ -110,7 +110,7 @@ class Expansion:
     leading: list[int]
 
 
-def expand(sample: Sample, form: str, averaged: Array, rng: np.random.Generator) -> Expansion:
+def expand(sample: Sample, form: str, averaged: Array, report: Reporter, rng: np.random.Generator) -> Expansion:
     """`averaged` is that of the sample."""
     axes = sample.design.axes
     factors: list[_Factor] = [_Reweighting(sample, index, form != "global", rng) for index in range(len(axes.groups))]
@@ -124,11 +124,13 @@ def expand(sample: Sample, form: str, averaged: Array, rng: np.random.Generator)
     constant = others() @ sample.by_replicate
     terms: dict[tuple[int, ...], Array] = {}
     for i in axes.columns:
+        report(f"the effect of {axes.names[i]}")
         terms[i,] = (factors[owner[i]]([i], GRID[:, None]) * others(i)) @ sample.by_replicate - constant
     leading = sorted(sorted(axes.columns, key=lambda i: -variance(terms[i,].mean(axis=1, keepdims=True))[0])[:LEADING])
     coarse = {i: factors[owner[i]]([i], PAIR_GRID[:, None]) for i in leading}
     both = np.array(list(itertools.product(PAIR_GRID, repeat=2)))
     for i, j in itertools.combinations(leading, 2):
+        report(f"the effect of {axes.names[i]} with {axes.names[j]}")
         # The factors meet inside the mean: a product of two means would hold only if the probability factorised.
         joint = factors[owner[i]]([i, j], both) if owner[i] == owner[j] else coarse[i][:, None] * coarse[j]
         joint = joint.reshape(len(both), -1) @ (others(i, j)[:, None] * sample.by_replicate)

@@ -6,12 +6,12 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Bounds, BoxSearch, Caution, FailureProblem, Population, StudyError, Table, blocks
-from uqcore_niss._axes import Axes, log_density
+from uqcore import Array, Bounds, BoxSearch, Caution, FailureProblem, Population, StudyError, Table
+from uqcore_niss._axes import Axes, log_density, worth
 from uqcore_niss._fresh import Fresh
 from uqcore_niss._opening import open_sample
 from uqcore_niss._sample import Sample, bootstrap, mean_and_error
-from uqcore_niss._special import require_scatter, when_none_failed, without_unknowns
+from uqcore_niss._special import in_order, require_scatter, when_none_failed, without_unknowns
 
 _DRAWS = 2048
 _CHECK_POINTS = 8192
@@ -59,45 +59,34 @@ class ExtendedMonteCarlo(uqcore.Propagator):
             f"At the {side}, the mean weight is {mean:.3f} and the failures are worth {size:,.0f} unweighted ones."
             for side, (mean, size) in zip(table.rows, table.values, strict=True)
         ]
-        return Bounds(
+        bounds = Bounds(
             values[0], errors[0], values[1], values[2], errors[1], errors[2], sample.runs,
             at_lower=theta[0] if on_box else None, at_upper=theta[1] if on_box else None,
-            warnings=warnings, notes=notes, shapes={"weights": table}, failures=sample.failures(sample.averaged(rng), rng),
+            warnings=warnings, notes=notes, shapes={"weights": table},
+            failures=sample.failures(sample.averaged(rng), rng),
         )  # fmt: skip
-
-
-def _weights(sample: Sample, theta: Array) -> Array:
-    groups = enumerate(sample.design.axes.groups)
-    return np.exp(sum(sample.log_ratios(index, group.at(theta)) for index, group in groups))
-
-
-def _reweighted(problem: FailureProblem, sample: Sample, theta: Array) -> Array:
-    """`(batch, replicates)`: the failure probability at each row of `theta`."""
-    parts = []
-    for rows in blocks(len(theta), len(sample) * problem.knowledge.space.scatter_dim):
-        problem.report("reweighting the sample")
-        parts.append(_weights(sample, theta[rows]) @ sample.by_replicate)
-    return np.concatenate(parts)
+        return in_order(bounds, problem)
 
 
 def _over_box(problem: FailureProblem, sample: Sample, rng: np.random.Generator) -> tuple[list, list, Array]:
     def both_ways(population: Population) -> Array:
-        p = _reweighted(problem, sample, population.theta).mean(axis=1)
+        p = sample.reweighted(population.theta, problem.report).mean(axis=1)
         return np.column_stack([-np.log(p + np.finfo(float).tiny), p])
 
     search = BoxSearch(problem.knowledge, both_ways).explore(rng)
     theta = search.theta[search.best()]
-    replicates = [sample.averaged(rng) @ sample.by_replicate, *_reweighted(problem, sample, theta)]
+    replicates = [sample.averaged(rng) @ sample.by_replicate, *sample.reweighted(theta, problem.report)]
     values, errors = np.transpose([mean_and_error(each) for each in replicates])
     return np.minimum(values, 1).tolist(), errors.tolist(), theta
 
 
 def _over_posterior(problem: FailureProblem, sample: Sample, rng: np.random.Generator) -> tuple[list, list, Array]:
     theta = problem.knowledge.draw(_DRAWS, rng).theta
-    replicates, levels = _reweighted(problem, sample, theta), [0.5 - problem.level / 2, 0.5 + problem.level / 2]
+    replicates, levels = sample.reweighted(theta, problem.report), [0.5 - problem.level / 2, 0.5 + problem.level / 2]
     # The draws of the posterior are resampled along with the replicates.
     resampled = replicates @ bootstrap(rng)
-    resampled = np.take_along_axis(resampled, rng.integers(_DRAWS, size=resampled.shape), axis=0)
+    rows = rng.integers(_DRAWS, size=(worth(problem.knowledge, _DRAWS), resampled.shape[1]))
+    resampled = np.take_along_axis(resampled, rows, axis=0)
     p = replicates.mean(axis=1)
     values = np.minimum([p.mean(), *np.quantile(p, levels)], 1)
     errors = np.vstack([resampled.mean(axis=0), np.quantile(resampled, levels, axis=0)]).std(axis=1)
@@ -110,14 +99,14 @@ def _diagnose(sample: Sample, theta: Array, rng: np.random.Generator) -> tuple[T
     count = min(_CHECK_POINTS, 2**21 // design.dim)
     inputs = design.inputs(rng.standard_normal((count, design.dim)))
     logs = sum(log_density(each.group.at(theta), inputs) - each.explain(inputs)[0] for each in design.mixtures)
-    sizes = [uqcore.effective_size(row / row.max()) if row.any() else 0.0 for row in _weights(sample, theta)]
+    sizes = [uqcore.effective_size(row / row.max()) if row.any() else 0.0 for row in sample.ratios(theta)]
     sides, values = ["lower bound", "upper bound"], np.column_stack([np.exp(logs).mean(axis=1), sizes])
     warnings = [
         Caution(
             "uneven-weights",
-            f"The {side} rests on failures worth {size:.0f} unweighted ones, with a mean weight of {mean:.2f} where 1 is "
-            "right. It may be far off, and so may its error. Raise `failures` and `max_runs`, or use the propagator "
-            "niss, which estimates each bound afresh.",
+            f"The {side} rests on failures worth {size:.0f} unweighted ones, with a mean weight of {mean:.2f} where "
+            "1 is right. It may be far off, and so may its error. Raise `failures` and `max_runs`, or use the "
+            "propagator niss, which estimates each bound afresh.",
         )
         for side, (mean, size) in zip(sides, values, strict=True)
         if size < _FEWEST_EFFECTIVE or not math.isclose(mean, 1, abs_tol=_MOST_LOST)

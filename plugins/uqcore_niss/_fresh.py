@@ -13,10 +13,6 @@ _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.06, 0.005
 _MOST_COUNTED = 2**16
 
 
-def for_rare_failures(tolerance: float = _RELATIVE_ERROR) -> Propagator:
-    return Propagator.from_spec({"type": "adaptive", "tolerance": tolerance})
-
-
 @dataclass
 class Fresh:
     """Estimates by `inner`, or else by Sobol points where failure is common and `adaptive` where it is rare."""
@@ -36,12 +32,15 @@ class Fresh:
         counting = Counting(limit_state, self.rng)
         counting.add(_FIRST_RUNS)
         if counting.counts.sum() < _COMMON * counting.runs:
-            return for_rare_failures().estimate(limit_state, self.rng)
+            return Propagator.from_spec({"type": "adaptive", "tolerance": _RELATIVE_ERROR}).estimate(
+                limit_state, self.rng
+            )
         while True:
             share, error = mean_and_error(counting.counts * REPLICATES / counting.runs)
             if error <= min(_RELATIVE_ERROR * share, _ABSOLUTE_ERROR) or counting.runs >= _MOST_COUNTED:
-                # Stratified counts can agree by chance, but one run more or less is always in doubt.
-                return Estimate(share, max(error, 1 / counting.runs), counting.runs, failures=counting.failures())
+                # Stratified counts can agree by chance, but each replicate is in doubt by half a run.
+                error = max(error, REPLICATES**0.5 / 2 / counting.runs)
+                return Estimate(share, error, counting.runs, failures=counting.failures())
             counting.add(max(_FIRST_RUNS // 2, 2 ** (counting.runs.bit_length() - 2)))
 
 

@@ -1,21 +1,24 @@
 """Non-intrusive imprecise stochastic simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import param
 
-from uqcore import Bounds, FailureProblem, Nested, Propagator, StudyError
+from uqcore import Bounds, Caution, FailureProblem, Nested, Propagator, StudyError
 from uqcore_niss._axes import Axes
 from uqcore_niss._charts import charts
 from uqcore_niss._components import LEADING, expand
-from uqcore_niss._fresh import Fresh, for_rare_failures
-from uqcore_niss._limits import credible, extremes, over_draws
+from uqcore_niss._credible import credible, over_draws
+from uqcore_niss._extremes import extremes
+from uqcore_niss._fresh import Fresh
 from uqcore_niss._opening import open_sample
-from uqcore_niss._sample import Sample, mean_and_error, search
-from uqcore_niss._special import require_scatter, when_none_failed, without_unknowns
+from uqcore_niss._sample import REPLICATES, Sample, mean_and_error, search
+from uqcore_niss._special import in_order, require_scatter, when_none_failed, without_unknowns
 from uqcore_niss._surface import Surface
 
-_MOST_AVERAGED = 2
-_SEARCH_TOLERANCE = 0.15  # of each replicate
+_RARE = 0.0015  # below this, a search takes fewer runs than counting
+_FEWEST_TO_SEARCH = 20_000
 
 
 class Niss(Propagator):
@@ -35,9 +38,8 @@ class Niss(Propagator):
     )  # fmt: skip
     failures = param.Integer(400, bounds=(50, 100_000), doc="The sample grows until this many of its runs have failed.")
     max_runs = param.Integer(
-        1_000_000, bounds=(1024, None), precedence=1,
-        doc="The most runs for that sample. Where they would not do, a rare-event method gathers the failures.",
-    )  # fmt: skip
+        2_000_000, bounds=(1024, None), precedence=1, doc="The most runs for that sample, without the fresh estimates."
+    )
 
     def validate(self) -> None:
         if self.inner is not None and self.inner.imprecise:
@@ -56,38 +58,48 @@ class Niss(Propagator):
         sample = self._sample(problem, axes, form != "global", rng)
         if not len(sample):
             return when_none_failed(sample)
-        problem.report("expanding the failure probability")
         averaged = sample.averaged(rng)
-        expansion = expand(sample, form, averaged, rng)
+        expansion = expand(sample, form, averaged, problem.report, rng)
         surface = Surface(sample, expansion.leading, rng)
         if problem.knowledge.basis == "posterior":
-            (lower, upper), draws = credible(problem, surface, fresh, rng)
+            (lower, upper), draws = credible(problem, sample, surface, fresh, rng)
             found = fresh(over_draws(problem, draws))
             estimate, error = found.probability, found.standard_error
         else:
-            lower, upper = extremes(problem, surface, fresh, rng)
+            lower, upper = extremes(problem, sample, surface, fresh, rng)
             estimate, error = mean_and_error(averaged @ sample.by_replicate)
         notes = [note, f"The expansion took {sample.runs:,} runs, and the fresh estimates {fresh.runs:,}."]
         if len(axes.columns) > LEADING:
             notes.append(f"Only the {LEADING} unknowns that matter most alone were tried in pairs.")
-        return Bounds(
+        bounds = Bounds(
             estimate, error, lower.value, upper.value, lower.error, upper.error, sample.runs + fresh.runs,
             at_lower=lower.theta, at_upper=upper.theta,
             warnings=[*sample.warnings, *fresh.warnings.values(), *lower.warnings, *upper.warnings],
             notes=notes, shapes=charts(axes, expansion, form, rng), failures=sample.failures(averaged, rng),
         )  # fmt: skip
+        return in_order(bounds, problem)
 
     def _choose(self, axes: Axes) -> tuple[str, str]:
         if self.form != "auto":
             return self.form, f"Used {self.form} NISS."
-        if all(len(group.columns) <= _MOST_AVERAGED for group in axes.groups):
+        if not any(group.is_large for group in axes.groups):
             return "global", "Chose global NISS, whose indices are Sobol' indices."
         form = "hybrid" if len(axes.constants.columns) else "local"
         return form, f"Chose {form} NISS, since a distribution has too many unknowns to average over quickly."
 
     def _sample(self, problem: FailureProblem, axes: Axes, local: bool, rng: np.random.Generator) -> Sample:
         design, counting = open_sample(problem, axes, local, self.max_runs, rng)
-        if not counting.counts.any() or counting.runs_for(self.failures) > self.max_runs:
-            return search(counting, design, for_rare_failures(_SEARCH_TOLERANCE), rng)
+        each = (self.max_runs - counting.runs) // REPLICATES
+        if counting.counts.sum() < _RARE * counting.runs and each >= _FEWEST_TO_SEARCH:
+            tolerance = min(3 / self.failures**0.5, 0.3)  # of each replicate
+            method = Propagator.from_spec({"type": "adaptive", "tolerance": tolerance, "max_runs": each})
+            return search(counting, design, method, self.failures, rng)
         counting.grow(self.failures, self.max_runs)
-        return counting.sample(design)
+        sample = counting.sample(design)
+        if 0 < len(sample) < self.failures / 4:
+            message = (
+                f"Only {len(sample)} of {sample.runs:,} runs failed, too few to show the unknowns' effects or where "
+                "the extremes lie. The true bounds may be wider. Raise `max_runs`."
+            )
+            return replace(sample, warnings=[Caution("low-accuracy", message)])
+        return sample

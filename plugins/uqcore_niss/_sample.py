@@ -8,7 +8,18 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from uqcore import Array, Caution, FailureProblem, LimitState, Population, Propagator, blocks, resample, sobol_points
+from uqcore import (
+    Array,
+    Caution,
+    FailureProblem,
+    LimitState,
+    Population,
+    Propagator,
+    Reporter,
+    blocks,
+    resample,
+    sobol_points,
+)
 from uqcore_niss._axes import log_density
 from uqcore_niss._design import Design
 
@@ -54,6 +65,19 @@ class Sample:
         """`(batch, failures)`: a group's density over the one that it was drawn from."""
         inputs = {name: self.inputs[name][rows] for name in population.space.inputs}
         return log_density(population, inputs) - self._log_densities[group][rows]
+
+    def ratios(self, theta: Array) -> Array:
+        """`(batch, failures)`: the same for all groups together, and not as a logarithm."""
+        groups = enumerate(self.design.axes.groups)
+        return np.exp(sum(self.log_ratios(index, group.at(theta)) for index, group in groups))
+
+    def reweighted(self, theta: Array, report: Reporter) -> Array:
+        """`(batch, replicates)`: the failure probability at each row of `theta`, averaged over the constants."""
+        parts = []
+        for rows in blocks(len(theta), len(self) * self.design.dim):
+            report("reweighting the sample")
+            parts.append(self.ratios(theta[rows]) @ self.by_replicate)
+        return np.concatenate(parts)
 
     def averaged(self, rng: np.random.Generator) -> Array:
         """`(failures,)`: the ratios that average each group over its unknowns, by fresh draws in each replicate."""
@@ -126,15 +150,16 @@ def limit_state_of(problem: FailureProblem, design: Design) -> LimitState:
     return LimitState(design.dim, margin, problem.report)
 
 
-def search(counting: Counting, design: Design, propagator: Propagator, rng: np.random.Generator) -> Sample:
+def search(counting: Counting, design: Design, propagator: Propagator, wanted: int, rng: np.random.Generator) -> Sample:
     """For failures too rare to count: each replicate is one estimate by a rare-event method."""
-    scores, weights, warnings, runs = [], [], {}, counting.runs
+    scores, weights, runs = [], [], counting.runs
+    warnings: dict[str, Caution] = {}
     for number in range(REPLICATES):
         found = propagator.estimate(counting.limit_state, rng)
         runs += found.runs
         warnings |= {each.code: each for each in found.warnings if each.code != "low-accuracy"}
         failures = np.empty((0, design.dim)) if found.failures is None else found.failures
-        scores.append(rng.permutation(failures)[:_KEPT_PER_SEARCH])
+        scores.append(rng.permutation(failures)[: max(_KEPT_PER_SEARCH, wanted // REPLICATES)])
         weights.append(np.full(len(scores[-1]), found.probability / max(len(scores[-1]), 1)))
         if number == 1 and not sum(map(len, scores)):
             break

@@ -1,6 +1,8 @@
-"""Problems that leave nothing to expand or to reweight."""
+"""What both propagators do at the edges: refusals, nothing to reweight, no failure, and bounds out of order."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 from uqcore import Bounds, Caution, FailureProblem, StudyError
 from uqcore_niss._fresh import Fresh
@@ -25,6 +27,26 @@ def without_unknowns(problem: FailureProblem, fresh: Fresh) -> Bounds:
     return Bounds(
         p, error, p, p, error, error, fresh.runs, found.confidence_limit, warnings=found.warnings, notes=[note]
     )
+
+
+def in_order(bounds: Bounds, problem: FailureProblem) -> Bounds:
+    """An average over a box lies between the extremes, though separate estimates may say otherwise."""
+    bounds = replace(bounds, estimate=min(bounds.estimate, 1.0))
+    if problem.knowledge.basis != "box":  # a skewed posterior's mean can lie outside its credible interval
+        return bounds
+    for side, sign in (("lower", -1), ("upper", 1)):
+        inside, error = sign * (bounds.estimate - getattr(bounds, side)), getattr(bounds, f"{side}_error")
+        if inside > 0:
+            message = (
+                f"The {side} bound came out on the wrong side of the average, and was moved to it. The true extreme "
+                "lies further out. Leave `propagator` out, so that the default searches for it."
+            )
+            clear = inside > 4 * math.hypot(error, bounds.standard_error)
+            changes: dict[str, Any] = {side: bounds.estimate, f"{side}_error": max(error, bounds.standard_error)}
+            bounds = replace(
+                bounds, **changes, warnings=[*bounds.warnings, *[Caution("not-converged", message)] * clear]
+            )
+    return bounds
 
 
 def when_none_failed(sample: Sample) -> Bounds:

@@ -9,20 +9,21 @@ import math
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from uqcore import Array, sobol_points
+from uqcore_niss._regression import Regression
 from uqcore_niss._sample import REPLICATES, Sample, bootstrap
 
 # Each unknown's column with its degree.
 Term = tuple[tuple[int, int], ...]
 
-_DEGREE = 8
+_DEGREE = 16
 _NODES = 512
 _REACH = 1.25  # how far past the sampled range a polynomial is followed
-_RESAMPLES = 12
+_RESAMPLES = 16
 _MOST_ADDED = 40
-_RIDGE = 1e-5
+_HIDDEN_SHARE = 0.3  # the likely size of a second-order term, beside the slope of its weaker unknown
 
 
 class Surface:
@@ -38,30 +39,24 @@ class Surface:
         terms += [((i, d),) for i in axes.columns for d in range(2, _DEGREE + 1 if i in leading else 3)]
         pairs = itertools.product(itertools.combinations(leading, 2), itertools.product((1, 2), repeat=2))
         terms += [tuple(zip(columns, degrees, strict=True)) for columns, degrees in pairs]
-        features, moments = self._features(nodes, terms), self._moments(sample, terms)
-        average = float(np.clip(moments[0].mean(), 1e-300, 1 - 1e-4))
-        ridge = _RIDGE * average * (1 - average)
-        slopes = np.array([math.log(average / (1 - average))] + [0.0] * (len(chosen) - 1))
-        for added in itertools.count():
-            slopes = _fit(features[chosen], moments[chosen].mean(axis=1), slopes, ridge)
-            p = expit(slopes @ features[chosen])
-            gaps = (
-                moments
-                - np.einsum("trn,rn->tr", features.reshape(-1, REPLICATES, _NODES), p.reshape(-1, _NODES)) / _NODES
-            )
-            gaps[chosen] -= ridge * slopes[:, None]
-            curvature = features @ (features[chosen] * (p * (1 - p) / len(p))).T
-            pulls = np.linalg.solve(curvature[chosen] + ridge * np.eye(len(chosen)), gaps[chosen])
-            best = _most_wanted(terms, chosen, gaps - curvature @ pulls)
-            if best is None or added == _MOST_ADDED:
+        regression = Regression(self._features(nodes, terms), self._moments(sample, terms), chosen)
+        for _ in range(_MOST_ADDED):
+            if not (wanted := _most_wanted(terms, regression.chosen, regression.unexplained())):
                 break
-            chosen, slopes = [*chosen, best], np.append(slopes, 0.0)
-        self.terms = [terms[row] for row in chosen]
-        self._slopes = np.column_stack([slopes, slopes[:, None] + pulls @ bootstrap(rng, _RESAMPLES)])
+            regression.add(wanted)
+        # A term too small to stand out may still move an extreme, so the resamples try the simplest ones too.
+        alone = dict(zip(axes.columns, abs(regression.slopes[1:]), strict=False))
+        simple = [row for row, term in enumerate(terms) if _order(term) == 2 and all(i in leading for i, _ in term)]
+        extra = [row for row in simple if row not in regression.chosen]
+        sizes = _HIDDEN_SHARE * np.array([min(alone[i] for i, _ in terms[row]) for row in extra])
+        self._terms = [terms[row] for row in (*regression.chosen, *extra)]
+        slopes = np.pad(regression.slopes, (0, len(extra)))[:, None]
+        self._slopes = np.hstack([slopes, slopes + regression.wobble(extra, sizes) @ bootstrap(rng, _RESAMPLES)])
+        self.middle = float(np.median(self(nodes)[:, 0]))
 
     def __call__(self, theta: Array) -> Array:
         """`(batch, 1 + resamples)`: the log odds, and then the same from each bootstrap resample."""
-        return self._features(theta, self.terms).T @ self._slopes
+        return self._features(theta, self._terms).T @ self._slopes
 
     def _polynomials(self, values: Array, column: int) -> Array:
         unit = (values - self._low[column]) / (self._high[column] - self._low[column] or 1.0)
@@ -89,30 +84,21 @@ class Surface:
         return np.array([row @ sample.by_replicate for row in rows])
 
 
-def _fit(features: Array, moments: Array, slopes: Array, ridge: float) -> Array:
-    """Newton's method with step halving, on a convex loss."""
-
-    def loss(slopes: Array) -> float:
-        return np.logaddexp(0, slopes @ features).mean() - slopes @ moments + ridge * slopes @ slopes / 2
-
-    now = loss(slopes)
-    for _ in range(60):
-        p = expit(slopes @ features)
-        curvature = (features * (p * (1 - p) / len(p))) @ features.T + ridge * np.eye(len(slopes))
-        step = np.linalg.solve(curvature, moments - features @ p / len(p) - ridge * slopes)
-        while (then := loss(slopes + step)) > now and abs(step).max() > 1e-6:
-            step /= 2
-        slopes, now = slopes + step, then
-        if abs(step).max() < 1e-3:
-            break
-    return slopes
+def _order(term: Term) -> int:
+    return sum(degree for _, degree in term)
 
 
-def _most_wanted(terms: list[Term], chosen: list[int], gaps: Array) -> int | None:
-    """By a score test. A higher term needs more evidence, and may skip no more than one degree of an unknown."""
+def _most_wanted(terms: list[Term], chosen: list[int], scores: Array) -> list[int]:
+    """The term that stands out most, if any does, with the lower degrees of the same unknown.
+
+    A higher term needs more evidence, and more still if it skips degrees.
+    """
     highest = {term[0][0]: term[0][1] for term in sorted(terms[row] for row in chosen) if len(term) == 1}
-    scores = abs(gaps.mean(axis=1)) * math.sqrt(REPLICATES) / (gaps.std(axis=1, ddof=1) + np.finfo(float).tiny)
-    for row, term in enumerate(terms):
-        allowed = row not in chosen and all(d <= highest[i] + 2 for i, d in term)
-        scores[row] *= allowed / (3.0 if sum(d for _, d in term) <= 2 else 4.5)
-    return int(scores.argmax()) if scores.max() > 1 else None
+    needed = [3.0 if _order(term) <= 2 else 4.5 if all(d <= highest[i] + 2 for i, d in term) else 7.0 for term in terms]
+    evidence = scores / needed
+    evidence[chosen] = 0
+    best = int(evidence.argmax())
+    if evidence[best] <= 1:
+        return []
+    (i, degree), *others = terms[best]
+    return [best] if others else [terms.index(((i, d),)) for d in range(highest[i] + 1, degree + 1)]

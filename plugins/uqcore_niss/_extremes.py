@@ -1,0 +1,76 @@
+"""From the expansion to the extremes over a box."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import expit
+
+from uqcore import Array, BoxSearch, Caution, Estimate, FailureProblem, Population, sobol_points
+from uqcore_niss._fresh import Fresh, log_odds
+from uqcore_niss._rival import rival
+from uqcore_niss._sample import Sample
+from uqcore_niss._surface import Surface
+
+_SCOUTS = 512
+MISS = math.log(1.5)
+REMEDY = "Leave `propagator` out, so that the default searches without an expansion."
+
+
+@dataclass(frozen=True)
+class Limit:
+    value: float
+    error: float
+    theta: Array | None = None
+    warnings: list[Caution] = field(default_factory=list)
+
+
+def extremes(
+    problem: FailureProblem, sample: Sample, surface: Surface, fresh: Fresh, rng: np.random.Generator
+) -> list[Limit]:
+    """The least and the greatest value. Their errors include what the bootstrap says a wrong location would cost."""
+
+    def both_ways(population: Population) -> Array:
+        values = surface(population.theta)
+        return np.hstack([-values, values])
+
+    search = BoxSearch(problem.knowledge, both_ways)
+    search.visit(sobol_points(_SCOUTS, len(sample.design.axes.names), rng))
+    search.explore(rng)
+    limits = []
+    for side, (best, *resampled), sign in zip(("lower", "upper"), search.best().reshape(2, -1), (-1, 1), strict=True):
+        problem.report(f"estimating the {side} bound afresh")
+        theta, values = search.theta[best], surface(search.theta[[best, *resampled]])
+        found = fresh(problem.at(theta))
+        warnings = _surprise(side, sign, found, values[0, 0], surface.middle)
+        other, borders = rival(sample, theta, sign, problem.report, rng)
+        if (other != theta).any():
+            second = fresh(problem.at(other))
+            if sign * (second.probability - found.probability) > 0:
+                theta, found = other, second
+        if found.probability == (sign > 0):  # it can go no further
+            warnings = []
+        elif borders:
+            message = (
+                f"The {side} bound lies near values of the unknowns that no distribution has, where the failure "
+                f"probability changes too abruptly for an expansion. The true extreme may lie further out. {REMEDY}"
+            )
+            warnings = [Caution("poor-expansion", message)]
+        p, regret = found.probability, math.sqrt(np.mean((values[1:, 1:].diagonal() - values[0, 1:]) ** 2))
+        limits.append(Limit(p, math.hypot(found.standard_error, p * (1 - p) * regret), theta, warnings))
+    return limits
+
+
+def _surprise(side: str, sign: int, found: Estimate, expected: float, middle: float) -> list[Caution]:
+    """An expansion that is wrong about an extreme's value may be wrong about its place."""
+    value, error = log_odds(found)
+    # It extrapolates, most of all where the outcome is all but certain; there only a miss towards the middle counts.
+    outwards, remote = sign * (value - expected), sign * expected > 0
+    allowed = MISS + 3 * error + (0.5 if remote else 0.2) * abs(expected - middle)
+    if (-outwards if remote else abs(outwards)) < allowed:
+        return []
+    message = (
+        f"The expansion expected a failure probability of {expit(expected):.3g} at the {side} bound, but a fresh "
+        f"estimate there gave {found.probability:.3g}. The true extreme may lie elsewhere, and further out. {REMEDY}"
+    )
+    return [Caution("poor-expansion", message)]
