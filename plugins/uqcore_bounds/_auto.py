@@ -73,9 +73,9 @@ class Auto(Propagator):
         """For `least` and `most` that no unknown affects."""
         problem = middle.problem
         one = problem.knowledge.draw(1, rng)
-        problem.report("averaging", 0.0)
+        problem.report("averaging")
         mean = middle.average_over_box(self._precision().final(), rng)[0]
-        problem.report("estimating the bounds", 0.2)
+        problem.report("estimating the bounds")
         lower, upper = (
             system.estimate(self._precision().final(mean.probability), one, rng) for system in (least, most)
         )
@@ -93,14 +93,15 @@ class Auto(Propagator):
         problem.report("averaging over the box")
         rough = math.sqrt(lower.estimate.probability * upper.estimate.probability)
         mean, failures = middle.average_over_box(self._precision().final(rough), rng)
+        at_lower, at_upper = cube.at(np.array([lower.v, upper.v])).theta
         method = (
             "The box was screened and searched by small subset simulations. "
             "The two extremes and the average were then estimated afresh by the propagator adaptive."
         )
         return bounds_from(
             mean, lower.estimate, upper.estimate, [method, *notes, *cube.notes], encloses=not cube.notes,
-            at_lower=lower.theta, at_upper=upper.theta, failures=failures,
-            severity=upward.severity() if problem.with_severity and least is most else None,
+            at_lower=at_lower, at_upper=at_upper, failures=failures,
+            severity=upward.severity(upper) if problem.with_severity and least is most else None,
             warnings=[] if lower.settled and upper.settled else [_UNSETTLED],
         )  # fmt: skip
 

@@ -70,6 +70,14 @@ class Cube:
             v[rows] = good
         return v
 
+    def axes_through(self, v: Array, count: int, rng: np.random.Generator) -> Array:
+        """About `count` points, evenly along the lines on which one unknown moves away from `v`."""
+        each = max(count // self.dim, 4)
+        points = np.tile(v, (self.dim, each, 1))
+        columns = np.arange(self.dim)
+        points[columns, :, columns] = (np.arange(each) + rng.random((self.dim, 1))) / each
+        return self.project(points.reshape(-1, self.dim))
+
     def faces(self, count: int, rng: np.random.Generator) -> Array:
         """Points with about half of their unknowns at an end."""
         return self.project(2 * sobol_points(count, self.dim, rng) - 0.5)

@@ -53,7 +53,10 @@ class Reliability(uqcore.Step):
 
     def run(self, context: Context) -> StepResult:
         problem = FailureProblem.of(context, self.failure, self.level)
-        each = {name: self._analyse(problem.only(name), [], context) for name in problem.conditions}
+        each: dict[str, _Finding] = {}
+        for name in problem.conditions:
+            each[name] = self._analyse(problem.only(name), [], context)
+            context.report(fraction=len(each) / (len(problem.conditions) + 1))
         several = len(each) > 1
         parts = [found.bounds for found in each.values()]
         whole = self._analyse(problem, parts, context) if several else next(iter(each.values()))
