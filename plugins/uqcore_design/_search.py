@@ -105,6 +105,7 @@ class Search:
             bench.problem.report("looking for the worst case")
             tried = bench.trial(trial.x, Cases(population.theta), specimens)
             each = tried.smoothing.condition_scores(tried.margins)
+            each[each < trial.score - 0.75] = np.nan  # a condition so far behind is not worth a search of its own
             return np.column_stack([tried.scores, each if each.shape[1] > 1 else each[:, :0]])
 
         box = uqcore.BoxSearch(self._knowledge, measure).explore(bench.rng)

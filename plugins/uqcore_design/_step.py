@@ -8,14 +8,14 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Bounds, Caution, Context, Curve, FailureProblem, Posterior, Propagator, StepResult, StudyError
-from uqcore_design._cases import Bench, Trial
+from uqcore import Array, Bounds, Context, Curve, FailureProblem, Posterior, Propagator, StepResult, StudyError
+from uqcore_design._cases import Bench
+from uqcore_design._checks import disagreement, unfinished, unmet
 from uqcore_design._search import Search
 from uqcore_design._variables import Ranges, Variables
 
 _ABOVE_CREDIBLE = 0.025  # the share of a posterior above the upper end that `reliability` reports by default
 _DRAWS_FOR_RISK = 8192
-_TOLERATED_GAP = 0.15
 
 
 class Design(uqcore.Step):
@@ -84,7 +84,7 @@ class Design(uqcore.Step):
             deciding = self._confirm(_without_worst(problem, self.risk, context.rng), context)
             summary["risk"] = self._risk(context, problem, variables, (cautious.x, found.x), deciding, bounds)
             warnings += [each for each in deciding.warnings if each not in warnings]
-        warnings += [*self._unmet(found, deciding), *_disagreement(found, deciding), *_unfinished(search)]
+        warnings += [*unmet(self.limit, found, deciding), *disagreement(found, deciding), *unfinished(search, found)]
         notes = [*bounds.notes, *_at_ends(variables, found.x)]
         if self.limit and deciding.upper < self.limit / 2:
             notes.append(
@@ -129,29 +129,6 @@ class Design(uqcore.Step):
             "price_error": whole.upper_error,
         }
 
-    def _unmet(self, found: Trial, confirmed: Bounds) -> list[Caution]:
-        if self.limit is None:
-            return []
-        probability, error = found.probability()
-        if probability > 1.05 * self.limit:
-            message = (
-                f"No design was found that meets the limit of {self.limit:.3g}. The safest that the search reached is "
-                f"given, with {confirmed.upper:.3g}. Widen the ranges, start from another design, or raise the limit."
-            )
-        elif confirmed.upper - 2 * math.hypot(confirmed.upper_error, error) > 1.02 * self.limit:
-            message = (
-                f"The fresh estimate, {confirmed.upper:.3g}, exceeds the limit of {self.limit:.3g} by more than its "
-                "error. Raise `samples`, or lower the limit to leave room."
-            )
-        elif found.specimens.z.size and not confirmed.upper and (confirmed.confidence_limit or 0) > self.limit:
-            message = (
-                f"The fresh estimate saw no failure, which shows only that the probability is below "
-                f"{confirmed.confidence_limit:.2g}, not below the limit. Use a propagator for rare events."
-            )
-        else:
-            return []
-        return [Caution("limit-not-met", message)]
-
     def _curves(self, search: Search, variables: Variables) -> dict[str, uqcore.Shape]:
         designs, pf, error = (np.array(column) for column in zip(*search.path, strict=True))
         steps, label = np.arange(len(pf), dtype=float), "failure probability, in the worst case found so far"
@@ -177,33 +154,6 @@ def _without_worst(problem: FailureProblem, risk: float, rng: np.random.Generato
 def _probabilities(bounds: Bounds) -> dict[str, float]:
     keys = ("estimate", "standard_error", "lower", "upper", "lower_error", "upper_error", "confidence_limit")
     return {key: getattr(bounds, key) for key in keys if getattr(bounds, key) is not None}
-
-
-def _disagreement(found: Trial, confirmed: Bounds) -> list[Caution]:
-    probability, error = found.probability()
-    larger = max(probability, confirmed.upper)
-    allowed = max(3 * math.hypot(error, confirmed.upper_error) + _TOLERATED_GAP * larger, 1e-10)
-    if abs(probability - confirmed.upper) <= max(allowed, 0 if confirmed.upper else confirmed.confidence_limit or 0):
-        return []
-    message = (
-        f"The search put the failure probability of its design at {probability:.3g}, but the fresh estimate is "
-        f"{confirmed.upper:.3g}, so the design may not be the best. Assume the larger. Raise `samples`, or add a "
-        "second design step, which starts from this design."
-    )
-    return [Caution("not-converged", message)]
-
-
-def _unfinished(search: Search) -> list[Caution]:
-    if not search.responds and search.path[0][1] > 0:
-        message = (
-            "No margin changed with the variables near the starting design, so the search had nothing to follow. "
-            "Check that the model uses them, and write `failure` on outputs that vary smoothly."
-        )
-    elif not search.converged:
-        message = "The search was still moving when it ended. Add a second design step, which starts from this design."
-    else:
-        return []
-    return [Caution("not-converged", message)]
 
 
 def _at_ends(variables: Variables, x: Array) -> list[str]:

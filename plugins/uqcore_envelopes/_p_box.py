@@ -81,6 +81,11 @@ class PBox(uqcore.Step):
                 "true bounds may be wider. Name fewer outputs in `of`, or narrow the unknowns."
             )
             warnings.append(Caution("not-converged", message))
+        if shapeless := [name for name, each in context.space.inputs.items() if each.free_shape]:
+            notes.append(
+                f"The shape of {', '.join(shapeless)} is unknown. Odd shapes give many local extremes, so the bounds "
+                "can be a few percent too narrow, which `cdf_error` does not include."
+            )
         summary["quantities"] = {name: _description(found[name]) for name in names}
         if at:
             summary["cdf"] = {f"{name} <= {x:.12g}": _bounds_at(found[name], x) for name in at for x in at[name]}

@@ -60,8 +60,8 @@ class Pinching(uqcore.Step):
         }
         if not found.widths.any():
             message = (
-                f"No unknown was seen to change {', '.join(parts) if self.failure is None else 'the ' + _FAILURE}, so there is "
-                "nothing to rank. Check that the model uses the unknowns, and that any failure can happen."
+                f"No unknown was seen to add to {what}, so there is nothing to rank. "
+                "Check that the model uses the unknowns, and that any failure can happen."
             )
             return StepResult({**summary, "unknowns": {}}, warnings=[Caution("no-width", message)])
         order = np.argsort(-found.indices, kind="stable")
@@ -76,6 +76,8 @@ class Pinching(uqcore.Step):
         )  # fmt: skip
         noise = [names[j] for j in order if found.indices[j] <= max(found.floor, 2 * found.errors[j])]
         notes = [f"Not told apart from an unknown that has no effect: {', '.join(noise)}."] if noise else []
+        if self.failure is not None and context.model.failed:
+            notes.append("Runs that crashed were counted as safe.")
         summary |= {"floor": found.floor, "unknowns": rows}
         return StepResult(summary, {"pinching": shape}, _too_rough(found), notes)
 

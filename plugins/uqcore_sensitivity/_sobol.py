@@ -58,6 +58,8 @@ class Sobol(uqcore.Step):
             result.warnings += _too_rough(name, errors[..., k].max())
         if groups := [each.name for each in factors if " + " in each.name]:
             result.notes.append(f"These depend on each other, so each set shares one index: {'; '.join(groups)}.")
+        if context.knowledge.basis == "posterior" and len(unknown) > 1:
+            result.notes.append("Unknowns whose dependence could not be told from chance were taken as independent.")
         if context.model.failed:
             result.notes.append("Leaving out the crashes ties the inputs to each other, so the indices are only rough.")
         return result
