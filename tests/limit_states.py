@@ -145,6 +145,9 @@ EXACT = {
     "plane, 200 inputs": linear(5.6, 200),
     "decoy, 2 inputs": Problem(2, _decoy, _either(ndtr(-5), ndtr(-6.5))),
     "decoy, 200 inputs": Problem(200, _decoy, _either(ndtr(-5), ndtr(-6.5))),
+    "hidden corner": Problem(
+        4, lambda z: least(6 - z[0], 30 * (2.1 - z[1:].min(axis=0))), _either(ndtr(-2.1) ** 3, ndtr(-6))
+    ),
     "weakest of 20": Problem(20, lambda z: 5.5 - z.max(axis=0), _either(*[ndtr(-5.5)] * 20)),
     "weakest of 100, two tails": Problem(100, lambda z: 5 - abs(z).max(axis=0), _either(*[2 * ndtr(-5)] * 100)),
     "all of 8": Problem(8, lambda z: 1.2 - z.min(axis=0), ndtr(-1.2) ** 8),

@@ -76,8 +76,8 @@ class Capped:
         if not self.descents:
             return *by_weights, False
         by_levels = pooled(self.descents, self._beyond)
-        surely_more = by_weights[0] - 2 * math.sqrt(by_weights[1]) > by_levels[0] + 2 * math.sqrt(by_levels[1])
-        if surely_more or by_weights[0] > 5 * (self.within()[0] + by_levels[0]):
+        at_least = max(by_weights[0] - 2 * math.sqrt(by_weights[1]), by_weights[0] / 5)
+        if at_least > by_levels[0] + 2 * math.sqrt(by_levels[1]):
             return *by_weights, False
         return *by_levels, True
 

@@ -18,6 +18,8 @@ FEWEST_RUNS = 1000
 _USUAL_LEVELS = 8
 _MOST_FITTED = 3000
 _FEWEST_TO_REFIT = 20
+_MOST_TRIALS = 3
+_GOOD_YIELD = 0.01
 _CAP = 300
 """The largest weight, in units of the failure probability."""
 
@@ -51,7 +53,11 @@ def sample_by_importance(
     descent = descend(limit_state, max(samples, 10), effort // 4, rng)
     parts = _first_mixtures(limit_state, tally, descent, design_point, effort // 4, rng)
     if parts:
-        proposal, guess = _improve(limit_state, Proposal(parts), effort // 12, rng)
+        proposal = Proposal(parts)
+        for _ in range(_MOST_TRIALS):
+            proposal, guess, effective = _improve(limit_state, proposal, effort // 12, rng)
+            if effective > _GOOD_YIELD * (effort // 12) or limit - limit_state.calls < effort:
+                break
         guess = max(guess, descent.integral()[0], tally.failed / max(tally.draws, 1))
         if guess:
             first_draws = min(effort // 6, limit - limit_state.calls)
@@ -101,21 +107,24 @@ def _first_mixtures(
 
 def _improve(
     limit_state: LimitState, proposal: Proposal, runs: int, rng: np.random.Generator
-) -> tuple[Proposal, float]:
-    """Try the proposal, and add a mixture fitted to the weighted failures. Also gives a first guess at the answer."""
+) -> tuple[Proposal, float, float]:
+    """Try the proposal, and add a mixture fitted to the weighted failures.
+
+    Also gives a first guess at the answer, and the number of independent failures that the trial was worth.
+    """
     trial = Weighted(limit_state, proposal, rng)
     trial.draw(runs)
     if not len(trial.failures):
-        return proposal, 0.0
+        return proposal, 0.0, 0.0
     weights = np.exp(trial.log_weights - trial.log_weights.max())
     weights = np.minimum(weights, weights.mean() * math.sqrt(len(weights)))
     guess = trial.mean(weights)[0] * math.exp(trial.log_weights.max())
     weights = weights[: len(trial.failures)]
     effective = min(effective_size(weights), _MOST_FITTED)
-    if effective < _FEWEST_TO_REFIT:
-        return proposal, guess
+    if effective < min(2 * limit_state.dim, _FEWEST_TO_REFIT):
+        return proposal, guess, effective
     fitted = fit_mixture(trial.failures[resample(weights, min(len(weights), _MOST_FITTED), rng)], effective, rng)
-    return Proposal([*proposal.parts, (sum(weight for weight, _ in proposal.parts), fitted)]), guess
+    return Proposal([*proposal.parts, (sum(weight for weight, _ in proposal.parts), fitted)]), guess, effective
 
 
 def _refine(terms: Capped, pilot: Descent, tolerance: float, limit: int) -> None:

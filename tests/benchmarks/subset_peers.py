@@ -142,7 +142,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--environments", type=Path, default=Path(tempfile.gettempdir()) / "uqcore-peers")
     parser.add_argument("--seeds", type=int, default=200, help="the most seeds for one setting")
-    parser.add_argument("--seconds", type=float, default=15, help="the CPU time after which a setting gets no more")
+    parser.add_argument("--seconds", type=float, default=8, help="the CPU time after which a setting gets no more")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:
