@@ -51,6 +51,10 @@ def codes(result):
     return [warning.code for warning in result.warnings]
 
 
+ISHIGAMI = {"y": "sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)"}, dict.fromkeys("abc", uniform(-np.pi, np.pi))
+ISHIGAMI_INDICES = {"a": (0.313905, 0.557589), "b": (0.442411, 0.442411), "c": (0, 0.243684)}
+"""The first-order and the total index."""
+
 CONTROLLER_FAILS = ["g1 >= 0", "g2 >= 0", "g3 >= 0"]
 CONTROLLER_TRUTH = {"e1": 0.6, "e2": 0.9, "e3": 0.4, "e4": 1.1}
 

@@ -211,7 +211,7 @@ class BoxSearch:
             start = np.where(self._at(trial).possible[:, None], trial, start)
         self.visit(start)
         # The edge of the possible values seldom runs along an axis, so slanting steps are tried beside it.
-        edge = (rows < 0).any(axis=1)
+        edge = np.asarray((rows < 0).any(axis=1))
         near = edge.any(axis=1)
         slants = rng.uniform(-1, 1, (2 * self._dim, *origins.shape)) * lengths * (edge | (origins % 1 > 0))
         self.visit(np.clip(origins + slants, 0, 1)[:, near].reshape(-1, self._dim))

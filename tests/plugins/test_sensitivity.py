@@ -6,6 +6,8 @@ from scipy.special import ndtr, ndtri
 import uqcore
 from small_studies import (
     CONTROLLER_FAILS,
+    ISHIGAMI,
+    ISHIGAMI_INDICES,
     Given,
     awkward,
     codes,
@@ -16,9 +18,6 @@ from small_studies import (
     study,
     uniform,
 )
-
-ISHIGAMI = {"y": "sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)"}, dict.fromkeys("abc", uniform(-np.pi, np.pi))
-ISHIGAMI_INDICES = {"a": (0.313905, 0.557589), "b": (0.442411, 0.442411), "c": (0, 0.243684)}
 
 
 def misses(result, expected, output="y"):
