@@ -1,5 +1,6 @@
 """What pinching narrows. A gauge reads a few numbers at each value of the unknowns; their ranges make the width."""
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -17,11 +18,9 @@ _MOST_CLUSTERS = 6
 class Gauge(Protocol):
     parts: int
     """The readings fall into so many equal runs, each with its own unit."""
-    thinning: int
-    """A search needs so many times fewer specimens than a result does."""
 
-    def renew(self, count: int) -> None:
-        """Take `count` fresh specimens, to serve every value of the unknowns."""
+    def renew(self, count: int, searching: bool = False) -> None:
+        """Take fresh specimens, to serve every value of the unknowns. A search may trade accuracy for its needs."""
 
     def __call__(self, population: Population) -> Array:
         """`(batch, readings)`."""
@@ -30,14 +29,12 @@ class Gauge(Protocol):
 class AreaGauge:
     """The mean of each quarter of each output's distribution. Their mean range is the area of its p-box."""
 
-    thinning = 8
-
     def __init__(self, context: Context, outputs: list[str]) -> None:
         self._context, self._outputs = context, outputs
         self.parts = len(outputs)
 
-    def renew(self, count: int) -> None:
-        dim = self._context.space.scatter_dim
+    def renew(self, count: int, searching: bool = False) -> None:
+        dim, count = self._context.space.scatter_dim, count // 8 if searching else count
         self._z = ndtri(uqcore.sobol_points(count if dim else 1, dim, self._context.rng))
 
     def __call__(self, population: Population) -> Array:
@@ -56,7 +53,7 @@ class AreaGauge:
 class FailureGauge:
     """The failure probability. Where failure is rare, the specimens are drawn about the failure regions."""
 
-    parts = thinning = 1
+    parts = 1
 
     def __init__(self, problem: FailureProblem, rng: np.random.Generator, count: int) -> None:
         self._problem, self._rng = problem, rng
@@ -65,18 +62,31 @@ class FailureGauge:
         if self._centres.size and self(problem.knowledge.draw(_PILOT_DRAWS, rng)).mean() * count < _FEWEST_FAILURES:
             self._aim()
 
-    def renew(self, count: int) -> None:
+    def renew(self, count: int, searching: bool = False) -> None:
         kinds, dim = self._centres.shape
         which = np.arange(count if dim else 1) * kinds // count
         self._z = self._centres[which] + ndtri(uqcore.sobol_points(len(which), dim, self._rng))
         tilts = self._z @ self._centres.T - (self._centres**2).sum(axis=1) / 2
         self._weights = np.exp(-logsumexp(tilts, b=np.bincount(which, minlength=kinds), axis=1))
+        self._ramp = 0.0
+        if searching and dim:
+            # A count of failures jumps about, and a search would follow the jumps; a short ramp evens them out.
+            margins = np.concatenate(list(self._margins(self._problem.knowledge.draw(_PILOT_DRAWS, self._rng))))
+            failing = (margins <= 0).mean()
+            ramp = np.quantile(np.abs(margins), min(0.15, failing / 2, (1 - failing) / 2), method="lower")
+            self._ramp = float(ramp) if 0 < failing < 1 and np.isfinite(ramp) else 0.0
 
     def __call__(self, population: Population) -> Array:
-        problem, readings = self._problem, []
+        shares = (
+            np.clip(0.5 - margins / (2 * self._ramp), 0, 1) if self._ramp else margins <= 0
+            for margins in self._margins(population)
+        )
+        return np.concatenate([share @ self._weights for share in shares])[:, None]
+
+    def _margins(self, population: Population) -> Iterator[Array]:
+        problem = self._problem
         for rows in uqcore.blocks(len(population), len(self._z) * len(problem.conditions)):
-            readings.append((problem.worst(problem.margins_at(population[rows], self._z)) <= 0) @ self._weights)
-        return np.concatenate(readings)[:, None]
+            yield problem.worst(problem.margins_at(population[rows], self._z))
 
     def _aim(self) -> None:
         """Find the failure regions of scatter and unknowns together, which serve all of the unknowns' values."""

@@ -71,7 +71,7 @@ class _Pool:
 def in_box(context: Context, gauge: Gauge, samples: int) -> Narrowing:
     """The dummy's bin is the whole box, so its index is what the first search missed and the later ones found."""
     pool = _Pool(gauge)
-    gauge.renew(samples // gauge.thinning)
+    gauge.renew(samples, searching=True)
     context.report("searching the whole box", 0.0)
     whole = BoxSearch(context.knowledge, pool).explore(context.rng)
     first = np.arange(len(pool.theta))
