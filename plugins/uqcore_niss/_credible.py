@@ -58,7 +58,7 @@ def _end(problem: FailureProblem, draws: Population, expected: Array, level: flo
     tail = min(level, 1 - level)
     near = np.flatnonzero(abs((np.arange(_DRAWS) + 0.5) / _DRAWS - level) <= max(tail / 4, _PER_END / _DRAWS))
     rows = fresh.rng.choice(near, _PER_END, replace=False)
-    found = [fresh(problem.at(draws.theta[row])) for row in rows]
+    found = [fresh(problem.at(draws.theta[row]), float(expected[row])) for row in rows]
     values, errors = np.transpose([log_odds(each) for each in found])
     scatter, noise = np.var(values - expected[rows], ddof=1), np.mean(errors**2)
     doubt = math.sqrt(level * (1 - level) / worth(problem.knowledge, _DRAWS))

@@ -11,8 +11,10 @@ from uqcore_niss._fresh import Fresh, log_odds
 from uqcore_niss._rival import rival
 from uqcore_niss._sample import Sample
 from uqcore_niss._surface import Surface
+from uqcore_niss._ties import settle
 
 _SCOUTS = 512
+_NEAR_FACE, _WIGGLE = 0.02, 0.1
 MISS = math.log(1.5)
 REMEDY = "Leave `propagator` out, so that the default searches without an expansion."
 
@@ -40,8 +42,11 @@ def extremes(
     limits = []
     for side, (best, *resampled), sign in zip(("lower", "upper"), search.best().reshape(2, -1), (-1, 1), strict=True):
         problem.report(f"estimating the {side} bound afresh")
-        theta, values = search.theta[best], surface(search.theta[[best, *resampled]])
-        found = fresh(problem.at(theta))
+        best = _onto_faces(search, best, column=(sign > 0) * (1 + len(resampled)))
+        values = surface(search.theta[[best, *resampled]])
+        best, runs = settle(problem, surface, search, best, sign, rng)
+        theta, fresh.runs = search.theta[best], fresh.runs + runs
+        found = fresh(problem.at(theta), values[0, 0])
         warnings = _surprise(side, sign, found, values[0, 0], surface.middle)
         other, borders = rival(sample, theta, sign, problem.report, rng)
         if (other != theta).any():
@@ -59,6 +64,13 @@ def extremes(
         p, regret = found.probability, math.sqrt(np.mean((values[1:, 1:].diagonal() - values[0, 1:]) ** 2))
         limits.append(Limit(p, math.hypot(found.standard_error, p * (1 - p) * regret), theta, warnings))
     return limits
+
+
+def _onto_faces(search: BoxSearch, row: int, column: int) -> int:
+    """A polynomial of high degree often turns just short of an end, where the probability itself goes on."""
+    place = search.cube[row]
+    (moved,) = search.visit(np.where(np.minimum(place, 1 - place) < _NEAR_FACE, place.round(), place)[None])
+    return moved if moved >= 0 and search.values[moved, column] > search.values[row, column] - _WIGGLE else row
 
 
 def _surprise(side: str, sign: int, found: Estimate, expected: float, middle: float) -> list[Caution]:

@@ -1,5 +1,6 @@
 """Fresh estimates at the points that the expansion singles out."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ from uqcore_niss._sample import REPLICATES, Counting, mean_and_error
 
 _FIRST_RUNS = 2048
 _COMMON = 0.01
-_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.06, 0.005
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.07, 0.005
 _MOST_COUNTED = 2**16
 
 
@@ -22,16 +23,18 @@ class Fresh:
     runs: int = 0
     warnings: dict[str, Caution] = field(default_factory=dict)
 
-    def __call__(self, limit_state: LimitState) -> Estimate:
-        found = self.inner.estimate(limit_state, self.rng) if self.inner else self._by_default(limit_state)
+    def __call__(self, limit_state: LimitState, expected: float = 0.0) -> Estimate:
+        """The `expected` log odds can spare a count that would find too few failures."""
+        found = self.inner.estimate(limit_state, self.rng) if self.inner else self._by_default(limit_state, expected)
         self.runs += limit_state.calls
         self.warnings |= {each.code: each for each in found.warnings}
         return found
 
-    def _by_default(self, limit_state: LimitState) -> Estimate:
+    def _by_default(self, limit_state: LimitState, expected: float) -> Estimate:
         counting = Counting(limit_state, self.rng)
-        counting.add(_FIRST_RUNS)
-        if counting.counts.sum() < _COMMON * counting.runs:
+        if expected > math.log(_COMMON / 2):
+            counting.add(_FIRST_RUNS)
+        if counting.counts.sum() <= _COMMON * counting.runs:
             return Propagator.from_spec({"type": "adaptive", "tolerance": _RELATIVE_ERROR}).estimate(
                 limit_state, self.rng
             )

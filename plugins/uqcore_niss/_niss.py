@@ -19,6 +19,7 @@ from uqcore_niss._surface import Surface
 
 _RARE = 0.0015  # below this, a search takes fewer runs than counting
 _FEWEST_TO_SEARCH = 20_000
+_FAILURES_TO_DESCRIBE = 500  # the step runs them again, for their severity and types
 
 
 class Niss(Propagator):
@@ -34,7 +35,7 @@ class Niss(Propagator):
     )  # fmt: skip
     inner = Nested(
         Propagator, precedence=1,
-        doc="Makes the fresh estimates at the extremes. If left out, they aim at an error of 6%, and at most 0.005.",
+        doc="Makes the fresh estimates at the extremes. If left out, they aim at an error of 7%, and at most 0.005.",
     )  # fmt: skip
     failures = param.Integer(400, bounds=(50, 100_000), doc="The sample grows until this many of its runs have failed.")
     max_runs = param.Integer(
@@ -75,7 +76,8 @@ class Niss(Propagator):
             estimate, error, lower.value, upper.value, lower.error, upper.error, sample.runs + fresh.runs,
             at_lower=lower.theta, at_upper=upper.theta,
             warnings=[*sample.warnings, *fresh.warnings.values(), *lower.warnings, *upper.warnings],
-            notes=notes, shapes=charts(axes, expansion, form, rng), failures=sample.failures(averaged, rng),
+            notes=notes, shapes=charts(axes, expansion, form, rng),
+            failures=sample.failures(averaged, rng, _FAILURES_TO_DESCRIBE),
         )  # fmt: skip
         return in_order(bounds, problem)
 

@@ -88,13 +88,13 @@ class Sample:
                 ratios[rows] *= np.exp(self.log_ratios(index, group.at(theta), rows)).mean(axis=0)
         return ratios
 
-    def failures(self, ratios: Array, rng: np.random.Generator) -> dict[str, Array] | None:
+    def failures(self, ratios: Array, rng: np.random.Generator, most: int | None = None) -> dict[str, Array] | None:
         """The inputs of equally weighted failures, once reweighted by `ratios`."""
         weights = self.weights * ratios
         if not weights.any():
             return None
         weights = weights / weights.max()
-        rows = rng.permutation(resample(weights, max(round(weights.sum()), 1), rng))
+        rows = rng.permutation(resample(weights, max(round(weights.sum()), 1), rng))[:most]
         return {name: x[rows] for name, x in self.inputs.items()}
 
 

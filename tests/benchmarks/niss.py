@@ -15,6 +15,7 @@ from known_bounds import BASIC, HARD, POSTERIOR
 from niss_cases import CONTROLLER_BOUNDS, SUM, controller
 
 ENDS = ("lower", "upper")
+SLOW = (" unknowns", " inputs")  # left out unless asked for
 
 
 def known(case, propagator, seeds):
@@ -52,7 +53,7 @@ if __name__ == "__main__":
     print("| case | worst miss: lower, upper | actual over stated error | runs: median, most | warned |")
     print("|---|---|---|---|---|")
     for name, study in studies.items():
-        if any(word in name for word in sys.argv[2:] or [""]):
+        if any(word in name for word in sys.argv[2:]) if sys.argv[2:] else not name.endswith(SLOW):
             for part, rows, truth, runs, warned in study(seeds):
                 worst, honesty = cells(rows, truth, relative=not part)
                 cost = f"{np.median(runs):,.0f}, {max(runs):,}"

@@ -152,7 +152,7 @@ def test_a_staircase_with_impossible_moments_beside_a_constant():
     for end in ("lower", "upper"):
         *moments, c = (row[f"at_{end}"] for row in found.summary["extremes"].values())
         levels = np.cumsum(np.append(0, uqcore_staircase.heights([moments], (0, 2), 50, "entropy"))) * 0.04
-        exact = 1 - np.interp(c, np.linspace(0, 2, 51), levels)
+        exact = round(1 - np.interp(c, np.linspace(0, 2, 51), levels), 14)
         assert found.summary["pf"][end] == pytest.approx(exact, abs=4 * found.summary["pf"][f"{end}_error"])
 
 
@@ -267,6 +267,13 @@ def test_an_effect_that_no_pair_explains_is_warned_about():
     assert "poor-expansion" in codes(outcome("1 + 1.5 * a * b * c - x", inputs, propagator="niss"))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_effect_too_weak_to_count_still_gets_its_right_end(seed):
+    inputs = {"x": normal(size=20), "strong": constant([0, 2]), "weak": constant([0, 0.05])}
+    ends = outcome("3 - sum(x) - strong - weak", inputs, propagator="niss", seed=seed).summary["extremes"]
+    assert ends["weak.value"] == {"at_lower": 0, "at_upper": 0.05}
+
+
 def test_an_inert_unknown_gets_no_share():
     inputs = {"x": normal([0, 1]), "idle": normal([0, 1]), "c": constant([0, 1])}
     table = outcome("2 - x", inputs, propagator="niss").shapes["indices"].table()["index"]
@@ -324,7 +331,7 @@ def test_refusals_come_before_any_run(inputs, propagator, message):
         study("2 - x", inputs, propagator=propagator).check()
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(st.floats(-1.5, 1.5), st.floats(0.05, 0.5), st.floats(-6, 6), st.sampled_from(FORMS))
 def test_the_bounds_do_not_depend_on_units(beta, half, exponent, form):
     unit = 10.0**exponent

@@ -1,0 +1,49 @@
+"""Settles near ties in where an extreme lies, with a few paired runs.
+
+An unknown whose effect is lost in the noise of a count of failures still shifts the margins of the same runs clearly.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from uqcore import Array, BoxSearch, FailureProblem, sobol_points
+from uqcore_niss._surface import Surface
+
+_PILOT, _NEAREST = 128, 24
+_COMMON = 3.0  # in log odds; beyond it, the pilot has too few runs near failure
+_DOUBT, _CLEAR = 4.0, 2.5  # in standard errors
+_MOST_AXES = 10
+
+
+def settle(
+    problem: FailureProblem, surface: Surface, search: BoxSearch, row: int, sign: int, rng: np.random.Generator
+) -> tuple[int, int]:
+    """The row of `search` after trying each doubtful unknown at its ends, and the runs that took."""
+    here, dim = surface(search.theta[[row]])[0], search.cube.shape[1]
+    if abs(here[0]) > _COMMON:
+        return row, 0
+    moves = [(axis, end) for axis in range(dim) for end in (0.0, 1.0) if search.cube[row, axis] != end]
+    rows = search.visit(np.array([_moved(search.cube[row], *move) for move in moves]))
+    losses = sign * (here - surface(search.theta[rows]))
+    doubtful = np.flatnonzero((rows >= 0) & (losses[:, 0] < _DOUBT * losses[:, 1:].std(axis=1)))[:_MOST_AXES]
+    if not len(doubtful):
+        return row, 0
+    z = ndtri(sobol_points(_PILOT, problem.knowledge.space.scatter_dim, rng))
+    margins = problem.at(search.theta[row])(z)
+    nearest = np.argsort(abs(margins), kind="stable")[:_NEAREST]
+    z, margins, runs = z[nearest], margins[nearest], _PILOT
+    for axis, end in (moves[index] for index in doubtful):
+        (trial,) = search.visit(_moved(search.cube[row], axis, end)[None])
+        if trial < 0:
+            continue
+        shifted, runs = problem.at(search.theta[trial])(z), runs + _NEAREST
+        if np.isfinite(margins).all() and np.isfinite(shifted).all():
+            gains = sign * (margins - shifted)
+            # A shift beyond the runs at hand says nothing of those that would cross into failure in their place.
+            if abs(gains).mean() < 2 * np.ptp(margins) and gains.mean() * _NEAREST**0.5 > _CLEAR * gains.std():
+                row, margins = trial, shifted
+    return row, runs
+
+
+def _moved(place: Array, axis: int, end: float) -> Array:
+    return np.where(np.arange(len(place)) == axis, end, place)
