@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import param
 
-from uqcore import Bounds, Caution, Estimate, FailureProblem, Population, Posterior, Propagator
+from uqcore import Bounds, Caution, FailureProblem, Population, Posterior, Propagator
 from uqcore_bounds._box import BoxSearch
 from uqcore_bounds._cube import Cube
 from uqcore_bounds._intervals import envelope_of, outermost_system, uniform_system
@@ -18,6 +18,7 @@ from uqcore_bounds._system import System
 _PRECISE_RUNS = 1_980_000  # leaves room to look at the failures, within two million
 _RUNS_PER_ESTIMATE = 600_000
 _ENVELOPE_POINTS = 2048
+_PILOT = 256
 
 _UNSETTLED = Caution(
     "not-converged",
@@ -76,9 +77,11 @@ class Auto(Propagator):
         problem.report("averaging")
         mean = middle.average_over_box(self._precision().final(), rng)[0]
         problem.report("estimating the bounds")
-        lower, upper = (
-            system.estimate(self._precision().final(mean.probability), one, rng) for system in (least, most)
-        )
+        ends = []
+        for system in (least, most):
+            rough = (system.margins(one, rng.standard_normal((_PILOT, system.dim))) <= 0).mean()
+            ends.append(system.estimate(self._precision().final(float(rough)), one, rng))
+        lower, upper = ends
         notes = [*notes, "Each probability comes from the propagator adaptive."]
         return bounds_from(mean, lower, upper, notes, encloses=True)
 
@@ -115,12 +118,13 @@ class Auto(Propagator):
         }
         mean, failures = ranked[middle].mean()
         tail = (1 - middle.problem.level) / 2
-        ends: list[Estimate] = [ranked[least].end(-1, tail), ranked[most].end(1, tail)]
+        upper = ranked[most].end(1, tail)
+        lower = ranked[least].end(-1, tail) if upper.probability else upper
         method = (
             "The posterior's draws were ranked on one shared sample of the scatter. The mean and both ends of the "
             f"{100 * middle.problem.level:g}% credible interval were then estimated afresh by the propagator adaptive."
         )
-        return bounds_from(mean, ends[0], ends[1], [method, *notes], encloses=False, failures=failures)
+        return bounds_from(mean, lower, upper, [method, *notes], encloses=False, failures=failures)
 
 
 class IntervalMonteCarlo(Auto):

@@ -26,6 +26,7 @@ from uqcore_bounds._posterior import members_of, quantile_with_error
 from uqcore_bounds._search import distant_best, pattern_search
 from uqcore_bounds._system import System
 
+_BOX_POINTS = 64
 _POSTERIOR_POINTS = 256
 _STARTS = 2
 _REPLICATES = 8
@@ -41,7 +42,7 @@ class DoubleLoop(Propagator):
     inner = Nested(Propagator, "subset", doc="The propagator for each single value of the unknowns.")
     points = param.Integer(
         None, bounds=(8, 100_000), precedence=1,
-        doc="Values of the unknowns tried before a box is searched (16 for each unknown, up to 64), "
+        doc=f"Values of the unknowns tried before a box is searched ({_BOX_POINTS}), "
         f"or drawn from a posterior ({_POSTERIOR_POINTS}).",
     )  # fmt: skip
 
@@ -70,7 +71,7 @@ class DoubleLoop(Propagator):
     def _over_box(self, loop: "_Loop", rng: np.random.Generator) -> Bounds:
         system = loop.system
         cube = Cube(system.problem.knowledge, rng)
-        count = self.points or min(16 * cube.dim, 64)
+        count = self.points or _BOX_POINTS
         points = cube.spread(count, rng)
         values = loop.log_probabilities(cube.at(points))
         ends = []
@@ -86,7 +87,7 @@ class DoubleLoop(Propagator):
         if self.inner.gives_failures:  # a sampling method, to which the unknowns are only more dimensions
             mean, failures = system.average_over_box(self.inner, rng)
         else:
-            sets = [system.problem.knowledge.draw(max(count // 4, 8), rng) for _ in range(_REPLICATES)]
+            sets = [system.problem.knowledge.draw(max(count // 8, 4), rng) for _ in range(_REPLICATES)]
             mean, failures = _mean([loop.estimates(each) for each in sets], _REPLICATES), None
         note = (
             f"A double loop ran {self.inner.key} at {len(loop.known)} values of the unknowns with shared random "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, Caution, Estimate, Population, Posterior, effective_size, resample
-from uqcore_bounds._ladders import Sample, descend, sharpened
+from uqcore_bounds._ladders import LOG_FLOOR, Sample, descend, sharpened
 from uqcore_bounds._precision import Precision
 from uqcore_bounds._system import Inputs, System
 
@@ -105,7 +105,8 @@ class PosteriorRanking:
             logs = np.append(logs, np.minimum(sample.log_probability(self._system, members[start:stop]), 0))
             quantile, _ = quantile_with_error(-sign * logs, weights[:stop], tail, self._draws)
             latest = levels[:stop] > reached - _SLACK
-            if weights[:stop] @ (latest & (-sign * logs < quantile)) < _STRAYS * tail:
+            strays = weights[:stop] @ (latest & (-sign * logs < quantile))
+            if strays < _STRAYS * tail or -sign * quantile < LOG_FLOOR:
                 break
         return logs
 

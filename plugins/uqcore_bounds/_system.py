@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from uqcore import Array, Estimate, FailureProblem, LimitState, Population, Propagator, blocks, inside_unit
 
 _KEPT_FAILURES = 4096
+_FRUGAL_RUNS = 1000
 _DRAWS_FOR_SHARE = 4096
 
 Inputs = dict[str, Array]
@@ -83,7 +84,8 @@ class System:
             return margins
 
         found = inner.estimate(self._limit_state(self.dim + extra, margin), rng)
-        if found.failures is None or not len(found.failures):
+        # A double loop's many runs would hide that its inner propagator is one that spares a slow model.
+        if found.failures is None or not len(found.failures) or found.runs < _FRUGAL_RUNS:
             return found, None
         scores = some(found.failures, rng)
         population = populate(scores[:, self.dim :])

@@ -42,9 +42,9 @@ def test_default_bounds_are_within_a_tenth(name):
     assert not found.warnings
 
 
-@pytest.mark.parametrize("name", BASIC)
+@pytest.mark.parametrize("name", [*BASIC, "several summits"])
 def test_double_loop_needs_no_settings(name):
-    assert_bounds(BASIC[name].run(propagator="double-loop").summary["pf"], BASIC[name].lower, BASIC[name].upper, 0.25)
+    assert_bounds(BOXES[name].run(propagator="double-loop").summary["pf"], BOXES[name].lower, BOXES[name].upper, 0.25)
 
 
 @pytest.mark.parametrize("inner", ["monte-carlo", "form"])
