@@ -2,11 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo serve test lint
 
 demo: .venv/installed
 	@test -f demo/study.toml || $(BIN)/uqcore example crack-growth demo
 	$(BIN)/uqcore run demo/study.toml --out demo/result.nc
+
+serve: .venv/installed
+	$(BIN)/uqcore serve
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal

@@ -19,3 +19,39 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the reference data are absent: put them in ../shared/data, or set UQCORE_DATA")
     return folder
+
+
+@pytest.fixture
+def every_shape():
+    """Makes results of made-up numbers in each shape, with `name` wherever a user's text can stand."""
+    import numpy as np
+
+    import uqcore
+
+    def make(name):
+        x, draws = np.linspace(0, 1, 11), np.random.default_rng(0).standard_normal((50, 2))
+        two, names = np.array([1e-3, 0.0]), [name, "b"]
+        shapes = [
+            uqcore.Samples(name, "posterior", names, draws, np.linspace(1, 2, 50) / 75),
+            uqcore.Samples(name, "prior_predictive", names, 2 * draws),
+            uqcore.Samples(name, "posterior_predictive", names, draws),
+            uqcore.Band(name, name, "cdf", 0.9, x, x**2, x, x**0.5),
+            uqcore.Envelope(
+                name, name, "alpha", np.array([0.5, 0.9]), x, np.array([x**3, x**2]), np.array([x**0.3, x])
+            ),
+            uqcore.Probabilities(name, names, "box", two, two / 10, two / 5, two * 5, np.array([np.nan, 3e-6])),
+            uqcore.Indices(
+                name, names, ["first", name], np.array([[0.6, 0.7], [0.2, 0.3]]), np.full((2, 2), 0.02), 0.1
+            ),
+            uqcore.Curve(name, name, name, x, x**2, x**3, x, log_y=True),
+            uqcore.Table(name, names, [name], two[:, None]),
+        ]
+        step = uqcore.StepResult(
+            {"model_runs": 0, "unknowns": shapes[0].statistics()},
+            {f"shape {number}": shape for number, shape in enumerate(shapes)},
+            [uqcore.Caution("misfit", name)],
+            [name],
+        )
+        return uqcore.Results({name: step}, f"# {name}", uqcore.Observations(names, draws[:9]), 0, {name: name})
+
+    return make

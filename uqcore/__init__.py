@@ -3,13 +3,15 @@
 The names in `__all__` are public. Modules and attributes that start with an underscore are private.
 """
 
+from uqcore._box_search import BoxSearch
 from uqcore._component import Component, Setting
 from uqcore._condition import Condition
 from uqcore._data import Data, Observations
 from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
 from uqcore._evaluation import Model, blocks
+from uqcore._export import Export
 from uqcore._failure import Conditions, FailureProblem, mean_on_failure
-from uqcore._files import Export, require_file
+from uqcore._files import replacing, require_file
 from uqcore._formula import Formula
 from uqcore._hookspecs import hookimpl
 from uqcore._kinds.example import Example
@@ -20,7 +22,7 @@ from uqcore._kinds.sampler import Draws, Sampler, Target
 from uqcore._kinds.simulator import ModelFunction, Simulator
 from uqcore._kinds.step import Context, Step, StepResult
 from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
-from uqcore._knowledge import Box, BoxSearch, Knowledge, Posterior
+from uqcore._knowledge import Box, Knowledge, Posterior
 from uqcore._numerics import (
     Array,
     column_scales,
@@ -37,6 +39,7 @@ from uqcore._numerics import (
     whitening,
 )
 from uqcore._progress import Channel, Progress, Reporter
+from uqcore._readable import TextTable, readable
 from uqcore._registry import PluginFailure, Registry, registry
 from uqcore._results import Results, load
 from uqcore._settings import File, Names, Nested, Span, ordered_pair
@@ -107,6 +110,7 @@ __all__ = [
     "StudyError",
     "Table",
     "Target",
+    "TextTable",
     "Unknown",
     "UqcoreError",
     "blocks",
@@ -123,7 +127,9 @@ __all__ = [
     "mean_on_failure",
     "normalised_weights",
     "ordered_pair",
+    "readable",
     "registry",
+    "replacing",
     "require_file",
     "resample",
     "sobol_points",

@@ -15,8 +15,9 @@ from rich.console import Console
 from rich.table import Table
 
 from uqcore._errors import StudyError, UqcoreError
+from uqcore._front_ends import front_end
 from uqcore._registry import registry
-from uqcore._results import installed_versions, strict_json
+from uqcore._results import installed_versions, load, strict_json
 from uqcore._study import Study
 from uqcore._terminal import plain, progress_channel, show_results, show_warnings
 
@@ -52,7 +53,7 @@ def run(
 ) -> None:
     """Run a study and print its results."""
     if out is not None:
-        _check_writable(out)
+        _check_writable(out, ".nc")
     with _stdout_to_stderr(), progress_channel(Console(stderr=True)) as channel:
         results = Study.from_file(study_file).run(seed, channel=channel)
     try:
@@ -103,6 +104,34 @@ def plugins(as_json: AsJson = False) -> None:
             _show_group(name)
 
 
+@app.command()
+def report(
+    result_file: Annotated[Path, typer.Argument(help="A saved result.", metavar="RESULT.nc")],
+    out: Annotated[Path, typer.Option(help="The page to write.", metavar="REPORT.html")],
+) -> None:
+    """Write a saved result as one HTML page that needs no other file and no network."""
+    _check_writable(out, ".html", ".htm")
+    front_end("report")(load(result_file), out)
+    _say(f"Saved {out}")
+
+
+@app.command()
+def serve(
+    study_files: Annotated[
+        list[Path] | None, typer.Argument(help="The first opens at once.", metavar="STUDY.toml")
+    ] = None,
+    port: Annotated[int, typer.Option(help="0 takes any free one.", min=0, max=65535)] = 5006,
+    address: Annotated[str, typer.Option(help="Where to listen. The default serves this machine alone.")] = "127.0.0.1",
+    host_name: Annotated[list[str] | None, typer.Option(help="A further NAME[:PORT] that visitors will type.")] = None,
+    password: Annotated[bool, typer.Option("--password", help="Ask for one now, or set UQCORE_PASSWORD.")] = False,
+) -> None:
+    """Open the dashboard, to build, run and understand a study in a browser."""
+    for file in study_files or []:
+        Study.from_file(file)
+    secret = os.environ.get("UQCORE_PASSWORD") or (typer.prompt("Password", hide_input=True) if password else None)
+    front_end("serve")(study_files or [], port=port, address=address, host_names=host_name or [], password=secret)
+
+
 def _describe(component: Any) -> dict[str, Any]:
     parameters = {
         name: {"doc": kind.doc, "default": kind.default, "required": name in component.required}
@@ -122,21 +151,16 @@ def _show_group(name: str) -> None:
     Console().print(table, "")
 
 
-def _check_writable(out: Path) -> None:
-    """Refuse now, not after the run, a result that cannot or must not be written."""
+def _check_writable(out: Path, *suffixes: str) -> None:
+    """Refuse now, not after the work, a file that cannot or must not be written."""
     try:
-        if out.exists() and (not out.is_file() or (not _is_netcdf(out) and out.suffix != ".nc")):
-            raise StudyError(f"{str(out)!r} exists and is not a result file.", "Name a .nc file.", key="--out")
+        if out.exists() and not (out.is_file() and (out.suffix.lower() in suffixes or not out.stat().st_size)):
+            raise StudyError(f"{str(out)!r} exists and is of another kind.", f"Name a {suffixes[0]} file.", key="--out")
         if not out.parent.is_dir():
             raise StudyError(f"the folder {str(out.parent)!r} is missing.", "Create it, or name another.", key="--out")
         tempfile.TemporaryFile(dir=out.parent).close()
     except OSError as error:
         raise StudyError(f"{str(out)!r} cannot be written ({error.strerror}).", "Name another.", key="--out") from None
-
-
-def _is_netcdf(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in (b"\x89HDF", b"")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 import param
 
 from uqcore._errors import StudyError, brief, located, suggest
-from uqcore._files import Export
+from uqcore._export import Export
 from uqcore._registry import registry
 
 
@@ -18,6 +18,8 @@ class Setting(param.Parameter):
     """A parameter whose form in a study file differs from its value in Python."""
 
     __slots__ = ()
+    trusted_only: ClassVar[bool] = False
+    """True if it names a file, a program or code, which a visitor to the dashboard must not choose."""
 
     def parse(self, value: Any) -> Any:
         """The checked Python value of either form. Raises StudyError."""
@@ -40,6 +42,8 @@ class Component(param.Parameterized):
     """Parameters that have no default."""
     unused: ClassVar[tuple[str, ...]] = ("name",)
     """Inherited parameters that mean nothing to this class, and so are refused."""
+    usual: ClassVar[bool] = False
+    """Whether a form offers it first, as what most studies start with."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**({"name": settings.pop("name")} if "name" in settings and "name" not in self.unused else {}))

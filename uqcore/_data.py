@@ -12,10 +12,10 @@ import param
 
 from uqcore._component import Component, Setting
 from uqcore._errors import Caution, StudyError, brief, located, suggest
-from uqcore._files import Export
+from uqcore._export import Export
 from uqcore._numerics import Array
 from uqcore._settings import File
-from uqcore._tables import MAX_ROWS, Columns, match_columns, no_column_error, read_columns, to_numbers
+from uqcore._tables import MAX_ROWS, Columns, match_columns, no_column_error, read_cells, read_columns, to_numbers
 from uqcore._unknowns import Quantity, Unknown
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ class _NoiseSetting(Quantity):
 
 class _Frame(Setting):
     __slots__ = ()
+    trusted_only = True
 
     def parse(self, value: Any) -> "pd.DataFrame":
         import pandas as pd
@@ -78,13 +79,16 @@ class _Frame(Setting):
 class Data(Component):
     """Test results: columns are matched to the model's outputs by name, and the others are ignored."""
 
-    file = File(doc="A CSV or other delimited text file, with one row per specimen.")
+    file = File(doc="A CSV file, other delimited text or an .xlsx workbook, with one row per specimen.")
     table = _Frame(doc="In Python, a DataFrame in place of the file.")
     noise = _NoiseSetting(
         limits=(0, math.inf), closed=True,
         doc="The sd of independent Gaussian measurement error: for every output, or a table by output name.",
     )  # fmt: skip
-    decimal = param.Selector(default=None, objects=[None, ".", ","], doc="The decimal mark, where the file is unclear.")
+    decimal = param.Selector(
+        default=None, objects=[None, ".", ","], precedence=1, doc="The decimal mark, where the file is unclear."
+    )
+    sheet = param.String(None, precedence=1, doc="The sheet, in a workbook that has several.")
 
     def validate(self) -> None:
         if (self.file is None) == (self.table is None):
@@ -118,7 +122,7 @@ class Data(Component):
             columns = (
                 self._from_frame(outputs)
                 if self.file is None
-                else read_columns(folder / self.file, outputs, self.decimal)
+                else read_columns(folder / self.file, outputs, self.decimal, self.sheet)
             )
             empty = np.isnan(columns.values)
             complete = empty.sum(axis=1) == 0
@@ -135,6 +139,14 @@ class Data(Component):
             warnings.append(Caution("missing-data", message))
         values = np.ascontiguousarray(columns.values[complete])
         return Observations(columns.names, values, tuple(warnings))
+
+    def cells(self, outputs: Sequence[str], folder: Path) -> tuple[list[str], list[list[str]], dict[str, int]]:
+        """For showing the table: its header, its rows as text, and the column of each output that has one."""
+        if self.file is None:
+            header, rows = list(map(str, self.table.columns)), self.table.astype(str).to_numpy().tolist()
+        else:
+            header, rows = read_cells(folder / self.file, outputs, self.sheet)
+        return header, rows, match_columns(header, outputs)
 
     def _from_frame(self, outputs: Sequence[str]) -> Columns:
         if len(self.table) > MAX_ROWS:

@@ -5,7 +5,6 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from uqcore._errors import StudyError, suggest
@@ -71,28 +70,3 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
-
-
-@dataclass(frozen=True)
-class Export:
-    """A study on its way from the folder `source` to the file `target`, for settings that refer to files."""
-
-    source: Path
-    target: Path
-
-    def refer(self, path: str | Path) -> str:
-        """How the written study names a file that stays where it is."""
-        if Path(path).is_absolute() and not Path(path).is_relative_to(self.target.parent):
-            return Path(path).as_posix()
-        absolute = (self.source / path).resolve()
-        try:
-            return Path(os.path.relpath(absolute, self.target.parent.resolve())).as_posix()
-        except ValueError:  # another drive
-            return absolute.as_posix()
-
-    def write(self, ending: str, text: str) -> str:
-        """Write a companion file named after the study, and return how the study names it."""
-        name = self.target.stem + ending
-        with replacing(self.target.with_name(name)) as scratch:
-            scratch.write_text(text, encoding="utf-8")
-        return name

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from uqcore._data import Observations
+from uqcore._front_ends import front_end
 from uqcore._kinds.step import StepResult
 from uqcore._registry import registry
 
@@ -45,6 +46,9 @@ class Results:
         from uqcore._terminal import as_text
 
         return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return front_end("display")(self)
 
 
 def load(path: str | Path) -> Results:

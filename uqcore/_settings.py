@@ -7,7 +7,7 @@ import numpy as np
 
 from uqcore._component import Component, Setting, is_number
 from uqcore._errors import StudyError, brief
-from uqcore._files import Export
+from uqcore._export import Export
 
 
 class Nested(Setting):
@@ -60,6 +60,7 @@ class File(Setting):
     """A path, relative to the study file."""
 
     __slots__ = ()
+    trusted_only = True
 
     def parse(self, value: Any) -> str:
         if not isinstance(value, str | os.PathLike) or "\0" in str(value):

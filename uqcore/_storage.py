@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -89,6 +90,7 @@ def _dataset(names: list[str], values: Array, dims: tuple[str, ...]) -> xr.Datas
 def load(path: Path) -> Results:
     require_file(path)
     try:
+        _require_self_contained(path)
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             stored = int(tree.attrs["uqcore_format"])
             if stored > FORMAT:
@@ -111,6 +113,26 @@ def load(path: Path) -> Results:
     except (OSError, KeyError, TypeError, ValueError) as error:
         problem = f"this is not a whole uqcore result ({type(error).__name__}: {error})."
         raise StudyError(problem, "Name a file written by `uqcore run --out`.", file=str(path)) from None
+
+
+def _require_self_contained(path: Path) -> None:
+    """A result from a stranger could link to other files on this machine, or unpack to fill its memory."""
+    with h5py.File(path) as file:
+        pending, size, count = [file], 0, 0
+        while pending:
+            group = pending.pop()
+            for name in group:
+                if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                    raise ValueError("it links to another place")
+                item, count = group[name], count + 1
+                if isinstance(item, h5py.Group):
+                    pending.append(item)
+                elif item.is_virtual or item.external:
+                    raise ValueError("it links to another file")
+                else:
+                    size += item.nbytes
+                if size > max(2**28, 4 * path.stat().st_size) or count > 100_000:
+                    raise ValueError("it claims far more data than it holds")
 
 
 def _step(record: dict[str, Any]) -> StepResult:

@@ -1,5 +1,7 @@
 """The study: read, check, write and run."""
 
+import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +15,8 @@ from uqcore import _toml
 from uqcore._data import Data
 from uqcore._errors import StudyError, brief, located, suggest
 from uqcore._evaluation import Model
-from uqcore._files import Export, read_text, replacing
+from uqcore._export import Export, Gathering
+from uqcore._files import read_text, replacing
 from uqcore._kinds.simulator import Simulator
 from uqcore._kinds.step import Context, Step, StepResult
 from uqcore._kinds.uncertainty import Copula, Marginal
@@ -112,10 +115,18 @@ class Study:
 
     def to_file(self, path: str | Path) -> None:
         """Write a study file that runs to the same numbers. What exists only in memory is written beside it."""
-        path = Path(path).absolute()
-        text = _toml.render(self._spec(Export(self.folder, path)), self._text, self._text_spec)
-        with replacing(path) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        self._write(Export(self.folder, Path(path).absolute()))
+
+    def to_zip(self, path: str | Path) -> None:
+        """Write an archive of study.toml, the files that it names, and the files beside them that those import."""
+        with tempfile.TemporaryDirectory() as folder, replacing(Path(path)) as scratch:
+            self._write(Gathering(self.folder, Path(folder, "study.toml")))
+            with zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
+                for file in sorted(Path(folder).iterdir()):
+                    archive.write(file, file.name)
+
+    def _write(self, export: Export) -> None:
+        export.write(export.target.suffix, _toml.render(self._spec(export), self._text, self._text_spec))
 
     def _prepare(self, channel: Channel) -> tuple[Context, Space]:
         """Load the model and the data, and check everything that needs no model run."""
@@ -193,7 +204,7 @@ def _run_step(step: Step, context: Context, key: str) -> StepResult:
         raise
     if model:
         model._require_success()
-    context.report("finished", 1.0)
+    context.report("done", 1.0)
     counts = {"model_runs": model.runs if model else 0, "failed_runs": model.failed if model else 0}
     warnings = [*result.warnings, *(model._warnings() if model else [])]
     return replace(result, summary=strict_json({**counts, **result.summary}), warnings=warnings)

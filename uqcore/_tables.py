@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -11,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from uqcore._errors import StudyError, brief, located, suggest
-from uqcore._files import read_text
+from uqcore._files import read_text, require_file
 from uqcore._numerics import Array
+from uqcore._workbooks import workbook_lines
 
 MAX_MEGABYTES = 50
 MAX_ROWS = 200_000
@@ -58,14 +60,37 @@ def no_column_error(header: Sequence[str], wanted: Sequence[str]) -> StudyError:
     return StudyError(problem, f"Rename a column or an output. For {wanted[0]!r}: {suggest(wanted[0], header)}")
 
 
-def read_columns(path: Path, wanted: Sequence[str], decimal: str | None = None) -> Columns:
-    """The wanted columns that a delimited text file has. The header is the line that names the most of them."""
-    lines = read_text(path, MAX_MEGABYTES).split("\n", MAX_ROWS + _LINES_ABOVE_HEADER)
+def _lines(path: Path, sheet: str | None) -> list[str]:
+    require_file(path)
+    most = MAX_ROWS + _LINES_ABOVE_HEADER
     with located(file=str(path)):
-        if "\n" in lines[-1].strip():
+        if zipfile.is_zipfile(path):
+            lines = workbook_lines(path, sheet, most + 1, 4 * MAX_MEGABYTES)
+        elif sheet is not None:
+            raise StudyError("this is not a workbook, so it has no sheets.", "Remove `sheet` from [data].")
+        else:
+            lines = read_text(path, MAX_MEGABYTES).split("\n", most)
+        if len(lines) > most and lines[-1].strip():
             raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
+    return lines
+
+
+def read_cells(path: Path, wanted: Sequence[str], sheet: str | None = None) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows as text, whether or not any column is wanted."""
+    lines = _lines(path, sheet)
+    with located(file=str(path)):
+        delimiter, (header_line, header) = _find_header(lines, wanted)
+        return header, [cells for line, cells in _rows(lines, delimiter) if line > header_line]
+
+
+def read_columns(path: Path, wanted: Sequence[str], decimal: str | None = None, sheet: str | None = None) -> Columns:
+    """The wanted columns that a table has. The header is the line that names the most of them."""
+    lines = _lines(path, sheet)
+    with located(file=str(path)):
         delimiter, (header_line, header) = _find_header(lines, wanted)
         places = match_columns(header, wanted)
+        if not places:
+            raise no_column_error(header, wanted)
         rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=True))
         if rows and _holds_units([rows[0][1][place] for place in places.values() if place < len(rows[0][1])]):
             rows = rows[1:]
@@ -93,21 +118,20 @@ def _rows(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[Ro
 
 
 def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[str, Row]:
-    best: tuple[tuple[int, bool, bool, int], str, Row] | None = None
+    best: tuple[tuple[int, ...], str, Row] | None = None
     for delimiter in _DELIMITERS:
         rows = list(islice(_rows(lines[: 4 * _LINES_ABOVE_HEADER], delimiter), _LINES_ABOVE_HEADER))
+        rows = [row for row in rows if not _holds_units(row[1])]
         for row, below in zip(rows, [*rows[1:], (0, [])], strict=False):
             # A title may mention an output too, but it does not stand over a row of as many cells, with numbers.
             heads_numbers = len(row[1]) == len(below[1]) and any(_NUMBER.match(cell) for cell in below[1])
+            heads_numbers &= not any(_NUMBER.match(cell) for cell in row[1][:2])
             matches = len(match_columns(list(dict.fromkeys(row[1])), wanted))
-            score = (matches, delimiter != " ", heads_numbers, len(row[1]))
+            score = (matches, heads_numbers and len(row[1]) > 1, delimiter != " ", heads_numbers, len(row[1]))
             if best is None or score > best[0]:
                 best = (score, delimiter, row)
     if best is None:
         raise StudyError("the file is empty.", "Give a header line, then one row per specimen.")
-    if not best[0][0]:
-        first = next(line for line in lines if line.strip())
-        raise no_column_error([cell.strip() for cell in re.split(r"[\t;,|]", first)], wanted)
     return best[1], best[2]
 
 

@@ -1,11 +1,9 @@
 """Results and progress for a terminal. Users' text goes in as `Text`, so it is never read as markup."""
 
 import io
-import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from rich import box
 from rich import progress as bars
@@ -14,9 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from uqcore._progress import Channel, Progress
+from uqcore._readable import TextTable, readable
 from uqcore._results import Results
 
-_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
 _SECONDS_BETWEEN_LINES = 5
 
 
@@ -30,17 +28,10 @@ def show_results(results: Results, console: Console) -> None:
         console.print(plain(name, "bold"))
         for note in step.notes:
             console.print(plain(note))
-        facts = []
-        for key, value in step.summary.items():
-            if isinstance(value, Mapping) and value:
-                console.print(_table(key, value))
-            elif (
-                isinstance(value, int | float | str) and not key.endswith("_error") and (value or key != "failed_runs")
-            ):
-                error = step.summary.get(f"{key}_error")
-                shown = _rounded(value, error) + (f" +/- {error:.2g}" if error else "")
-                facts.append(f"{key.replace('_', ' ')}: {shown}")
-        console.print(plain("; ".join(facts) + "\n"))
+        facts, tables = readable(step.summary)
+        for table in tables:
+            console.print(_table(table))
+        console.print(plain("; ".join(f"{label}: {value}" for label, value in facts.items()) + "\n"))
 
 
 def show_warnings(results: Results, console: Console) -> None:
@@ -57,29 +48,13 @@ def as_text(results: Results) -> str:
     return buffer.getvalue().rstrip()
 
 
-def _table(title: str, rows: Mapping[str, Any]) -> Table:
-    rows = rows if all(isinstance(row, Mapping) for row in rows.values()) else {"": rows}
-    keys = list(dict.fromkeys(key for row in rows.values() for key in row))
-    headings = _HEADINGS if set(_HEADINGS) <= set(keys) else {key: key.replace("_", " ") for key in keys}
+def _table(text: TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
-    table.add_column(plain(title), overflow="fold")
-    for heading in headings.values():
-        table.add_column(plain(heading), justify="right", overflow="fold")
-    for name, row in rows.items():
-        table.add_row(plain(name), *(plain(_rounded(row.get(key), row.get("sd"))) for key in headings))
+    for column, heading in enumerate(text.headings):
+        table.add_column(plain(heading), justify="right" if column else "left", overflow="fold")
+    for row in text.rows:
+        table.add_row(*map(plain, row))
     return table
-
-
-def _rounded(value: Any, uncertainty: float | None) -> str:
-    """A number down to the second digit of its uncertainty."""
-    if not isinstance(value, float):
-        return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
-    if not uncertainty or not value:
-        return f"{value:.5g}"
-    last = math.floor(math.log10(uncertainty)) - 1
-    if -7 <= last <= 5:
-        return f"{round(value, -last) + 0.0:,.{max(0, -last)}f}"
-    return f"{value:.{min(15, max(0, math.floor(math.log10(abs(value))) - last))}e}"
 
 
 @contextmanager

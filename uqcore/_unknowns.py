@@ -9,7 +9,7 @@ import numpy as np
 
 from uqcore._component import Component, Setting, is_number
 from uqcore._errors import StudyError, brief
-from uqcore._files import Export
+from uqcore._export import Export
 from uqcore._numerics import Array, inside_unit
 from uqcore._settings import ordered_pair
 

@@ -70,15 +70,16 @@ def at_bounds(context: Context, posterior: Posterior) -> list[Caution]:
     return warnings
 
 
-def simulation_shifts(values: Array, log_likelihoods: Callable[[], Array], repeats: int = 4) -> Array:
-    """How far each column's posterior mean would move, in its sd, with other common random numbers.
+def simulation_errors(values: Array, log_likelihoods: Callable[[], Array], repeats: int = 4) -> tuple[Array, float]:
+    """How far other common random numbers would move each column's posterior mean, in its sd, and the log evidence.
 
     `values` are posterior draws, and each call of `log_likelihoods` scores them with a fresh simulated sample. To first
-    order, a change in the log likelihood moves a mean by its covariance with that change.
+    order, a change in the log likelihood moves a mean by its covariance with that change, and the evidence by its mean.
     """
     scores = np.array([log_likelihoods() for _ in range(repeats)])
     finite = np.isfinite(scores).all(axis=0)
     if finite.sum() < 2:
-        return np.zeros(values.shape[1])
+        return np.zeros(values.shape[1]), 0.0
+    scores = scores[:, finite]
     standard = (values[finite] - values[finite].mean(axis=0)) / column_scales(values[finite])
-    return (scores[:, finite] @ standard / finite.sum()).std(axis=0, ddof=1)
+    return (scores @ standard / len(standard)).std(axis=0, ddof=1), float(scores.mean(axis=1).std(ddof=1))

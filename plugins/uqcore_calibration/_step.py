@@ -11,7 +11,7 @@ import param
 import uqcore
 from uqcore import Array, Caution, Context, Draws, Posterior, RunError, Samples, Scatter, StepResult, StudyError
 from uqcore_calibration import _figures
-from uqcore_calibration._checks import at_bounds, misfit, simulation_shifts
+from uqcore_calibration._checks import at_bounds, misfit, simulation_errors
 from uqcore_calibration._likelihood import Scores, guided_kernel
 from uqcore_calibration._simulation import Experiment
 from uqcore_calibration._width import tune_width
@@ -26,6 +26,7 @@ class Calibrate(uqcore.Step):
     """Finds which values of the unknowns explain the scatter in the tests."""
 
     key = "calibrate"
+    usual = True
 
     metric = uqcore.Nested(uqcore.Metric, "synthetic", doc="How simulated results are compared with the tests.")
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
@@ -36,6 +37,7 @@ class Calibrate(uqcore.Step):
 
     def check(self, context: Context) -> None:
         space, observed = context.space, context.observations.values
+        space.require_distributions(self.key)
         if not space.unknowns:
             raise StudyError("nothing is unknown.", "Give a parameter as a pair [low, high] to have it calibrated.")
         rank = min(space.scatter_dim + len(space.noise), observed.shape[1])
@@ -81,7 +83,7 @@ class Calibrate(uqcore.Step):
         checked = posterior.draw(100, context.rng)
         if "width" in summary and self.metric.kernel != "gaussian" and not draws.warnings:
             _require_inside(scores(comparison.distance, checked.theta, np.inf), summary["width"])
-        shifts = simulation_shifts(
+        shifts, evidence_shift = simulation_errors(
             np.column_stack(list(checked.quantities().values())),
             lambda: scores(smooth, checked.theta, -np.inf, experiment.common_scores(m)),
         )
@@ -91,7 +93,8 @@ class Calibrate(uqcore.Step):
             name: {**row, "mc_error": row["sd"] * math.sqrt(1 / effective + shift**2)}
             for (name, row), shift in zip(shape.statistics().items(), shifts, strict=True)
         }
-        summary |= {"likelihood_calls": target.calls, "effective_draws": round(effective), **_evidence(context, draws)}
+        summary |= {"likelihood_calls": target.calls, "effective_draws": round(effective)}
+        summary |= _evidence(context, draws, evidence_shift)
         summary |= {"matched_outputs": experiment.outputs, "specimens": len(observed), "unknowns": unknowns}
         summary["derived"] = [name for name in unknowns if name not in context.space.unknowns]
         warnings = [
@@ -147,7 +150,7 @@ class Calibrate(uqcore.Step):
         )
 
 
-def _evidence(context: Context, draws: Draws) -> dict[str, float | None]:
+def _evidence(context: Context, draws: Draws, simulation_error: float) -> dict[str, float | None]:
     """The sampler's evidence, with the prior renormalised to its possible part."""
     if draws.log_evidence is None:
         return {"log_evidence": None, "log_evidence_error": None}
@@ -160,7 +163,9 @@ def _evidence(context: Context, draws: Draws) -> dict[str, float | None]:
     error = draws.log_evidence_error
     return {
         "log_evidence": draws.log_evidence - math.log(possible / tried),
-        "log_evidence_error": None if error is None else math.sqrt(error**2 + 1 / possible - 1 / tried),
+        "log_evidence_error": None
+        if error is None
+        else math.sqrt(error**2 + simulation_error**2 + 1 / possible - 1 / tried),
     }
 
 

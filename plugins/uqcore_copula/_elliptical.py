@@ -79,6 +79,7 @@ class GaussianCopula(_Elliptical):
     """Correlated inputs, in any number, with no extra dependence in the tails."""
 
     key = "gaussian"
+    usual = True
 
     def couple(self, z: Array, p: Parameters) -> Array:
         # Laid out input by input, so that each marginal gets a contiguous array.

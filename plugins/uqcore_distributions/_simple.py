@@ -38,6 +38,7 @@ class Normal(Marginal):
     """The normal (Gaussian) distribution."""
 
     key = "normal"
+    usual = True
     required = ("mean", "std")
 
     mean = Quantity(doc="The mean.")

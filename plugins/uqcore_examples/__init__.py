@@ -4,7 +4,7 @@ from pathlib import Path
 
 import uqcore
 
-__all__ = ["CrackGrowth", "ThreeSprings"]
+__all__ = ["Controller", "CrackGrowth", "PBox", "RareEvent", "ThreeSprings"]
 
 
 class ThreeSprings(uqcore.Example):
@@ -21,6 +21,27 @@ class CrackGrowth(uqcore.Example):
     source = Path(__file__).with_name(key)
 
 
+class Controller(uqcore.Example):
+    """Failure bounds, a ranking and a safer design for a controlled structure: a stand-in for NASA's 2019 challenge."""
+
+    key = "controller"
+    source = Path(__file__).with_name(key)
+
+
+class RareEvent(uqcore.Example):
+    """Bounds on a one-in-a-million failure of a cantilever, with two requirements."""
+
+    key = "rare-event"
+    source = Path(__file__).with_name(key)
+
+
+class PBox(uqcore.Example):
+    """Bounds on a failure probability, from inputs whose distributions are known only within bounds."""
+
+    key = "p-box"
+    source = Path(__file__).with_name(key)
+
+
 @uqcore.hookimpl
 def uqcore_examples() -> list[type]:
-    return [ThreeSprings, CrackGrowth]
+    return [CrackGrowth, ThreeSprings, RareEvent, PBox, Controller]

@@ -20,8 +20,9 @@ class FormulaModel(Simulator):
     """Each output is a formula in the inputs and the outputs above it."""
 
     key = "formula"
+    sandboxed = True
 
-    outputs = _Formulas(doc="A table of name = formula.")
+    outputs = _Formulas(doc="One formula for each output, like f = sqrt(k / m).")
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
         formulas: dict[str, Formula] = {}

@@ -14,6 +14,7 @@ from uqcore_models._references import find_function, write_function
 
 class _Function(Setting):
     __slots__ = ()
+    trusted_only = True
 
     def parse(self, value: Any) -> Any:
         if not callable(value) and not (isinstance(value, str) and all(value.rpartition(":"))):

@@ -23,6 +23,7 @@ class Predict(uqcore.Step):
     """Describes a new specimen: scatter and unknowns together, without measurement noise."""
 
     key = "predict"
+    usual = True
 
     samples = param.Integer(
         65_536, bounds=(1024, 2**22), precedence=1, doc="Simulated specimens. The bands take about as many runs again."
@@ -30,6 +31,7 @@ class Predict(uqcore.Step):
 
     def check(self, context: Context) -> None:
         _ = context.model
+        context.space.require_distributions(self.key)
 
     def run(self, context: Context) -> StepResult:
         names = list(context.model.outputs)

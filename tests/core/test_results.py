@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import h5netcdf
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -84,3 +85,22 @@ def test_files_of_every_format_still_open(folder):
     assert loaded.summary() == json.loads((folder / "summary.json").read_text())
     assert all(len(shape.table()) for step in loaded.steps.values() for shape in step.shapes.values())
     assert uqcore.Study.from_file(folder / "study.toml").check()
+
+
+def test_every_shape_is_stored_whole(every_shape, tmp_path):
+    results = every_shape("f [1/s]")
+    results.save(tmp_path / "result.nc")
+    loaded = uqcore.load(tmp_path / "result.nc").steps["f [1/s]"].shapes
+    for key, shape in results.steps["f [1/s]"].shapes.items():
+        assert type(loaded[key]) is type(shape)
+        np.testing.assert_equal(vars(loaded[key]), vars(shape))
+
+
+def test_a_file_that_links_to_another_is_refused(results, tmp_path):
+    for name in ("result.nc", "other.nc"):
+        results.save(tmp_path / name)
+    with h5py.File(tmp_path / "result.nc", "r+") as file:
+        del file["uqcore"]
+        file["uqcore"] = h5py.ExternalLink(str(tmp_path / "other.nc"), "uqcore")
+    with pytest.raises(uqcore.StudyError, match="links to another"):
+        uqcore.load(tmp_path / "result.nc")

@@ -78,3 +78,11 @@ def test_threads_do_not_change_the_numbers(monkeypatch):
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
         found.append(population.space.at(population.theta).inputs(z)["x"])
     np.testing.assert_array_equal(*found)
+
+
+def test_draws_from_a_posterior_do_not_depend_on_the_order_of_its_points():
+    rng = np.random.default_rng(0)
+    space = space_of({"x": {"type": "normal", "mean": [0, 1], "std": 1}})
+    theta = uqcore.sobol_points(4096, 1, rng)
+    posterior = uqcore.Posterior(space, theta, np.full(4096, 1 / 4096), uqcore.Knowledge(space), from_data=False)
+    assert stats.kstest(posterior.draw(256, rng).theta[:, 0], "uniform").pvalue > 1e-3

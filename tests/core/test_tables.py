@@ -82,3 +82,25 @@ def test_numbers_come_back_to_the_last_bit(tmp_path_factory, rows, delimiter):
     folder = tmp_path_factory.getbasetemp()
     assert observe(folder, frame.to_csv(sep=delimiter)).values.tolist() == frame.to_numpy().tolist()
     assert uqcore.Data(table=frame).observe(["a", "b"], folder).values.tolist() == frame.to_numpy().tolist()
+
+
+def test_a_workbook_reads_like_a_clean_table_once_its_sheet_is_clear(tmp_path):
+    frame = pd.DataFrame(EXPECTED, columns=["a [mm]", "b"]).assign(note=['a "tab"\there', "two\nlines"])
+    frame.to_excel(tmp_path / "one.xlsx", startrow=2)
+    assert observe(tmp_path, (tmp_path / "one.xlsx").read_bytes()).values.tolist() == EXPECTED
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        frame[::-1].to_excel(book, sheet_name="first")
+        frame.to_excel(book, sheet_name="second")
+    two = (tmp_path / "two.xlsx").read_bytes()
+    with pytest.raises(uqcore.StudyError, match=r"first, second.*sheet = "):
+        observe(tmp_path, two)
+    assert observe(tmp_path, two, sheet="second").values.tolist() == EXPECTED
+    with pytest.raises(uqcore.StudyError, match="Did you mean 'second'"):
+        observe(tmp_path, two, sheet="secnd")
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_the_header_is_found_before_any_output_is_named(tmp_path, spelling):
+    (tmp_path / "table.csv").write_text(SPELLINGS[spelling], encoding="utf-8")
+    data = uqcore.Data(file="table.csv")
+    assert data.cells([], tmp_path)[:2] == data.cells(["a", "b"], tmp_path)[:2]

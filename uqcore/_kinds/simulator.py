@@ -16,6 +16,8 @@ class Simulator(Component):
     group = "simulators"
     required: ClassVar[tuple[str, ...]] = ("outputs",)
     vectorized = True
+    sandboxed: ClassVar[bool] = False
+    """True only if no setting can reach a file, a program or a host. A visitor to the dashboard may then write it."""
 
     outputs = Names(doc="The names of the model's outputs.")
 

@@ -1,0 +1,41 @@
+"""The dashboard, and results as pages. Panel is imported only when one of these is called."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from uqcore import Results, Study, replacing
+
+__all__ = ["dashboard", "serve", "write_report"]
+
+
+def dashboard(*studies: Study | str | Path) -> Any:
+    """The dashboard, to show in a notebook, with the first study open."""
+    import panel
+
+    from uqcore_dashboards._app import Dashboard
+
+    panel.extension(inline=True)
+    return Dashboard(studies).layout
+
+
+def serve(
+    studies: Sequence[Study | str | Path] = (),
+    *,
+    port: int = 5006,
+    address: str = "127.0.0.1",
+    host_names: Sequence[str] = (),
+    password: str | None = None,
+) -> None:
+    """Serve the dashboard until interrupted. `host_names` are those that visitors from other machines will type."""
+    from uqcore_dashboards._server import run_server
+
+    run_server(studies, port, address, host_names, password)
+
+
+def write_report(results: Results, path: str | Path) -> None:
+    """Write the results as one HTML page that needs no other file and no network."""
+    from uqcore_dashboards._report import report_html
+
+    with replacing(Path(path)) as scratch:
+        scratch.write_text(report_html(results), encoding="utf-8")

@@ -1,0 +1,161 @@
+"""The model, the inputs, their dependence and the steps."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import panel as pn
+
+import uqcore
+from uqcore_dashboards import _entries, _html
+from uqcore_dashboards._draft import Spec, plugin_of
+from uqcore_dashboards._forms import Forms
+from uqcore_dashboards._preview import p_box, p_box_figure
+from uqcore_dashboards._widgets import button, card, folded, html, laid_out, row, settled, stack
+
+_HINTS = {
+    "Model": "What turns inputs into the outputs that were measured.",
+    "Inputs": "How each varies between specimens. The plot shows every distribution that the unknowns allow.",
+    "Dependence": "Inputs are independent unless joined here.",
+    "Steps": "The analyses, in order. Each starts from what those before it learnt.",
+}
+
+
+class ComposePage:
+    def __init__(self, forms: Forms) -> None:
+        self._forms, self._draft = forms, forms.draft
+        self._parts = {title: stack() for title in _HINTS}
+        self._previews: dict[str, Any] = {}
+        self._previewed: dict[str, Spec] = {}
+        self.verdict = html(margin=(8, 10, 0, 10))
+        seed = pn.widgets.TextInput(label="seed", value=str(self._draft.seed), width=120)
+        seed.param.watch(self._set_seed, "value")
+        sections = [
+            item
+            for title, hint in _HINTS.items()
+            for item in (html(_html.tag("h2", title) + _html.box("hint", hint)), self._parts[title])
+        ]
+        self.layout = stack(
+            self.verdict,
+            forms.slot(""),
+            *sections,
+            html(_html.tag("h2", "Settings")),
+            row(seed, html(_html.box("hint", "The same study and seed give the same numbers."), margin=(26, 0, 0, 0))),
+            forms.slot("seed"),
+            folded("Plugins for this study", self._plugin_switches),
+        )
+        self._fill_all()
+
+    def _fill_all(self) -> None:
+        model = self._draft.model
+        self._parts["Model"].objects = [card(self._forms.component(uqcore.Simulator, model, "model"))] if model else []
+        self._fill_inputs()
+        self._fill_list("Dependence", uqcore.Copula, self._draft.dependence)
+        self._fill_list("Steps", uqcore.Step, self._draft.steps)
+
+    def _set_seed(self, event: Any) -> None:
+        self._draft.seed = _entries.number(event.new)
+        self._forms.changed()
+
+    def _fill_inputs(self) -> None:
+        self._forms.forget("inputs")
+        self._previews, self._previewed = {}, {}
+        name = pn.widgets.TextInput(label="name of a new input", width=200)
+        refusal, cards = html(), stack(*map(self._input_card, self._draft.inputs))
+
+        async def add() -> None:
+            await settled()
+            new = (name.value_input or name.value).strip()
+            if not new.isidentifier() or new in self._draft.inputs:
+                refusal.object = _html.box(
+                    "mistake", "Type a name that no input has yet: letters, digits and _, a letter first."
+                )
+                return
+            self._draft.inputs[new] = self._first(uqcore.Marginal)
+            cards.append(self._input_card(new))
+            name.param.update(value="", value_input="")
+            refusal.object = ""
+            self._forms.changed()
+
+        adder = row(name, button("Add input", add, align="end"))
+        self._parts["Inputs"].objects = [cards, adder, refusal, self._forms.slot("inputs")]
+
+    def _input_card(self, name: str) -> Any:
+        def remove() -> None:
+            del self._draft.inputs[name], self._previews[name]
+            self._previewed.pop(name, None)
+            self._forms.forget(f"inputs.{name}.")
+            whole.param.update(objects=[], visible=False)
+            self._forms.changed()
+
+        self._previews[name] = pn.Column(width=360)
+        form = self._forms.component(uqcore.Marginal, self._draft.inputs[name], f"inputs.{name}", "distribution")
+        heading = row(html(_html.tag("h3", name), margin=(-8, 10, 0, 10)), button(f"Remove {name}", remove, margin=0))
+        whole = card(heading, row(form, self._previews[name]))
+        return whole
+
+    def _first(self, kind: type[uqcore.Component]) -> Spec:
+        choices = self._draft.choices(kind) or list(uqcore.registry().groups[kind.group].values())
+        return {"type": choices[0].key}
+
+    def _fill_list(self, title: str, kind: type[uqcore.Component], specs: list[Spec]) -> None:
+        key, noun = title.lower(), title.lower().removesuffix("s")
+
+        def edit(change: Callable[[], Any]) -> None:
+            change()
+            self._fill_list(title, kind, specs)
+            self._forms.changed()
+
+        def swap(index: int) -> None:
+            specs[index - 1], specs[index] = specs[index], specs[index - 1]
+
+        self._forms.forget(key)
+        cards = []
+        for index, spec in enumerate(specs):
+            actions = [button(f"Remove {noun} {index + 1}", partial(edit, partial(specs.pop, index)), margin=0)]
+            if index and kind is uqcore.Step:
+                actions.insert(0, button("Move up", partial(edit, partial(swap, index)), margin=(0, 6)))
+            heading = html(_html.tag("h3", f"{noun.capitalize()} {index + 1}"), margin=(-8, 10, 0, 10))
+            cards.append(card(row(heading, *actions), self._forms.component(kind, spec, f"{key}[{index + 1}]")))
+        adder = button(f"Add {noun}", partial(edit, lambda: specs.append(self._first(kind))))
+        self._parts[title].objects = [*cards, adder, self._forms.slot(key)]
+
+    def _plugin_switches(self) -> list[Any]:
+        offered: dict[str, list[str]] = {}
+        for name, group in uqcore.registry().groups.items():
+            for key, component in group.items() if name != "examples" else ():
+                offered.setdefault(plugin_of(component), []).append(key)
+        labels = {f"{plugin}: {', '.join(keys)}": plugin for plugin, keys in sorted(offered.items())}
+        switches = pn.widgets.CheckBoxGroup(options=labels, value=list(labels.values()))
+
+        def switch(event: Any) -> None:
+            self._draft.switched_off = set(offered) - set(event.new)
+            self._fill_all()
+            self._forms.changed()
+
+        switches.param.watch(switch, "value")
+        return [
+            html(_html.box("hint", "A plugin that is off is not offered in the forms, and the study may not name it.")),
+            switches,
+        ]
+
+    def prepare(self) -> dict[str, Any]:
+        """The slow part of the previews that are out of date: a figure for each, or None."""
+        figures: dict[str, Any] = {}
+        for name, spec in copy.deepcopy(self._draft.inputs).items():
+            if self._previewed.get(name) != spec:
+                self._previewed[name] = spec
+                try:
+                    marginal = uqcore.Marginal.from_spec(spec)
+                    self._draft.vet(marginal, "")
+                    figures[name] = p_box_figure(name, p_box(marginal))
+                except Exception:  # the cause is shown beside its field
+                    figures[name] = None
+        return figures
+
+    def show(self, figures: dict[str, Any]) -> None:
+        for name, figure in figures.items():
+            if name in self._previews:
+                block = [figure] if figure else _html.box("empty", "The plot appears once the form is complete.")
+                self._previews[name].objects = laid_out([block])

@@ -1,0 +1,109 @@
+"""The table of tests: upload it, see it, and see which columns the model uses."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import uqcore
+from uqcore_dashboards import _html, _views
+from uqcore_dashboards._draft import Draft
+from uqcore_dashboards._forms import Forms
+from uqcore_dashboards._plots import BLUE, SMALL, cdf, figure
+from uqcore_dashboards._sections import Block
+from uqcore_dashboards._widgets import MAX_UPLOAD_MB, Upload, button, card, html, laid_out, row, stack
+
+_MOST_COLUMNS = 6
+_EMPTY = (
+    "No tests yet. Upload a table with a header line and one row per specimen. "
+    "A study that only predicts or bounds failure needs none."
+)
+
+
+class DataPage:
+    def __init__(self, forms: Forms, scratch: Path) -> None:
+        self._forms, self._draft, self._scratch = forms, forms.draft, scratch
+        self._refusal, self._settings, self._table, self._plots = html(), stack(), stack(), stack()
+        self._shown: object = None
+        self._remove = button("Remove the table", self._clear)
+        hint = _html.box(
+            "hint", f"CSV, other delimited text or .xlsx, up to {MAX_UPLOAD_MB} MB. Name each column after an output."
+        )
+        upload = Upload(self._receive, self._refuse, text="Upload a table", accept=".csv,.tsv,.txt,.dat,.xlsx")
+        self.layout = stack(
+            row(upload, self._remove, html(hint, align="center"), margin=(8, 0, 0, 0)),
+            self._refusal,
+            forms.slot("data.file"),
+            row(self._table, self._plots),
+            self._settings,
+            forms.slot("data"),
+        )
+        self._fill_settings()
+
+    def _fill_settings(self) -> None:
+        fields = self._forms.fields(uqcore.Data, self._draft.data, "data", leave_out=("file", "table"))
+        self._settings.objects = [card(*fields)] if self._draft.has_data else []
+        self._remove.visible = self._draft.has_data
+        self._refusal.object, self._shown = "", None
+
+    def _receive(self, name: str, content: bytes) -> None:
+        self._draft.use_upload(name, content, self._scratch)
+        self._fill_settings()
+        self._forms.changed()
+
+    def _clear(self) -> None:
+        self._draft.remove_data()
+        self._fill_settings()
+        self._forms.changed()
+
+    def _refuse(self, message: str) -> None:
+        self._refusal.object = _html.box("mistake", message)
+
+    def prepare(self) -> tuple[str, list[Block]] | None:
+        """The slow part of showing the table, or None if what is shown is current."""
+        draft = self._draft
+        state = (draft.outputs, [draft.data.get(key) for key in ("file", "sheet", "decimal")])
+        if state == self._shown:
+            return None
+        self._shown = state
+        if not draft.has_data:
+            return _html.box("empty", _EMPTY), []
+        try:
+            data = uqcore.Data(**{key: value for key, value in draft.data.items() if key != "noise"})
+            header, rows, places = data.cells(draft.outputs, draft.folder)
+        except uqcore.StudyError as mistake:
+            return _html.box("mistake", f"{draft.data_name}: {mistake.problem} {mistake.remedy}"), []
+        title = _html.tag("h3", f"{draft.data_name or 'Tests'}: {len(rows):,} rows")
+        table = _html.table(uqcore.TextTable(header[:50], [cells[:50] for cells in rows]), height=330)
+        return title + _matches(draft, header, places) + table, list(_plots(draft, data, list(places) or header))
+
+    def show(self, prepared: tuple[str, list[Block]]) -> None:
+        self._table.objects, self._plots.objects = [html(prepared[0])], laid_out(prepared[1])
+        self._plots.visible = bool(prepared[1])
+
+
+def _matches(draft: Draft, header: list[str], places: dict[str, int]) -> str:
+    if not draft.outputs:
+        return _html.box("hint", "Next, under Study, write a formula for each column that the model should explain.")
+    found = {f"{name} ←": f"column {header[places[name]]}" if name in places else "no column" for name in draft.outputs}
+    ignored = [name for place, name in enumerate(header) if place not in places.values()]
+    return _html.facts(found) + (_html.box("hint", f"Not used: {', '.join(ignored[:30])}.") if ignored else "")
+
+
+def _plots(draft: Draft, data: uqcore.Data, names: list[str]) -> Iterator[Block]:
+    numeric: list[Any] = []
+    for name in names[: 3 * _MOST_COLUMNS]:
+        with suppress(uqcore.StudyError):  # a column of labels
+            values = data.observe([name], draft.folder).values[:, 0]
+            if len(values) < 3 or not (np.diff(values) == 1).all():  # a column of specimen numbers
+                numeric.append((name, values))
+    if not (numeric := numeric[:_MOST_COLUMNS]):
+        return
+    yield _html.tag("h3", "Scatter of the tests")
+    figures = [figure("", [cdf(values, BLUE, "")], name, "share below", SMALL) for name, values in numeric]
+    with suppress(uqcore.StudyError):
+        together = data.observe([name for name, _ in numeric], draft.folder)
+        figures = _views.pairs(together.outputs, together.values) or figures
+    yield figures

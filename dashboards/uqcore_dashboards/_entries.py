@@ -1,0 +1,66 @@
+"""Between what a visitor types and the values of a study file. Other text is kept, for its owner to refuse."""
+
+import re
+import tomllib
+from typing import Any
+
+import tomlkit
+
+_NAMED_LINE = re.compile(r"""\s*(?:"([^"]+)"|([^\s=<>!"][^=<>!"]*?))\s*=(?!=)\s*(.*)""")
+
+
+def number(text: str) -> float | int | str:
+    for kind in (int, float):
+        try:
+            return kind(text.replace("\u2212", "-"))
+        except ValueError:
+            pass
+    return text
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _literal(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def value(text: str) -> Any:
+    """A TOML value; else a table from lines of `name = value`, a list from other lines, or the text itself."""
+    if not isinstance(whole := _literal(text), str):
+        return whole
+    lines = [line for line in text.splitlines() if line.strip()]
+    named = [match for line in lines if (match := _NAMED_LINE.fullmatch(line))]
+    table = {match[1] or match[2]: _literal(match[3]) for match in named}
+    if lines and len(table) == len(lines):
+        return table
+    return [_literal(line) for line in lines] if len(lines) > 1 else whole
+
+
+def text(shown: Any) -> str:
+    """The inverse of `value`."""
+    if shown is None:
+        return ""
+    lines = []
+    if isinstance(shown, dict):
+        lines = [f"{name} = {text(item) if isinstance(item, str) else _inline(item)}" for name, item in shown.items()]
+    elif isinstance(shown, str) or (isinstance(shown, list) and all(isinstance(item, str) for item in shown)):
+        lines = [shown] if isinstance(shown, str) else shown
+    plain = "\n".join(lines)
+    return plain if value(plain) == shown else _inline(shown)
+
+
+def _inline(shown: Any) -> str:
+    if isinstance(shown, dict):
+        return (
+            "{ "
+            + ", ".join(f"{tomlkit.key(name).as_string()} = {_inline(item)}" for name, item in shown.items())
+            + " }"
+        )
+    if isinstance(shown, list | tuple):
+        return "[" + ", ".join(map(_inline, shown)) + "]"
+    return str(tomlkit.item(shown).as_string())

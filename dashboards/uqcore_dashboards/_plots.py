@@ -1,0 +1,140 @@
+"""HoloViews elements in one style, and their rendering."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, FixedTicker
+
+from uqcore import Array, weighted_quantiles
+from uqcore_dashboards._html import without_tex
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#1c2733", "#8b97a3",
+)  # fmt: skip
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
+DASHES = ("solid", "dashed", "dotted", "dashdot")
+SMALL, MEDIUM, WIDE = (236, 165), (297, 225), (780, 250)
+
+_SHORT_TICKS = """
+const largest = Math.max(...ticks.map(Math.abs)), short = (x) => String(Number(x.toPrecision(10)))
+if (Math.abs(tick) < 1e-10 * largest) return "0"
+if (largest >= 1e7 || largest < 1e-3) return Number(tick.toPrecision(10)).toExponential().replace("+", "")
+return largest >= 1e4 ? short(tick / 1000) + "k" : short(tick)
+"""
+_STORE = threading.Lock()  # HoloViews keeps all options in one global store
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    model: Any
+    """A Bokeh model, for use in one document."""
+
+
+@dataclass(frozen=True)
+class Layer:
+    element: Any
+    options: dict[str, Any]
+
+
+def line(x: Array, y: Array, colour: str = BLUE, label: str = "", dash: str = "solid", steps: bool = False) -> Layer:
+    options = {
+        "color": colour,
+        "line_width": 2,
+        "line_dash": dash,
+        "interpolation": "steps-post" if steps else "linear",
+    }
+    return Layer(hv.Curve((x, y), label=without_tex(label)), options)
+
+
+def band(x: Array, lower: Array, upper: Array, colour: str = BLUE, label: str = "") -> Layer:
+    area = hv.Area((x, lower, upper), vdims=["y", "y2"], label=without_tex(label))
+    return Layer(area, {"color": colour, "fill_alpha": 0.25, "line_alpha": 0})
+
+
+def dots(x: Array, y: Array, colour: str = BLUE, label: str = "", **options: Any) -> Layer:
+    return Layer(hv.Scatter((x, y), label=without_tex(label)), {"color": colour, "size": 4, "alpha": 0.6, **options})
+
+
+def spans(low: Array, high: Array, y: Array, colour: str = BLUE, label: str = "", width: float = 2) -> Layer:
+    segments = hv.Segments((low, y, high, y), ["x", "y", "x1", "y1"], label=without_tex(label))
+    return Layer(segments, {"color": colour, "line_width": width})
+
+
+def cdf(values: Array, colour: str, label: str, dash: str = "solid") -> Layer:
+    levels = np.linspace(0, 1, min(len(values), 300) + 1)
+    x = np.quantile(values, np.maximum(levels - 0.5 / len(values), 0), method="inverted_cdf")
+    return line(x, levels, colour, label, dash, steps=True)
+
+
+def extent(values: Array, weights: Array | None = None, margin: float = 0.15) -> tuple[float, float]:
+    """A range that shows all but the farthest draws."""
+    low, high = weighted_quantiles(values, [0.003, 0.997], weights)
+    pad = margin * (high - low) or 0.01 * abs(low) or 1.0
+    return float(low - pad), float(high + pad)
+
+
+def density(
+    values: Array, weights: Array | None, span: tuple[float, float], smoothing: float = 1.0
+) -> tuple[Array, Array]:
+    """A histogram over `span`, smoothed to suit the number of draws in it."""
+    from scipy.ndimage import gaussian_filter1d
+
+    counts, edges = np.histogram(values, 120, span, weights=weights)
+    inside = values[(values >= span[0]) & (values <= span[1])]
+    width = 0.9 * inside.std() * len(inside) ** -0.2 if len(inside) > 1 else span[1] - span[0]
+    step = edges[1] - edges[0]
+    smooth = gaussian_filter1d(counts.astype(float), max(0.5, smoothing * width / step), mode="reflect")
+    return edges[:-1] + step / 2, smooth / step / (len(values) if weights is None else weights.sum())
+
+
+def figure(
+    caption: str,
+    layers: Sequence[Layer],
+    x_label: str,
+    y_label: str,
+    size: tuple[int, int] = MEDIUM,
+    rows: Sequence[str] = (),
+    **options: Any,
+) -> Figure:
+    """Draw the layers together. `rows` names the positions 0, -1, -2, ... of the vertical axis."""
+    labelled = any(layer.element.label for layer in layers)
+    if rows:
+        options["ylim"] = (0.4 - len(rows), 0.6)
+    with _STORE:
+        overlay = hv.Overlay([layer.element.opts(backend="bokeh", **layer.options) for layer in layers])
+        overlay = overlay.opts(
+            backend="bokeh", width=size[0], height=size[1], xlabel=without_tex(x_label), ylabel=without_tex(y_label),
+            title="", toolbar=None, active_tools=[], show_grid=True, show_legend=labelled, shared_axes=False,
+            **({"legend_position": "top"} if labelled else {}), **options,
+        )  # fmt: skip
+        model = hv.render(overlay, backend="bokeh")
+    _polish(model)
+    if rows:
+        model.yaxis.ticker = FixedTicker(ticks=[-row for row in range(len(rows))])
+        model.yaxis.major_label_overrides = {-row: without_tex(name[:45]) for row, name in enumerate(rows)}
+        model.yaxis.major_label_text_font_size = "12px"
+    return Figure(caption, model)
+
+
+def _polish(model: Any) -> None:
+    model.toolbar.tools, model.output_backend = [], "canvas"
+    model.outline_line_color, model.grid.grid_line_color = None, "#edf0f3"
+    model.min_border_right = 18
+    for axis in model.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", minor_tick_line_color=None)
+        axis.update(axis_line_color=GREY, major_tick_line_color=GREY, major_label_text_font_size="10px")
+        axis.ticker.desired_num_ticks = 4 if model.width < 400 else 6
+        if isinstance(axis.formatter, BasicTickFormatter):
+            axis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)
+    for legend in model.legend:
+        legend.update(
+            label_text_font_size="11px", border_line_alpha=0, padding=0, margin=2, spacing=10, location="left"
+        )
+        legend.update(glyph_height=12, glyph_width=22, label_height=12)

@@ -1,0 +1,103 @@
+"""The run in progress, its results, and the runs that were kept."""
+
+import asyncio
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+
+import uqcore
+from uqcore_dashboards import _html
+from uqcore_dashboards._comparison import comparison
+from uqcore_dashboards._report import report_html
+from uqcore_dashboards._sections import sections
+from uqcore_dashboards._widgets import html, laid_out, row, stack
+
+MOST_KEPT = 12
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Results, with the folder that holds their result.nc and, if they were made here, their study.zip."""
+
+    title: str
+    results: uqcore.Results
+    folder: Path
+
+
+class ResultsPage:
+    def __init__(self) -> None:
+        self.notice, self.live, self._body = html(margin=(8, 10, 0, 10)), stack(), stack()
+        self.layout = stack(self.notice, self.live, self._body)
+        self._body.objects = [html(_html.box("empty", "No results yet. Open or build a study, then press Run."))]
+        self.has_results = False
+
+    def begin(self) -> None:
+        self._body.visible = False
+        self.notice.object = _html.box("hint", "Working. The first run on a machine takes longer, while code compiles.")
+
+    def end(self, notice: str) -> None:
+        """After a run that gave nothing, any earlier results come back, marked as such."""
+        earlier = _html.box("warning", "The results below are from an earlier run.") if self.has_results else ""
+        self.notice.object, self.live.objects, self._body.visible = notice + earlier, [], self.has_results
+
+    async def show(self, outcome: Outcome) -> None:
+        blocks = await asyncio.to_thread(lambda: list(sections(outcome.results)))
+
+        async def report() -> io.BytesIO:
+            return io.BytesIO((await asyncio.to_thread(report_html, outcome.results)).encode())
+
+        downloads = [
+            pn.widgets.FileDownload(file=str(outcome.folder / name), filename=name, label=label)
+            for name, label in (("study.zip", "Download study"), ("result.nc", "Download result"))
+            if (outcome.folder / name).exists()
+        ]
+        downloads.append(pn.widgets.FileDownload(callback=report, filename="report.html", label="Download report"))
+        title = html(_html.tag("h3", f"Results of {outcome.title}"), margin=(-4, 10, 0, 10))
+        self.has_results = True
+        with pn.io.hold():
+            self.notice.object, self.live.objects = "", []
+            self._body.param.update(objects=[row(title, *downloads), *laid_out(blocks)], visible=True)
+
+
+class ComparePage:
+    def __init__(self) -> None:
+        self._kept: dict[str, Outcome] = {}
+        self._count = 0
+        self._chooser = pn.widgets.CheckBoxGroup(margin=(12, 10, 0, 10))
+        self._chooser.param.watch(self._draw, "value")
+        self._body = stack()
+        self.layout = stack(self._chooser, self._body)
+        self._show_hint()
+
+    def keep(self, outcome: Outcome) -> None:
+        """Every result is kept, and the last two are chosen."""
+        self._count += 1
+        self._kept = dict([*self._kept.items(), (f"#{self._count}", outcome)][-MOST_KEPT:])
+        options = {f"{label}  {_describe(each)}": label for label, each in self._kept.items()}
+        self._chooser.param.update(options=options, value=list(self._kept)[-2:])
+
+    def _show_hint(self) -> None:
+        hint = f"The last {MOST_KEPT} results are kept here. Change something, run again, and tick two or more."
+        self._body.objects = [html(_html.box("empty", hint))]
+
+    async def _draw(self, event: Any) -> None:
+        chosen = {label: outcome.results for label, outcome in self._kept.items() if label in event.new}
+        if len(chosen) < 2:
+            self._show_hint()
+            return
+        blocks = await asyncio.to_thread(lambda: list(comparison(chosen)))
+        if event.new == self._chooser.value:
+            self._body.objects = laid_out(blocks)
+
+
+def _describe(outcome: Outcome) -> str:
+    choices = [
+        value
+        for step in outcome.results.steps.values()
+        for key, value in step.summary.items()
+        if isinstance(value, str) and key != "basis"
+    ]
+    return ", ".join([outcome.title, *dict.fromkeys(choices), f"seed {outcome.results.seed}"])

@@ -1,0 +1,55 @@
+"""Runs one study in a process of its own, which can be stopped at once whatever the model is doing.
+
+It is given a folder with study.toml, writes result.nc there, and reports on standard output, a line of JSON at a time.
+"""
+
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import uqcore
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+_MOST_UNKNOWNS = 10
+
+
+def main(folder: Path) -> None:
+    reports = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
+    os.dup2(2, 1)  # what the model prints is not a report
+    last_time, last_posterior = 0.0, None
+
+    def send(**report: Any) -> None:
+        print(json.dumps(report), file=reports)
+
+    def listen(progress: uqcore.Progress) -> None:
+        nonlocal last_time, last_posterior
+        if progress.posterior is not None and progress.posterior is not last_posterior:
+            last_posterior = progress.posterior
+            quantiles = np.quantile(last_posterior.values, [0.05, 0.5, 0.95], axis=0).T[:_MOST_UNKNOWNS].tolist()
+            send(step=progress.step, stage=dict(zip(last_posterior.names, quantiles, strict=False)))
+        if time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
+            last_time = time.monotonic()
+            text = f"{progress.step}: {progress.message}, {progress.model_runs:,} model runs"
+            send(text=text, fraction=progress.fraction)
+
+    try:
+        study = uqcore.Study.from_toml((folder / "study.toml").read_text(encoding="utf-8"), folder)
+        study.run(channel=uqcore.Channel(listen)).save(folder / "result.nc")
+    except uqcore.StudyError as mistake:
+        send(mistake=[mistake.problem, mistake.remedy], key=mistake.key, file=mistake.file)
+    except uqcore.UqcoreError as error:
+        send(error=str(error))
+    except Exception as error:
+        traceback.print_exc()
+        place = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        send(error=f"{place.parent.name}/{place.name} failed with {type(error).__name__}: {error}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,154 @@
+import re
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbclient
+import nbformat
+import numpy as np
+import pandas as pd
+import panel as pn
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import uqcore
+import uqcore_dashboards
+from studies import MODEL, STUDY, direct_study, write_study
+from uqcore_dashboards import _entries
+from uqcore_dashboards._compose_page import ComposePage
+from uqcore_dashboards._draft import Draft
+from uqcore_dashboards._forms import Forms
+from uqcore_dashboards._preview import p_box
+from uqcore_dashboards._sections import sections
+from uqcore_dashboards._server import exposure_warning
+
+SOURCE = Path(uqcore_dashboards.__file__).parent
+
+
+@pytest.mark.parametrize(
+    ("part", "spec"),
+    [
+        ("model", {"type": "python", "function": "os:getcwd", "outputs": ["f"]}),
+        ("model", {"type": "python", "function": "spring.py:other", "outputs": ["f", "period"]}),
+        ("data", {"file": "study.toml"}),
+        ("data", {"file": "../elsewhere.csv"}),
+    ],
+)
+def test_a_draft_cannot_name_a_function_or_a_path_that_the_operator_did_not(tmp_path, part, spec):
+    draft = Draft("study", uqcore.Study.from_file(write_study(tmp_path)))
+    assert draft.build()[1] == []
+    setattr(draft, part, spec)
+    study, (mistake,) = draft.build()
+    assert study is None
+    assert mistake.key == part
+    assert "cannot be chosen from the browser" in mistake.problem
+
+
+def test_visitors_are_offered_only_sandboxed_models(tmp_path):
+    assert [model.key for model in Draft.blank(tmp_path).choices(uqcore.Simulator)] == ["formula"]
+
+
+def test_an_uploads_name_never_leaves_the_scratch_folder(tmp_path):
+    draft = Draft.blank(tmp_path)
+    draft.use_upload("../..\\evil.py", b"f\n1\n", tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["data-evil.csv"]
+
+
+def test_opening_wider_than_loopback_warns():
+    assert exposure_warning("127.0.0.1", False) == exposure_warning("::1", False) == ""
+    assert "--password" in exposure_warning("0.0.0.0", False)
+    assert "unencrypted" in exposure_warning("0.0.0.0", True)
+
+
+def test_no_dashboard_code_names_a_plugin():
+    groups = uqcore.registry().groups
+    keys = {key for group in groups.values() for key in group}
+    quoted = {
+        word
+        for file in SOURCE.glob("*.py")
+        for word in re.findall(r'(?<!font_style=)"([\w-]+)"', file.read_text(encoding="utf-8"))
+    }
+    assert quoted & keys == set()
+
+
+@pytest.mark.parametrize("name", uqcore.registry().groups["examples"])
+def test_forms_leave_an_example_as_it_was(name):
+    study = uqcore.Study.from_file(uqcore.registry().get("examples", name).source / "study.toml")
+    draft = Draft(name, study)
+    page = ComposePage(Forms(draft, lambda: None))
+    assert all(page.prepare().values())
+    assert draft.build()[0].to_toml() == study.to_toml()
+
+
+@pytest.mark.parametrize("kind", [uqcore.Marginal, uqcore.Copula, uqcore.Metric, uqcore.Propagator, uqcore.Step])
+def test_every_parameter_of_every_component_has_a_field(kind, tmp_path):
+    for key, component in uqcore.registry().groups[kind.group].items():
+        form = Forms(Draft.blank(tmp_path), lambda: None).component(kind, {"type": key}, "part")
+        for toggle in form.select(pn.widgets.Toggle):
+            toggle.value = True
+        labels = {widget.label.partition(":")[0] for widget in form.select(pn.widgets.Widget)}
+        assert set(component.parameters()) <= labels, key
+
+
+texts = st.text(st.characters(codec="ascii", min_codepoint=32, max_codepoint=126), min_size=1)
+scalars = texts | st.integers(-99, 99) | st.floats(allow_nan=False) | st.booleans()
+
+
+@given(
+    st.recursive(
+        scalars, lambda inner: st.lists(inner, min_size=1) | st.dictionaries(texts, inner, min_size=1), max_leaves=6
+    )
+)
+def test_any_value_survives_being_shown_as_text(value):
+    assert _entries.value(_entries.text(value)) == value
+
+
+def test_typed_formulas_and_conditions():
+    assert _entries.value("f = sqrt(k / m)\n\nlife (h)=2*f") == {"f": "sqrt(k / m)", "life (h)": "2*f"}
+    assert _entries.value("g >= 0") == "g >= 0"
+    assert _entries.value("g == 0\nf <= 2") == ["g == 0", "f <= 2"]
+
+
+def test_the_previewed_p_box_is_the_known_one():
+    bounds = p_box(uqcore.Marginal.from_spec({"type": "normal", "mean": [-1, 1], "std": [0.6, 1.4]}))
+    at_zero = [np.interp(0, bounds["x"], bounds[side]) for side in ("lower", "upper")]
+    assert at_zero == pytest.approx([0.047790, 0.952210], abs=2e-3)
+
+
+def test_a_shape_without_a_view_falls_back_to_its_table():
+    @dataclass(frozen=True, eq=False)
+    class Map(uqcore.Shape):
+        kind = "map"
+
+        def table(self):
+            return pd.DataFrame({"depth": [1.25]}, index=["north"])
+
+    results = uqcore.Results({"survey": uqcore.StepResult({}, {"map": Map("Depths")})}, "", None, 0, {})
+    assert "<td>north</td><td>1.25</td>" in list(sections(results))[-1]
+
+
+def test_the_zip_holds_the_model_its_helpers_and_the_data(tmp_path):
+    (tmp_path / "helper.py").write_text("import numpy as np")
+    study = uqcore.Study.from_file(
+        write_study(tmp_path, model=MODEL.replace("import numpy as np", "from helper import np"))
+    )
+    study.to_zip(tmp_path / "study.zip")
+    archive = zipfile.ZipFile(tmp_path / "study.zip")
+    assert archive.namelist() == ["helper.py", "spring.py", "study.toml", "tests.csv"]
+    assert archive.read("study.toml").decode().splitlines() == STUDY.splitlines()
+
+
+def test_results_show_as_tables_and_plots_in_a_notebook():
+    shown = direct_study().run()._repr_html_()
+    assert "<td>x.mean</td>" in shown
+    assert "Prior against posterior" in shown.partition("<iframe")[2]
+
+
+def test_the_tutorial_runs(tmp_path):
+    notebook = nbformat.read(SOURCE.parent / "notebooks" / "tutorial.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
+    assert any("<td>k.mean</td>" in output["data"].get("text/html", "") for output in outputs)
+    assert "application/vnd.holoviews_exec.v0+json" in outputs[-1]["data"]
+    assert (tmp_path / "report.html").exists()

@@ -1,0 +1,104 @@
+"""A step's summary as rounded text, for the terminal and for pages."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+_STATISTICS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
+_MOST_COLUMNS = 7
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells of plain text. The first of the `headings` is the table's title, above the rows' names."""
+
+    headings: list[str]
+    rows: list[list[str]]
+
+    @classmethod
+    def of(cls, title: str, rows: Mapping[Any, Mapping[str, Any]]) -> "TextTable":
+        """From rows of named values. A value stands with its error, if the row has one, and is rounded to suit."""
+        keys = list(dict.fromkeys(key for row in rows.values() for key in row))
+        if set(_STATISTICS) <= set(keys):
+            cells = [
+                [str(name), *(_rounded(row.get(key), row.get("sd")) for key in _STATISTICS)]
+                for name, row in rows.items()
+            ]
+            return cls([title, *_STATISTICS.values()], cells)
+        keys = _without_errors(keys)
+        return cls(
+            [title, *map(str, keys)], [[str(name), *(_cell(row, key) for key in keys)] for name, row in rows.items()]
+        )
+
+
+def readable(summary: Mapping[str, Any]) -> tuple[dict[str, str], list[TextTable]]:
+    """A summary's single values by label, and its tables."""
+    single = [key for key, value in summary.items() if isinstance(value, int | float | str)]
+    shown = [key for key in _without_errors(single) if summary[key] or key != "failed_runs"]
+    return {key.replace("_", " "): _cell(summary, key) for key in shown}, list(_tables(summary, ""))
+
+
+def _tables(summary: Mapping[str, Any], prefix: str) -> Iterator[TextTable]:
+    for key, value in summary.items():
+        if not isinstance(value, Mapping) or not value:
+            continue
+        title = prefix + key
+        rows = {name: row for name, row in value.items() if isinstance(row, Mapping)}
+        single = {name: cell for name, cell in value.items() if name not in rows}
+        if len(_without_errors(list(single))) > _MOST_COLUMNS:
+            yield TextTable.of(title, {name: {"value": cell} for name, cell in single.items()})
+        elif single:
+            yield TextTable.of(title, {"": single})
+        if single or any(isinstance(cell, Mapping) for row in rows.values() for cell in row.values()):
+            yield from _tables(rows, f"{title}: ")
+        else:
+            yield TextTable.of(title, rows)
+
+
+def _error_keys(key: str) -> list[str]:
+    return [
+        f"{key}_error",
+        f"{key} error",
+        *(["standard_error", "standard error", "error"] if key == "estimate" else []),
+    ]
+
+
+def _without_errors(keys: list[str]) -> list[str]:
+    errors = {error for key in keys for error in _error_keys(key)}
+    return [key for key in keys if key not in errors]
+
+
+def _cell(row: Mapping[str, Any], key: str) -> str:
+    value = row.get(key)
+    error = next((row[name] for name in _error_keys(key) if isinstance(row.get(name), float)), 0.0)
+    if not isinstance(value, float) or not 1e-12 * abs(value) < error < math.inf:
+        return _rounded(value, None)
+    return f"{_rounded(value, error)} ± {_rounded(error, error, scientific=_is_scientific(value))}"
+
+
+def _is_scientific(value: float) -> bool:
+    return bool(value) and not 1e-3 <= abs(value) < 1e9
+
+
+def _rounded(value: Any, uncertainty: float | None, scientific: bool | None = None) -> str:
+    """A number down to the second digit of its uncertainty, or to four or five digits."""
+    if isinstance(value, list):
+        return ", ".join(_rounded(item, None) for item in value[:8]) + ", ..." * (len(value) > 8)
+    if value is None or value != value:
+        return "-"
+    if not isinstance(value, float):
+        return f"{value:,}" if type(value) is int else str(value)
+    if not value or math.isinf(value):
+        return f"{value:g}"
+    first = math.floor(math.log10(abs(value)))
+    if uncertainty is not None and 1e-12 * abs(value) < uncertainty < math.inf:
+        last = math.floor(math.log10(uncertainty)) - 1
+        plain = last >= -5 and first < 9 if scientific is None else not scientific
+    else:
+        digits = f"{value:.{3 + (first > 0)}e}".partition("e")[0].rstrip("0")
+        last = first - len(digits.partition(".")[2])
+        plain = not _is_scientific(value)
+    if plain and (abs(value) >= 1e-3 or last >= -4 or scientific is False):
+        return f"{round(value, -last) + 0.0:,.{max(0, -last)}f}"
+    return f"{value:.{max(0, first - last)}e}"
