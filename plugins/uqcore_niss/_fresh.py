@@ -10,7 +10,8 @@ from uqcore_niss._sample import REPLICATES, Counting, mean_and_error
 
 _FIRST_RUNS = 2048
 _COMMON = 0.01
-_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.07, 0.005
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.05, 0.005
+_FEWEST_FAILURES = 200  # so that a lucky spread among the replicates cannot end the count
 _MOST_COUNTED = 2**16
 
 
@@ -40,7 +41,8 @@ class Fresh:
             )
         while True:
             share, error = mean_and_error(counting.counts * REPLICATES / counting.runs)
-            if error <= min(_RELATIVE_ERROR * share, _ABSOLUTE_ERROR) or counting.runs >= _MOST_COUNTED:
+            close = error <= min(_RELATIVE_ERROR * share, _ABSOLUTE_ERROR)
+            if (close and counting.counts.sum() >= _FEWEST_FAILURES) or counting.runs >= _MOST_COUNTED:
                 # Stratified counts can agree by chance, but each replicate is in doubt by half a run.
                 error = max(error, REPLICATES**0.5 / 2 / counting.runs)
                 return Estimate(share, error, counting.runs, failures=counting.failures())

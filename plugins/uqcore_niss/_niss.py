@@ -35,7 +35,7 @@ class Niss(Propagator):
     )  # fmt: skip
     inner = Nested(
         Propagator, precedence=1,
-        doc="Makes the fresh estimates at the extremes. If left out, they aim at an error of 7%, and at most 0.005.",
+        doc="Makes the fresh estimates at the extremes. If left out, they aim at an error of 5%, and at most 0.005.",
     )  # fmt: skip
     failures = param.Integer(400, bounds=(50, 100_000), doc="The sample grows until this many of its runs have failed.")
     max_runs = param.Integer(
