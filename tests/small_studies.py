@@ -24,6 +24,7 @@ class Given(uqcore.Step):
     """Hands on the draws `theta` as a posterior."""
 
     key = "given"
+    gives_posterior = True
 
     def __init__(self, theta, weights=None):
         super().__init__()

@@ -68,7 +68,7 @@ class _Frame(Setting):
         import pandas as pd
 
         try:
-            return pd.DataFrame(value)
+            return value if isinstance(value, pd.DataFrame) else pd.DataFrame(value)
         except (TypeError, ValueError):
             raise StudyError(f"{brief(value)} is not a table.", "Give a DataFrame, or name a `file`.") from None
 

@@ -151,7 +151,7 @@ class Study:
         context = Context(space, Knowledge(space), rng, Reporter(channel, "check"), self.folder, model, observations)
         for number, step in enumerate(self.steps, 1):
             with located(f"steps[{number}]"):
-                step.check(context)
+                step.check(replace(context, earlier_steps=tuple(self.steps[: number - 1])))
         return context, trial_space
 
     def check(self) -> list[str]:

@@ -34,7 +34,7 @@ def details(title: str, markup: str, is_open: bool) -> str:
 
 def facts(values: Mapping[str, str]) -> str:
     items = (f"<span>{_escaped(label)} <b>{_escaped(value)}</b></span>" for label, value in values.items())
-    return f'<div class="facts">{"".join(items)}</div>'
+    return f'<div class="facts">{" ".join(items)}</div>'
 
 
 def table(text: TextTable, height: int = 620) -> str:

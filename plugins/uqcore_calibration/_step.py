@@ -27,6 +27,7 @@ class Calibrate(uqcore.Step):
 
     key = "calibrate"
     usual = True
+    gives_posterior = True
 
     metric = uqcore.Nested(uqcore.Metric, "synthetic", doc="How simulated results are compared with the tests.")
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
@@ -83,10 +84,14 @@ class Calibrate(uqcore.Step):
         checked = posterior.draw(100, context.rng)
         if "width" in summary and self.metric.kernel != "gaussian" and not draws.warnings:
             _require_inside(scores(comparison.distance, checked.theta, np.inf), summary["width"])
+        runs, failed = context.model.runs, context.model.failed
         shifts, evidence_shift = simulation_errors(
             np.column_stack(list(checked.quantities().values())),
             lambda: scores(smooth, checked.theta, -np.inf, experiment.common_scores(m)),
         )
+        if context.model.failed:
+            share = (context.model.failed - failed) / (context.model.runs - runs)
+            notes.append(f"Within the posterior, {f'{share:.2%}' if share else 'none'} of the model's runs fail.")
         effective = draws.effective_size or uqcore.effective_size(posterior.weights)
         shape = _figures.unknowns("Posterior", "posterior", context.space.at(posterior.theta), posterior.weights)
         unknowns = {

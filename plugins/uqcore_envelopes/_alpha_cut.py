@@ -7,6 +7,7 @@ import uqcore
 from uqcore import Caution, Context, Curve, Posterior, StepResult, StudyError
 from uqcore_envelopes._cuts import Cut, Cutter, possible_share
 
+_NO_POSTERIOR = ("there is no posterior to cut.", "Put a `calibrate` step before this one.")
 _REPLICATES = 32
 _CURVE_POINTS = 201
 
@@ -25,11 +26,13 @@ class AlphaCut(uqcore.Step):
         if not context.space.unknowns:
             remedy = "Give a parameter as a pair [low, high] and calibrate it first, or remove this step."
             raise StudyError("nothing is unknown, so there is no posterior to cut.", remedy)
+        if not any(step.gives_posterior for step in context.earlier_steps):
+            raise StudyError(*_NO_POSTERIOR)
 
     def run(self, context: Context) -> StepResult:
         posterior = context.knowledge.earlier if isinstance(context.knowledge, Cut) else context.knowledge
         if not isinstance(posterior, Posterior):
-            raise StudyError("there is no posterior to cut.", "Put a `calibrate` step before this one.")
+            raise StudyError(*_NO_POSTERIOR)
         cutter = Cutter(posterior)
         box, warnings = cutter.cut(self.alpha, context.rng)
         held = np.minimum(posterior.weights @ cutter.inside(box), 1.0)

@@ -45,6 +45,13 @@ def test_a_draft_cannot_name_a_function_or_a_path_that_the_operator_did_not(tmp_
     assert "cannot be chosen from the browser" in mistake.problem
 
 
+def test_a_draft_keeps_the_function_and_the_table_of_a_study_in_memory():
+    study = direct_study(model={"type": "python", "function": lambda x: x, "outputs": ["y"]})
+    rebuilt, mistakes = Draft("study", study).build()
+    assert mistakes == []
+    assert rebuilt.check() == study.check()
+
+
 def test_visitors_are_offered_only_sandboxed_models(tmp_path):
     assert [model.key for model in Draft.blank(tmp_path).choices(uqcore.Simulator)] == ["formula"]
 

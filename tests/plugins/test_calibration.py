@@ -137,6 +137,7 @@ def test_failed_runs_are_counted_and_the_answer_stands(exact, how):
 
     summary = calibrated(direct_study(model=PythonModel(function=model, outputs=["y"]), sampler=FEW))
     assert codes(summary) == ["failed-runs"]
+    assert "Within the posterior" in summary["notes"][-1]
     assert "At x = " in summary["warnings"][0]["message"]
     if how == "nan":
         assert [summary["model_runs"], summary["failed_runs"]] == np.sum(asked, axis=0).tolist()

@@ -205,6 +205,8 @@ def test_mistakes_are_explained(step, words):
         last_step({"y": "x"}, GAUSSIAN, step)
 
 
-def test_a_cut_with_nothing_unknown_is_refused_by_the_check():
+def test_a_cut_with_no_posterior_to_come_is_refused_by_the_check():
+    with pytest.raises(uqcore.StudyError, match="no posterior"):
+        study({"y": "x"}, GAUSSIAN, "alpha-cut").check()
     with pytest.raises(uqcore.StudyError, match="nothing is unknown"):
         study({"y": "x"}, {"x": normal()}, "alpha-cut").check()

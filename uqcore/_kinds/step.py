@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Context:
     folder: Path
     _model: Model | None
     _observations: Observations | None
+    earlier_steps: tuple["Step", ...] = ()
+    """For `check`, when nothing has run yet: they tell what will be known by the time of this step."""
 
     @property
     def model(self) -> Model:
@@ -64,6 +66,7 @@ class Step(Component):
 
     group = "steps"
     unused = ()
+    gives_posterior: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:
         name = settings.setdefault("name", self.key or type(self).__name__)
