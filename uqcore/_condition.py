@@ -17,7 +17,7 @@ class Condition:
     """Inequalities joined by `and`, `or` and `not`. Its margin is zero or less exactly where it holds."""
 
     def __init__(self, text: str, sizes: Mapping[str, int]) -> None:
-        Formula(text, sizes)  # refuses unknown names and anything else that no formula may hold
+        self.names = Formula(text, sizes).names  # which refuses unknown names, and all that no formula may hold
         self.text = text
         self._sizes = sizes
         self._gaps: list[tuple[Formula, bool]] = []
@@ -57,7 +57,10 @@ class Condition:
             case ast.Compare(left, tests, others) if not any(isinstance(test, ast.Eq | ast.NotEq) for test in tests):
                 pairs = zip([left, *others], tests, others, strict=False)
                 return not negated, [self._add_gap(first, test, second, negated) for first, test, second in pairs]
-        raise StudyError(f"{brief(self.text)} is not a condition.", 'Write an inequality, like "stress > 250".')
+        raise StudyError(
+            f"{brief(self.text)} is not a condition.",
+            'Write an inequality, like "stress > 250"; == and != will not do.',
+        )
 
     def _add_gap(self, first: ast.expr, test: ast.cmpop, second: ast.expr, negated: bool) -> int:
         low, high = (first, second) if isinstance(test, ast.Lt | ast.LtE) != negated else (second, first)

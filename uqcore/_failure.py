@@ -9,7 +9,7 @@ import numpy as np
 
 from uqcore._component import Setting
 from uqcore._condition import Condition
-from uqcore._errors import StudyError, brief, located
+from uqcore._errors import StudyError, brief, located, suggest
 from uqcore._evaluation import Model, blocks
 from uqcore._kinds.propagator import LimitState
 from uqcore._kinds.step import Context
@@ -74,6 +74,8 @@ class FailureProblem:
     """Asks `bound` for the greatest mean depth of failure over a box as well, if it can tell."""
     on_runs: Callable[[Mapping[str, Array]], None] | None = None
     """Hears the `values` of every batch of runs."""
+    shared: dict[object, Any] = field(default_factory=dict)
+    """Where a propagator may keep runs for a step's other requirements: every problem made from this one has it."""
 
     @classmethod
     def of(cls, context: Context, failure: str | list[str] | dict[str, str], level: float = 0.95) -> Self:
@@ -84,6 +86,9 @@ class FailureProblem:
         sizes |= dict.fromkeys(context.model.outputs, 1)
         with located("failure"):
             conditions = {name: Condition(text, sizes) for name, text in named.items()}
+            for condition in conditions.values():
+                if not condition.names:
+                    raise StudyError(f"{brief(condition.text)} names no input or output.", suggest("", sizes))
         return cls(context.knowledge, context.model, conditions, context.report, level)
 
     def only(self, name: str) -> Self:

@@ -79,6 +79,11 @@ class Formula:
         if self._compile(tree or parse(text)) != 1:
             raise StudyError(f"{brief(text)} gives a vector.", "Reduce it with sum, mean, min, max or an index.")
 
+    @property
+    def names(self) -> set[str]:
+        """The names that it uses."""
+        return {operation for operation, _ in self._program if isinstance(operation, str)}
+
     def __call__(self, values: Mapping[str, Array]) -> Array:
         """The formula's value for `n` runs, given each name as `(n,)`, or `(n, size)` for a vector."""
         stack: list[Any] = []
@@ -121,7 +126,7 @@ class Formula:
                 return [left, *others]
             case ast.Subscript(vector):
                 return [vector]
-        remedy = "A formula holds only numbers, names, arithmetic, comparisons and maths functions."
+        remedy = "A formula holds only numbers, names, arithmetic, comparisons, `and`, `or`, `not` and maths functions."
         raise StudyError(f"{_source(node)} is not allowed.", remedy)
 
     def _operation(self, node: ast.expr, operands: list[int]) -> tuple[Callable[..., Any] | str, int]:

@@ -1,7 +1,6 @@
 """Reads the columns that are asked for from a table, as people save it."""
 
 import csv
-import math
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -18,6 +17,7 @@ from uqcore._workbooks import workbook_lines
 
 MAX_MEGABYTES = 50
 MAX_ROWS = 200_000
+_LARGEST = 1e150  # its square is still a number
 _LINES_ABOVE_HEADER = 50
 _DELIMITERS = "\t;,| "
 _UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
@@ -191,8 +191,12 @@ def to_numbers(cells: Sequence[Sequence[str]], names: Sequence[str], rows: Seque
                 text = re.sub(f"[{separators}]", "", text)
             if decimal == ",":
                 text = "" if "." in text else text.replace(",", ".")
-            if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            if not _NUMBER.fullmatch(text) or not abs(float(text)) < _LARGEST:
                 remedy = "Correct it, or leave the cell empty if it was not measured."
-                raise StudyError(f"{brief(cell)} is not a number.", remedy, key=f"{rows[i]}, column {names[j]!r}")
+                raise StudyError(
+                    f"{brief(cell)} is not a number{' of a usable size' * bool(_NUMBER.fullmatch(text))}.",
+                    remedy,
+                    key=f"{rows[i]}, column {names[j]!r}",
+                )
             values[i, j] = float(text)
     return values

@@ -44,14 +44,30 @@ def misfit(context: Context, experiment: Experiment, posterior: Posterior) -> li
     message = (
         f"The calibrated model cannot reproduce the tests: their {subject} lies {-score:.0f} standard errors from "
         "the model's. The intervals do not allow for that. Widen the unknowns' ranges, let more inputs scatter, "
-        "give `noise` under [data], or improve the model."
+        "check that `noise` under [data] is neither missing nor too large, or improve the model."
     )
     return [Caution("misfit", message)]
 
 
+def repeated_values(experiment: Experiment, simulated: Array) -> list[Caution]:
+    """Outputs that take the same value again and again, such as pass or fail, or a life cut off by a run-out."""
+    repeats = [len(column) - len(np.unique(column)) for column in simulated.T]
+    names = [name for name, count in zip(experiment.outputs, repeats, strict=True) if count > len(simulated) / 10]
+    message = (
+        f"The model gives exactly the same {', '.join(names)} for many specimens, as a pass, a count or a run-out "
+        "would. The metrics are made for continuous values, so the intervals are rough and may be too narrow. "
+        "Calibrate on a measured value if you can."
+    )
+    return [Caution("discrete-output", message)] if names and experiment.dim else []
+
+
 def at_bounds(context: Context, posterior: Posterior) -> list[Caution]:
     """Unknowns whose posterior presses on an end of their range that the quantity itself could pass."""
-    warnings = []
+    population = posterior.draw(100, context.rng)
+    doubts = {
+        name: each.doubt(population.parameters(name)) for name, each in context.space.inputs.items() if each.unknowns()
+    }
+    warnings = [Caution("at-bound", f"For {name}, {doubt}") for name, doubt in doubts.items() if doubt]
     for (name, unknown), values in zip(context.space.unknowns.items(), posterior.theta.T, strict=True):
         median = weighted_quantiles(values, 0.5, posterior.weights)
         sd = np.sqrt(posterior.weights @ (values - posterior.weights @ values) ** 2)

@@ -52,6 +52,7 @@ class Experiment:
         samples, _ = self.simulate(population, self.common_scores(max(32, 4 * d)))
         if not len(samples) or not rank:
             return Scatter(rank, free_shape)
+        movable = any(marginal.unknowns() and not marginal.scatters for marginal in space.inputs.values())
         ranks = [whitening(sample).shape[1] for sample in samples]
         if 1 < self.dim <= 20:  # an input that no measured output responds to adds no direction
             centre = np.full((1, self.dim), 0.1)
@@ -61,4 +62,4 @@ class Experiment:
             moved = (nudged[:, 1:] != nudged[:, :1]).any(axis=(0, 2)).reshape(2, -1).any(axis=0)
             if moved.any() and not space.dependence:
                 rank = min(rank, int(moved.sum()))
-        return Scatter(min(rank, max(ranks)), free_shape, samples[int(np.argmax(ranks))])
+        return Scatter(min(rank, max(ranks)), free_shape, samples[int(np.argmax(ranks))], movable)

@@ -11,7 +11,7 @@ import param
 import uqcore
 from uqcore import Array, Caution, Context, Draws, Posterior, RunError, Samples, Scatter, StepResult, StudyError
 from uqcore_calibration import _figures
-from uqcore_calibration._checks import at_bounds, misfit, simulation_errors
+from uqcore_calibration._checks import at_bounds, misfit, repeated_values, simulation_errors
 from uqcore_calibration._likelihood import Scores, guided_kernel
 from uqcore_calibration._simulation import Experiment
 from uqcore_calibration._width import tune_width
@@ -46,6 +46,11 @@ class Calibrate(uqcore.Step):
             raise StudyError(
                 "no input scatters and the data have no noise, so nothing can explain a difference between tests.",
                 "Give an input a distribution, or give `noise` under [data].",
+            )
+        if len(observed) > 1 and not np.ptp(observed, axis=0).any() and not space.noise and self.metric.width is None:
+            raise StudyError(
+                f"all {len(observed)} tests gave the same result, so they show no scatter to calibrate on.",
+                "Record more digits, or give the instrument's resolution as `noise` under [data].",
             )
         with uqcore.located("metric"):
             self.metric.prepare(observed, Scatter(rank or None))
@@ -102,9 +107,11 @@ class Calibrate(uqcore.Step):
         summary |= _evidence(context, draws, evidence_shift)
         summary |= {"matched_outputs": experiment.outputs, "specimens": len(observed), "unknowns": unknowns}
         summary["derived"] = [name for name in unknowns if name not in context.space.unknowns]
+        fresh, _ = experiment.simulate(checked, context.rng.standard_normal((len(checked), 1, experiment.dim)))
         warnings = [
             *context.observations.warnings,
             *misfit(context, experiment, posterior),
+            *repeated_values(experiment, fresh[:, 0]),
             *at_bounds(context, posterior),
             *(draws.warnings or _too_few_draws(effective)),
             *_too_few_samples(shifts, list(unknowns), m),

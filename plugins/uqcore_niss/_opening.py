@@ -1,12 +1,11 @@
 """The first runs of the sample, made once for all the requirements of a step."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtri
 
-from uqcore import Array, FailureProblem, Knowledge, Model, sobol_points
+from uqcore import Array, FailureProblem, Knowledge, sobol_points
 from uqcore_niss._axes import Axes
 from uqcore_niss._design import Design
 from uqcore_niss._sample import REPLICATES, Counting, limit_state_of
@@ -24,10 +23,6 @@ class _Opening:
     served: set[tuple[tuple[str, ...], bool]]
 
 
-# It goes when the model does. Only a call with the same generator gets it, so a seed still fixes the result.
-_LATEST: WeakKeyDictionary[Model, _Opening] = WeakKeyDictionary()
-
-
 def open_sample(
     problem: FailureProblem, axes: Axes, local: bool, most_runs: int, rng: np.random.Generator
 ) -> tuple[Design, Counting]:
@@ -35,7 +30,7 @@ def open_sample(
     each = min(_RUNS, most_runs) // REPLICATES
     purpose = problem.knowledge, rng, local, each
     question = tuple(condition.text for condition in problem.conditions.values()), problem.crashes_fail
-    opening = _LATEST.get(problem.model)
+    opening = problem.shared.get(_Opening)
     if opening is None or opening.purpose != purpose or question in opening.served:
         opening = _Opening(purpose, Design(axes, local, rng), [], [], set())
     design = opening.design
@@ -54,5 +49,5 @@ def open_sample(
         margins = [condition.margin(opening.values[number]) for condition in problem.conditions.values()]
         counting.record(number, opening.scores[number], problem.worst(np.column_stack(margins)))
     opening.served.add(question)
-    _LATEST[problem.model] = opening
+    problem.shared[_Opening] = opening
     return design, counting

@@ -11,6 +11,7 @@ from uqcore_staircase._canonical import next_range
 from uqcore_staircase._heights import BINS, COSTS, SOLVERS, heights
 
 _MOMENTS = ("mean", "variance", "m3", "m4")
+_CROWDED = 0.45  # the mass in one bin; a normal whose sd is one bin has 0.38
 
 
 class Staircase(Marginal):
@@ -91,6 +92,12 @@ class Staircase(Marginal):
 
     def derived(self, p: Parameters) -> Parameters:
         return {"skewness": p["m3"] / p["variance"] ** 1.5, "kurtosis": p["m4"] / p["variance"] ** 2}
+
+    def doubt(self, p: Parameters) -> str:
+        step = (self.support[1] - self.support[0]) / self.bins
+        if np.median(p["heights"].max(axis=1)) * step < _CROWDED:
+            return ""
+        return f"it is too narrow for its bins of {step:.3g}, which set its scatter. Narrow `support`, or raise `bins`."
 
     def _quantiles(self, points: Array, p: Parameters, scores: bool) -> Array:
         from uqcore_staircase._sampling import NORMAL_CDF, quantiles

@@ -19,15 +19,19 @@ from uqcore_synthetic._rows import (
 )
 
 _ROOT_HALF = math.sqrt(0.5)
+# A feature that the earlier ones all but fix, as the square of a two-valued output is, has errors of second order.
+_LEAST_OWN_SHARE = 0.2
+# Standard errors beyond which a residual is a misfit. Rescaling it would reward whatever inflates its variance.
+_MISFIT = 9.0
 
 
 @kernel
 def _factor_covariance(rows: Array, count: int, floor: float, factor: Array) -> None:
-    """The Cholesky factor of the products of the first `count` rows, with no variance left under `floor`."""
+    """The Cholesky factor of the products of the first `count` rows, each leaving at least the share `floor`."""
     for i in range(count):
         for j in range(i + 1):
             entry = dot(rows[i], rows[j])
-            least = floor + 1e-12 * entry
+            least = floor * max(entry, 1.0)
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
             factor[i, j] = math.sqrt(max(entry, least)) if i == j else entry / factor[j, j]
@@ -56,9 +60,9 @@ def _log_diagonal(factor: Array, count: int) -> float:
 @kernel
 def log_likelihoods(
     start: int, stop: int, simulated: Array, powers: Array, axes: Array, centre: Array, knees: Array, root: Array,
-    n: int, corrected: int, ranges: Array, shapes: Array, out: Array,
+    n: int, corrected: int, ranges: Array, shapes: Array, out: Array, means: Array,
 ) -> None:  # fmt: skip
-    """Fill `out` for samples `(d, batch, m)`, but for a constant.
+    """Fill `out` for samples `(d, batch, m)`, but for a constant, and `means` with the transformed outputs' means.
 
     On the `axes` `(d, k)` the transformed data have mean `centre` and covariance `root root'`. The first `corrected`
     axes allow for a simulation that is not normal; `root` is then the identity. On as many axes as use them, `ranges`
@@ -75,6 +79,7 @@ def log_likelihoods(
         w.fill(0.0)
         for output in range(d):
             power_transform(simulated[output, row], powers[output], column)
+            means[row, output] = column.mean()
             for i in range(k):
                 add(w[i], axes[output, i], column)
         # A density is its weighted form times the mean weight, wherever the weight is 1, as it is at the data.
@@ -103,29 +108,26 @@ def log_likelihoods(
             deviance += _solve(factor, k, ratio[j])
 
         # That deviance is the squared length of `residual`, which is rescaled by the features' own covariance.
-        place = 0
+        place = corrected
         for i in range(corrected):
             for j in range(i):
                 add(w[i], -factor[i, j], w[j])
             shift_and_scale(w[i], 0.0, 1 / factor[i, i])
-            own, t = w[i], ratio[i, i]
-            for j in range(i + 2):
-                feature, other = features[place], w[min(j, i)]
-                if j < i:
-                    residual[place] = ratio[j, i]
-                    multiply(own, other, feature)
-                elif j == i:
-                    residual[place] = math.copysign(math.sqrt(max(t * t - 1 - 2 * math.log(t), 0.0)), t - 1)
-                    for s in range(m):
-                        feature[s] = (own[s] * own[s] - 1) * _ROOT_HALF
-                else:
-                    residual[place] = offset[i]
-                    for s in range(m):
-                        feature[s] = own[s]
-                deviance -= residual[place] ** 2
-                place += 1
+            own, t, first = w[i], ratio[i, i], features[i]
+            residual[i] = offset[i]
+            for j in range(i):
+                residual[place + j] = ratio[j, i]
+                multiply(own, w[j], features[place + j])
+            place += i + 1
+            square = features[place - 1]
+            residual[place - 1] = math.copysign(math.sqrt(max(t * t - 1 - 2 * math.log(t), 0.0)), t - 1)
+            for s in range(m):
+                first[s], square[s] = own[s], (own[s] * own[s] - 1) * _ROOT_HALF
+        for place in range(moments):
+            residual[place] /= 1 + (n * residual[place] ** 2 / _MISFIT**2) ** 4
+            deviance -= residual[place] ** 2
         for place in range(count):
             weigh(features[place], roots)
-        _factor_covariance(features, count, 1e-3, spread)
+        _factor_covariance(features, count, _LEAST_OWN_SHARE, spread)
         deviance += _solve(spread, count, residual)
         out[row] = n * (math.log(inside) - 0.5 * deviance) - _log_diagonal(spread, count)

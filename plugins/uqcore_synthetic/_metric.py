@@ -9,6 +9,7 @@ from uqcore_synthetic._power import fit_power
 
 _MOST_CORRECTED_AXES = 6
 _SPECIMENS_FOR_SHAPE = 30
+_WIDE_VARIANCE, _THINNEST_VARIANCE = 0.25, 1e-4  # of the standardised outputs
 
 
 class Synthetic(Metric):
@@ -36,6 +37,30 @@ class Synthetic(Metric):
 
 def _feature_count(axes: int) -> int:
     return axes * (axes + 3) // 2
+
+
+class _OtherMeans:
+    """The means along the directions that were dropped: where the data are wide, or all if a constant moves them.
+
+    A model seldom passes exactly through thin data, so these have heavy tails and cannot outweigh the rest.
+    """
+
+    def __init__(self, normal: Array, kept_axes: Array, movable: bool) -> None:
+        scales = column_scales(normal)
+        variances, axes = np.linalg.eigh(np.cov(normal / scales, rowvar=False, bias=True))
+        dropped = np.arange(len(variances)) < len(variances) - kept_axes.shape[1]
+        used = dropped & (movable | (variances > _WIDE_VARIANCE))
+        self.count = int(used.sum())
+        self._axes, self._mean = axes[:, used] / scales[:, None], normal.mean(axis=0)
+        self._errors = np.sqrt((np.maximum(variances[used], 0) + _THINNEST_VARIANCE) / len(normal))
+
+    def log_likelihood(self, means: Array) -> Array:
+        """Student's t with three degrees of freedom."""
+        with np.errstate(all="ignore"):
+            scores = (means - self._mean) @ self._axes / self._errors
+            return (math.log(2 / math.pi / math.sqrt(3)) - np.log(self._errors) - 2 * np.log1p(scores**2 / 3)).sum(
+                axis=1
+            )
 
 
 class _Prepared:
@@ -79,19 +104,23 @@ class _Prepared:
         # With these terms the likelihood is the density of the data in their own units, so the evidence is too.
         volume = np.linalg.slogdet(axes.T @ axes)[1] / 2 - kept / 2 * math.log(2 * math.pi)
         self._constant = n * volume + transform.log_slopes(observed).sum() * kept / d
+        self._others = _OtherMeans(normal, axes, scatter.movable) if spanned and kept < d else None
         self.notes: tuple[str, ...] = ()
         if kept < d:
+            rest = " Of the others, only means are compared." if self._others and self._others.count else ""
             self.notes = (
                 f"The model scatters in only {kept} direction{'s' * (kept > 1)}, so the {d} outputs were reduced to "
-                f"{kept} principal component{'s' * (kept > 1)}. Give `noise` under [data] to use them all.",
+                f"{kept} principal component{'s' * (kept > 1)}.{rest} Give `noise` under [data] to use them all.",
             )
 
     def log_likelihood(self, simulated: Array) -> Array:
         from uqcore_synthetic._likelihood import log_likelihoods
 
         by_output = np.require(np.moveaxis(simulated, 2, 0), float, ["C", "W"])
-        values = np.empty(len(simulated))
-        in_threads(log_likelihoods, len(values), by_output[:, :1].size, by_output, *self._settings, values)
+        values, means = np.empty(len(simulated)), np.empty((len(simulated), len(by_output)))
+        in_threads(log_likelihoods, len(values), by_output[:, :1].size, by_output, *self._settings, values, means)
+        if self._others:
+            values += self._others.log_likelihood(means)
         return np.where(np.isfinite(values), values + self._constant, -np.inf)
 
     def distance(self, simulated: Array) -> Array:

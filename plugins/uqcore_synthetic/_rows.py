@@ -6,6 +6,7 @@ from uqcore import Array, kernel
 from uqcore_synthetic._elementary import exp, log
 
 _FADE = 0.2  # sd beyond the data at which a simulated value's weight has halved
+_BULK = 6.6  # 3.5 sd of a normal sample, in units of the geometric mean of its sizes
 _LEAST_WEIGHT = 0.02  # keeps the likelihood smooth where most of the sample is beyond the data
 
 
@@ -102,7 +103,14 @@ def power_transform(y: Array, settings: Array, out: Array) -> None:
 
 @kernel
 def rein_in(axis: Array, centre: float, knee: float) -> None:
-    """Beyond `knee` from the data's centre, grow like a logarithm, so that no few outliers set the moments."""
+    """Beyond `knee` from the data's centre, grow like a logarithm, so that no few outliers set the moments.
+
+    The knee moves out for a sample that is wide as a whole, which must not be made to look narrow.
+    """
+    total = 0.0
+    for i in range(len(axis)):
+        total += log(abs(axis[i] - centre) + 1e-3)
+    knee = max(knee, _BULK * math.exp(total / len(axis)))
     for i in range(len(axis)):
         away = axis[i] - centre
         beyond = max(abs(away) - knee, 0.0)

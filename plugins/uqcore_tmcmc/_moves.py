@@ -88,3 +88,13 @@ def memory(before: Array, after: Array) -> float:
     spread = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
     correlations = (before * after).sum(axis=0)[spread > 0] / spread[spread > 0]
     return float(correlations.max() - np.sqrt(np.log(before.shape[1]) / len(before))) if len(correlations) else 1.0
+
+
+def is_climbing(before: Array, after: Array) -> bool:
+    """Whether the log likelihoods have risen by more than chance, as they do while particles lag behind their target.
+
+    The start was resampled, so the rises are worth about half as many independent ones.
+    """
+    low, high = np.quantile(np.concatenate([before, after]), [0.02, 0.98])
+    rise = np.clip(after, low, high) - np.clip(before, low, high)
+    return bool(rise.mean() > 2.5 * rise.std() * math.sqrt(2 / len(rise)))

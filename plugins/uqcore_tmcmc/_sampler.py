@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from uqcore import Array, Caution, Draws, RunError, Sampler, Target, normalised_weights, resample, sobol_points
 from uqcore_tmcmc._evidence import bridge
 from uqcore_tmcmc._mixture import Mixture, fit_mixture
-from uqcore_tmcmc._moves import draw_reference, is_remote, memory, propose, reference_log_density, wander
+from uqcore_tmcmc._moves import draw_reference, is_climbing, is_remote, memory, propose, reference_log_density, wander
 from uqcore_tmcmc._tempering import next_step
 
 _ACCEPTANCE = 0.35
@@ -114,7 +114,7 @@ class Tmcmc(Sampler):
                 metropolis(remote[stays], points[stays], 0.0)
 
         goal = _MEMORY_AT_THE_END if exponent == 1 else _MEMORY_ON_THE_WAY
-        step, left = stage.step, 1.0
+        step, left, since = stage.step, 1.0, 0
         for move in range(1, (self.moves or _MOST_MOVES * (2 if exponent == 1 else 1)) + 1):
             if target.calls + count > limit:
                 return None
@@ -124,15 +124,25 @@ class Tmcmc(Sampler):
             if not jumped.all():
                 step = min(1.0, max(1e-6, step * math.exp(2 * (accepted[~jumped].mean() - _ACCEPTANCE))))
             left = memory(start, np.column_stack([z, log_likelihood]))
-            if self.moves is None and move >= 2 and left < goal:
+            forgotten = self.moves is None and move >= since + 2 and left < goal
+            if is_climbing(start[:, -1], log_likelihood):
+                left = 1.0
+                if forgotten:  # they have left their start behind, but have not arrived: start again from here
+                    start, since, mixtures = np.column_stack([z, log_likelihood]), move, _fit_halves(z)
+            elif forgotten:
                 break
             if self.moves is None and move % 10 == 0:  # slow mixing: by now the particles show the shape better
-                mixtures = [fit_mixture(z[half], np.ones(count)[half]) for half in halves[::-1]]
+                mixtures = _fit_halves(z)
         return _Stage(z, log_likelihood, stage.number + 1, exponent, step, left)
 
 
 def _halves(count: int) -> tuple[slice, slice]:
     return slice(count // 2), slice(count // 2, None)
+
+
+def _fit_halves(z: Array) -> list[Mixture]:
+    """For each half of equally weighted particles, a mixture fitted to the other half."""
+    return [fit_mixture(z[half], np.ones(len(z))[half]) for half in _halves(len(z))[::-1]]
 
 
 def _from_prior(target: Target, rng: np.random.Generator, count: int, limit: int) -> _Stage:
@@ -182,10 +192,8 @@ def _evidence(stage: _Stage, target: Target, rng: np.random.Generator) -> tuple[
         log_prior = -0.5 * (z**2).sum(axis=1) - target.dim / 2 * math.log(2 * math.pi)
         return log_likelihood + log_prior - reference_log_density(z, mixture)
 
-    halves = _halves(len(stage.z))
     at_posterior, at_reference = [], []
-    for half, other in (halves, halves[::-1]):
-        mixture = fit_mixture(stage.z[other], np.ones(len(stage.z))[other])
+    for half, mixture in zip(_halves(len(stage.z)), _fit_halves(stage.z), strict=True):
         fresh = draw_reference(len(stage.z[half]), mixture, rng)
         at_posterior.append(log_ratio(stage.z[half], stage.log_likelihood[half], mixture))
         at_reference.append(log_ratio(fresh, target.log_likelihood(ndtr(fresh)), mixture))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import uqcore
 from known_bounds import constant, normal
+from studies import direct_study
 from uqcore import Condition, Formula, StudyError
 
 SIZES = {"a": 1, "b": 1, "v": 3}
@@ -101,3 +102,10 @@ def test_one_inequality_keeps_its_units():
 def test_mean_on_failure_scales_the_conditional_mean():
     mean, error = uqcore.mean_on_failure(np.full(100, 2.0), 0.1, 0.01)
     assert (mean, error) == pytest.approx((0.2, 0.02))
+
+
+def test_a_failure_that_names_nothing_is_refused_before_any_run():
+    study = direct_study()
+    study.steps.append({"type": "reliability", "failure": "1 > 0"})
+    with pytest.raises(StudyError, match="names no input or output"):
+        study.check()

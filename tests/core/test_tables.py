@@ -73,7 +73,7 @@ def test_one_column_with_decimal_commas(tmp_path):
     assert observe(tmp_path, "a\n1,5\n2,25\n").values.tolist() == [[1.5], [2.25]]
 
 
-finite = st.floats(allow_nan=False, allow_infinity=False)
+finite = st.floats(-1e149, 1e149)
 
 
 @given(st.lists(st.tuples(finite, finite), min_size=1, max_size=5), st.sampled_from(",;\t|"))

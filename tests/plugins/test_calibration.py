@@ -202,3 +202,51 @@ def test_a_plugin_that_returns_the_wrong_shape_is_named():
         direct_study(metric=Scalar()).run()
     with pytest.raises(uqcore.RunError, match=r"'flat'.*\(count, 2\)"):
         direct_study(sampler=Flat()).run()
+
+
+def two_outputs(formulas, noise=None):
+    """Tests without measurement error of a model with one scattering input and one unknown constant, which is 1."""
+    study = direct_study(model={"type": "formula", "outputs": formulas}, noise=noise)
+    study.inputs["b"] = {"type": "constant", "value": [-5, 5]}
+    study.data.table["z"] = uqcore.Formula(formulas["z"], {"x": 1, "b": 1})(
+        {"x": stiffnesses(), "b": np.ones(40)}
+    ).round(4)
+    return study
+
+
+@pytest.mark.parametrize("noise", [None, 0.01, [0.002, 0.1]])
+@pytest.mark.parametrize("second", ["x + b", "sqrt(abs(x)) + b"])
+def test_data_thinner_than_the_noise_or_without_any_still_fix_every_unknown(exact, second, noise):
+    unknowns = calibrated(two_outputs({"y": "x", "z": second}, noise))["unknowns"]
+    for name, expected in exact[0].items():
+        assert unknowns[name]["mean"] == pytest.approx(expected["mean"], abs=0.5 * expected["sd"])
+        assert 0.75 < unknowns[name]["sd"] / expected["sd"] < 1.4
+    assert unknowns["b.value"]["q025"] < 1 < unknowns["b.value"]["q975"] < 1.02
+
+
+def test_a_pass_or_fail_output_is_flagged_and_not_overconfident():
+    study = direct_study([0.0, 1.0] * 25, model={"type": "formula", "outputs": {"y": "x > 0"}})
+    study.inputs["x"] = {"type": "normal", "mean": [-3, 3], "std": 1}
+    summary = calibrated(study)
+    assert codes(summary) == ["discrete-output"]
+    binomial_sd = (0.25 / 50) ** 0.5 / stats.norm.pdf(0)
+    assert 0.75 < summary["unknowns"]["x.mean"]["sd"] / binomial_sd < 1.4
+    study.data.table["y"] = 0.0
+    with pytest.raises(uqcore.StudyError, match="same result"):
+        study.check()
+
+
+@pytest.mark.parametrize(("values", "widest"), [([4.0, 4.1, 4.3], 3), (stiffnesses(), 1e6)], ids=["3 tests", "vague"])
+def test_a_prior_far_wider_than_the_data_gives_the_closed_form(values, widest):
+    """With flat priors, the sum of squares over the variance is chi-squared with n - 2 degrees of freedom."""
+    inputs = {"x": {"type": "normal", "mean": [4 - 5 * widest, 4 + 5 * widest], "std": [0, widest]}}
+    summary = calibrated(direct_study(values, inputs=inputs))
+    squares, chi2 = len(values) * np.var(values), stats.chi2(len(values) - 2)
+    level = chi2.sf(squares / summary["unknowns"]["x.std"]["q50"] ** 2) / chi2.sf(squares / widest**2)
+    assert level == pytest.approx(0.5, abs=4 * 0.5 / summary["effective_draws"] ** 0.5)
+
+
+def test_a_staircase_with_bins_wider_than_the_scatter_is_flagged():
+    values = np.random.default_rng(0).normal(4, 0.02, 40)
+    summary = calibrated(direct_study(values, inputs={"x": Staircase(support=(0, 10))}, sampler=FEW))
+    assert any("Narrow `support`" in warning["message"] for warning in summary["warnings"])

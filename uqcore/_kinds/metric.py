@@ -22,6 +22,8 @@ class Scatter:
     """Whether some input's shape is unknown."""
     example: Array | None = None
     """A sample `(m, d)` from the prior, for data too few to show their own directions."""
+    movable: bool = False
+    """Whether an unknown constant can move them in directions in which they do not vary."""
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,10 @@ class Marginal(UncertaintyModel):
         x = self.from_normal(z, p)
         return x, x
 
+    def doubt(self, p: Parameters) -> str:
+        """For draws from a posterior: how a setting of this input limits the answer, and the remedy, if it does."""
+        return ""
+
     def for_trial(self) -> "Marginal":
         """An equivalent that starts quickly, for the few trial runs of `check`."""
         return self
