@@ -88,7 +88,7 @@ class Data(Component):
     decimal = param.Selector(
         default=None, objects=[None, ".", ","], precedence=1, doc="The decimal mark, where the file is unclear."
     )
-    sheet = param.String(None, precedence=1, doc="The sheet, in a workbook that has several.")
+    sheet = param.String(None, doc="The sheet, in a workbook that has several.")
 
     def validate(self) -> None:
         if (self.file is None) == (self.table is None):

@@ -74,7 +74,7 @@ def _cell(row: Mapping[str, Any], key: str) -> str:
     error = next((row[name] for name in _error_keys(key) if isinstance(row.get(name), float)), 0.0)
     if not isinstance(value, float) or not 1e-12 * abs(value) < error < math.inf:
         return _rounded(value, None)
-    return f"{_rounded(value, error)} ± {_rounded(error, error, scientific=_is_scientific(value))}"
+    return " ± ".join(_rounded(number, error, scientific=_is_scientific(value)) for number in (value, error))
 
 
 def _is_scientific(value: float) -> bool:

@@ -132,7 +132,7 @@ class Study:
         """Load the model and the data, and check everything that needs no model run."""
         self._build()
         if not self.inputs:
-            raise StudyError("the study has no inputs.", "Add an [inputs.NAME] table for each.", key="inputs")
+            raise StudyError("the study has no inputs.", "Add one for each; in a file, as [inputs.NAME].", key="inputs")
         if not self.steps:
             raise StudyError("the study has no steps.", 'Add [[steps]] with type = "calibrate".', key="steps")
         model, observations, noise = None, None, {}

@@ -38,12 +38,17 @@ class Columns:
     rows: list[str]
 
 
+def _loosely(name: str) -> str:
+    """In any case, and with an underscore for a space, since a formula cannot hold one."""
+    return "_".join(name.casefold().split())
+
+
 def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
-    """The position of each wanted name that the header has: exactly, else without a unit, else in another case."""
+    """The position of each wanted name that the header has: exactly, else without a unit, else loosely."""
     exact = [cell.strip() for cell in header]
     bare = [_UNIT.sub("", cell) for cell in exact]
     found: dict[str, int] = {}
-    for cells, fold in ((exact, str), (bare, str), (bare, str.casefold)):
+    for cells, fold in ((exact, str), (bare, str), (bare, _loosely)):
         for name in wanted:
             places = [i for i, cell in enumerate(cells) if fold(cell) == fold(name) and i not in found.values()]
             if name in found or not places:

@@ -65,6 +65,8 @@ class Quantity(Setting):
             value = value.distribution or (value.low, value.high)
         if isinstance(value, Mapping | Component):
             return self._prior(value)
+        if any(isinstance(end, str) and not end for end in (value if isinstance(value, list) else [value])):
+            raise StudyError("a value is missing.", "Fill it in.")
         if not is_number(value) and not isinstance(value, list | tuple | np.ndarray):
             remedy = "Give a finite number if it is known, a pair [low, high] if it is not, or a table with a prior."
             raise StudyError(f"{brief(value)} is not a number, a pair or a prior.", remedy)

@@ -31,7 +31,9 @@ def workbook_lines(path: Path, sheet: str | None, most_lines: int, limit_mb: int
                     filled[page.title] = lines
                 if len(filled) > 1:
                     names = ", ".join(book.sheetnames)
-                    raise StudyError(f"it has several sheets: {names}.", 'Say which under [data], with sheet = "NAME".')
+                    raise StudyError(
+                        f"it has several sheets: {names}.", 'Name one in the data\'s settings: sheet = "NAME".'
+                    )
     except StudyError:
         raise
     except Exception as error:  # a damaged workbook can raise almost anything

@@ -20,7 +20,7 @@ from uqcore_dashboards._narrowing import Narrowing
 from uqcore_dashboards._results_page import ComparePage, Outcome, ResultsPage
 from uqcore_dashboards._runner import Run
 from uqcore_dashboards._start_page import start_page
-from uqcore_dashboards._widgets import NAVY, button, html, row, settled, stack
+from uqcore_dashboards._widgets import MAX_UPLOAD_MB, NAVY, button, html, row, settled, stack
 
 _START, _DATA, _STUDY, _RESULTS = range(4)
 _TITLES = ("1 Start", "2 Data", "3 Study", "4 Results", "5 Compare")
@@ -48,9 +48,11 @@ class Dashboard:
             stack(html(_html.box("empty", "Open a study under Start first."))) for _ in range(2)
         )
         named = _named(studies)
+        self._back = stack()
         start = start_page(
-            named, self._open, lambda *file: pn.state.execute(partial(self._open_result, *file)), self._refuse
+            named, self._open_study, lambda *file: pn.state.execute(partial(self._open_file, *file)), self._refuse
         )
+        start.insert(1, self._back)
         pages = (start, self._data_tab, self._study_tab, self._results.layout, self._compare.layout)
         self._tabs = pn.Tabs(
             *zip(_TITLES, pages, strict=True),
@@ -66,7 +68,7 @@ class Dashboard:
         self._set_title("")
         self._set_status("Choose where to start")
         for title, load in list(named.items())[:1]:
-            self._open(title, load)
+            self._open_study(title, load)
 
     def close(self) -> None:
         self.cancel()
@@ -88,23 +90,30 @@ class Dashboard:
     def _refuse(self, message: str) -> None:
         self._notice.object = _html.box("mistake", message)
 
-    def _open(self, title: str, load: Callable[[], Study] | None) -> None:
+    def _open_study(self, title: str, load: Callable[[], Study] | None) -> None:
+        self._open(title, lambda: Draft(title, load()) if load else Draft.blank(self._new_folder()))
+
+    def _open(self, title: str, make: Callable[[], Draft]) -> None:
         try:
-            draft = Draft(title, load()) if load else Draft.blank(self._new_folder())
+            draft = make()
             forms = Forms(draft, self._changed)
             self._data, self._compose = DataPage(forms, self._new_folder()), ComposePage(forms)
         except Exception as error:  # a study edited since the server started, or a plugin's fault
             self._refuse(f"{title} cannot be opened. {error}")
             return
+        if self._forms:  # a slip on the Start tab must not cost a visitor's edits
+            left = self._forms.draft
+            self._back.objects = [button(f"Back to {left.title}", partial(self._open, left.title, lambda: left))]
         self._forms, self._notice.object = forms, ""
         self._data_tab.objects, self._study_tab.objects = [self._data.layout], [self._compose.layout]
-        self._tabs.active = _STUDY if load else _DATA
+        self._tabs.active = _STUDY if draft.inputs else _DATA
         self._run_button.disabled = self._run is not None
         self._set_title(draft.title)
         self._changed()
 
     def _changed(self) -> None:
         self._edits += 1
+        self._notice.object = ""
         if self._run is None:
             self._set_status("Changed since the last results" if self._results.has_results else "No results yet")
         if not self._refreshing:
@@ -119,6 +128,7 @@ class Dashboard:
                 seen, forms, data, compose = self._edits, self._forms, self._data, self._compose
                 study, mistakes = forms.draft.build()
                 forms.show(mistakes)
+                compose.allow_saving(study is not None)
                 table = await asyncio.to_thread(data.prepare)
                 if table:
                     data.show(table)
@@ -132,18 +142,23 @@ class Dashboard:
     def _show_verdict(self, mistakes: list[StudyError], lines: Sequence[str] = ()) -> None:
         assert self._forms is not None
         self._forms.show(mistakes)
-        places = ", ".join(dict.fromkeys(self._forms.place(mistake) or "the study" for mistake in mistakes))
+        places = self._places(mistakes)
         self._compose.verdict.object = (
             _html.box("warning", f"Still to mend, as marked: {places}.")
             if mistakes
             else _html.box("sound", " ".join(lines) or "The forms are complete.")
         )
 
+    def _places(self, mistakes: list[StudyError]) -> str:
+        assert self._forms is not None
+        places = (self._forms.place(mistake) or "the study" for mistake in mistakes)
+        return ", ".join(dict.fromkeys("the Data tab" if place.startswith("data") else place for place in places))
+
     def _reject(self, mistakes: list[StudyError]) -> None:
         assert self._forms is not None
         self._show_verdict(mistakes)
         self._tabs.active = _DATA if self._forms.place(mistakes[0]).startswith("data") else _STUDY
-        self._set_status("Mend the marked mistakes first")
+        self._set_status(f"Mend first: {self._places(mistakes)}")
 
     async def _on_run(self, _event: Any) -> None:
         await settled()
@@ -151,10 +166,13 @@ class Dashboard:
             return
         draft, page = self._forms.draft, self._results
         study, mistakes = draft.build()
-        if study is None:
+        edits = self._edits
+        mistakes += (await asyncio.to_thread(draft.check, study))[1]
+        if self._run is not None:  # a second click
+            return
+        if study is None or mistakes:
             self._reject(mistakes)
             return
-        edits = self._edits
         try:
             folder = self._new_folder()
             study.to_zip(folder / "study.zip")
@@ -204,15 +222,17 @@ class Dashboard:
     async def _present(self, outcome: Outcome) -> None:
         await self._results.show(outcome)
         self._compare.keep(outcome)
-        self._tabs.active = _RESULTS
 
-    async def _open_result(self, name: str, content: bytes) -> None:
-        """Only its numbers are read: the study inside could name code on this machine."""
+    async def _open_file(self, name: str, content: bytes) -> None:
+        """Of a result, only the numbers are read: the study inside could name code on this machine."""
+        if content.startswith(b"PK"):
+            self._open(name, partial(Draft.from_archive, name, content, self._new_folder(), MAX_UPLOAD_MB * 2**20))
+            return
         path = self._new_folder() / "result.nc"
         path.write_bytes(content)
         try:
             await self._present(Outcome(name, await asyncio.to_thread(uqcore.load, path), path.parent))
-            self._notice.object = ""
+            self._notice.object, self._tabs.active = "", _RESULTS
         except Exception as error:
             self._refuse(f"{name}: {f'{error.problem} {error.remedy}' if isinstance(error, StudyError) else error}")
 

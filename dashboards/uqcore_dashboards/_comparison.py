@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uqcore import Probabilities, Results, Samples, TextTable, describe, readable
+from uqcore import Probabilities, Results, Samples, StepResult, TextTable, describe, readable
 from uqcore_dashboards import _html, _views
 from uqcore_dashboards._plots import DASHES, SERIES, Figure, density, extent, figure, line
 from uqcore_dashboards._sections import Block
@@ -30,21 +30,19 @@ def comparison(kept: Mapping[str, Results]) -> Iterator[Block]:
         samples = [(label, shape) for label, shape in shapes if isinstance(shape, Samples)]
         for role in ("posterior", "posterior_predictive", "prior_predictive"):
             if chosen := {label: shape for label, shape in samples if shape.role == role}:
-                yield from _overlays(chosen, list(kept))
+                yield from _overlays(chosen, steps, list(kept))
                 break
         if chances := [(label, shape) for label, shape in shapes if isinstance(shape, Probabilities)]:
             names = [f"{label}: {row}" for label, shape in chances for row in shape.names]
             fields = ("estimate", "standard_error", "lower", "upper", "confidence_limit")
             columns = (np.concatenate([getattr(shape, field) for _, shape in chances]) for field in fields)
             bases = {shape.basis for _, shape in chances}
-            yield [
-                _views.probabilities(
-                    Probabilities(chances[0][1].title, names, bases.pop() if len(bases) == 1 else "box", *columns)
-                )
-            ]
+            together = Probabilities(chances[0][1].title, names, bases.pop() if len(bases) == 1 else "box", *columns)
+            yield [_views.probabilities(together)]
+            yield _views.as_table(together)
 
 
-def _overlays(samples: Mapping[str, Samples], labels: list[str]) -> Iterator[Block]:
+def _overlays(samples: Mapping[str, Samples], steps: Mapping[str, StepResult], labels: list[str]) -> Iterator[Block]:
     figures: list[Figure] = []
     rows = {}
     for name in list(dict.fromkeys(name for shape in samples.values() for name in shape.names))[: _views.MOST_PANELS]:
@@ -56,7 +54,9 @@ def _overlays(samples: Mapping[str, Samples], labels: list[str]) -> Iterator[Blo
             k = labels.index(label)
             x, y = density(*pair, (np.min(ends), np.max(ends)))
             layers.append(line(x, y, SERIES[k % len(SERIES)], label, DASHES[k % len(DASHES)]))
-            rows[f"{name}, {label}"] = describe(*pair)
+            # The summary rests on more draws than the shape keeps.
+            tables = (table for table in steps[label].summary.values() if isinstance(table, dict))
+            rows[f"{name}, {label}"] = next((table[name] for table in tables if name in table), None) or describe(*pair)
         figures.append(figure("", layers, name, "density", ylim=(0, None)))
     yield figures
     yield _html.table(TextTable.of("", rows))

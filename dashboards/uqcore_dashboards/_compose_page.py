@@ -1,8 +1,11 @@
 """The model, the inputs, their dependence and the steps."""
 
 import copy
-from collections.abc import Callable
+import io
+import tempfile
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import panel as pn
@@ -29,6 +32,9 @@ class ComposePage:
         self._previews: dict[str, Any] = {}
         self._previewed: dict[str, Spec] = {}
         self.verdict = html(margin=(8, 10, 0, 10))
+        self._download = pn.widgets.FileDownload(
+            callback=self._archive, filename="study.zip", label="Save study", disabled=True, align="center"
+        )
         seed = pn.widgets.TextInput(label="seed", value=str(self._draft.seed), width=120)
         seed.param.watch(self._set_seed, "value")
         sections = [
@@ -37,7 +43,7 @@ class ComposePage:
             for item in (html(_html.tag("h2", title) + _html.box("hint", hint)), self._parts[title])
         ]
         self.layout = stack(
-            self.verdict,
+            row(self.verdict, self._download),
             forms.slot(""),
             *sections,
             html(_html.tag("h2", "Settings")),
@@ -46,6 +52,17 @@ class ComposePage:
             folded("Plugins for this study", self._plugin_switches),
         )
         self._fill_all()
+
+    def allow_saving(self, allowed: bool) -> None:
+        self._download.disabled = not allowed
+
+    def _archive(self) -> io.BytesIO:
+        study, mistakes = self._draft.build()
+        if study is None:
+            raise mistakes[0]
+        with tempfile.TemporaryDirectory() as folder:
+            study.to_zip(Path(folder, "study.zip"))
+            return io.BytesIO(Path(folder, "study.zip").read_bytes())
 
     def _fill_all(self) -> None:
         model = self._draft.model
@@ -78,6 +95,7 @@ class ComposePage:
             refusal.object = ""
             self._forms.changed()
 
+        name.param.watch(lambda _: pn.state.execute(add), "enter_pressed")
         adder = row(name, button("Add input", add, align="end"))
         self._parts["Inputs"].objects = [cards, adder, refusal, self._forms.slot("inputs")]
 
@@ -95,12 +113,13 @@ class ComposePage:
         whole = card(heading, row(form, self._previews[name]))
         return whole
 
-    def _first(self, kind: type[uqcore.Component]) -> Spec:
-        choices = self._draft.choices(kind) or list(uqcore.registry().groups[kind.group].values())
-        return {"type": choices[0].key}
+    def _first(self, kind: type[uqcore.Component], taken: Sequence[str] = ()) -> Spec:
+        keys = [each.key for each in self._draft.choices(kind)] or list(uqcore.registry().groups[kind.group])
+        return {"type": next((key for key in keys if key not in taken), keys[0])}
 
     def _fill_list(self, title: str, kind: type[uqcore.Component], specs: list[Spec]) -> None:
         key, noun = title.lower(), title.lower().removesuffix("s")
+        added = stack()
 
         def edit(change: Callable[[], Any]) -> None:
             change()
@@ -110,16 +129,28 @@ class ComposePage:
         def swap(index: int) -> None:
             specs[index - 1], specs[index] = specs[index], specs[index - 1]
 
-        self._forms.forget(key)
-        cards = []
-        for index, spec in enumerate(specs):
+        def form(index: int) -> Any:
             actions = [button(f"Remove {noun} {index + 1}", partial(edit, partial(specs.pop, index)), margin=0)]
             if index and kind is uqcore.Step:
                 actions.insert(0, button("Move up", partial(edit, partial(swap, index)), margin=(0, 6)))
             heading = html(_html.tag("h3", f"{noun.capitalize()} {index + 1}"), margin=(-8, 10, 0, 10))
-            cards.append(card(row(heading, *actions), self._forms.component(kind, spec, f"{key}[{index + 1}]")))
-        adder = button(f"Add {noun}", partial(edit, lambda: specs.append(self._first(kind))))
-        self._parts[title].objects = [*cards, adder, self._forms.slot(key)]
+            return card(row(heading, *actions), self._forms.component(kind, specs[index], f"{key}[{index + 1}]"))
+
+        def add() -> None:
+            # Into an empty place of its own: redrawing the others would scroll the page.
+            nonlocal added
+            specs.append(self._first(kind, [spec["type"] for spec in specs if kind is uqcore.Step]))
+            place, added = added, stack()
+            place.objects = [form(len(specs) - 1), added]
+            self._forms.changed()
+
+        self._forms.forget(key)
+        self._parts[title].objects = [
+            *map(form, range(len(specs))),
+            added,
+            button(f"Add {noun}", add),
+            self._forms.slot(key),
+        ]
 
     def _plugin_switches(self) -> list[Any]:
         offered: dict[str, list[str]] = {}

@@ -29,7 +29,8 @@ class DataPage:
         self._shown: object = None
         self._remove = button("Remove the table", self._clear)
         hint = _html.box(
-            "hint", f"CSV, other delimited text or .xlsx, up to {MAX_UPLOAD_MB} MB. Name each column after an output."
+            "hint",
+            f"CSV or .xlsx, up to {MAX_UPLOAD_MB} MB. Columns match outputs by name; a space matches _.",
         )
         upload = Upload(self._receive, self._refuse, text="Upload a table", accept=".csv,.tsv,.txt,.dat,.xlsx")
         self.layout = stack(

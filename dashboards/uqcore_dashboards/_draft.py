@@ -1,7 +1,9 @@
 """The study that one visitor is editing, and the rules on what a browser may put in it."""
 
 import copy
+import io
 import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -91,6 +93,23 @@ class Draft:
         draft.steps = [{"type": step.key} for step in draft.choices(uqcore.Step) if step.usual]
         return draft
 
+    @classmethod
+    def from_archive(cls, name: str, content: bytes, folder: Path, limit: int) -> "Draft":
+        """A study that was downloaded earlier. It came from a browser, so nothing that it names is trusted."""
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = {member.filename: member for member in archive.infolist() if member.file_size <= limit}
+            if "study.toml" not in members or members["study.toml"].file_size > 2**20:
+                raise StudyError("it holds no study.toml of up to 1 MB.", "Choose an archive from Save study.")
+            draft = cls(name, Study.from_toml(archive.read("study.toml").decode("utf-8-sig"), folder))
+            draft._trusted.clear()
+            if (table := draft.data.get("file")) in members:
+                settings = dict(draft.data)
+                draft.use_upload(table, archive.read(table), folder)
+                draft.data.update({**settings, "file": draft.data["file"]})
+        if mistakes := draft.build()[1]:
+            raise mistakes[0]
+        return draft
+
     @property
     def folder(self) -> Path:
         return self._base.folder
@@ -112,7 +131,7 @@ class Draft:
 
     def use_upload(self, name: str, content: bytes, scratch: Path) -> None:
         """Keep an uploaded table under a name of our own: the browser's is only ever shown."""
-        stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-")[:40]
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-").removeprefix("data-")[:40]
         path = scratch / f"data-{stem}{'.xlsx' if content.startswith(b'PK') else '.csv'}"
         path.write_bytes(content)
         self._trusted.add(str(path))

@@ -120,7 +120,7 @@ class Forms:
         default = component.key if name == "name" else kind.default
 
         def store(value: Any) -> None:
-            if value in (None, "", []):
+            if value is None or (value in ("", []) and not isinstance(kind, uqcore.Quantity)):
                 spec.pop(name, None)
             else:
                 spec[name] = value
@@ -191,7 +191,7 @@ class Forms:
         def read(event: Any) -> None:
             if event.obj is mode:
                 arrange()
-            pair = [_entries.number(low.value), _entries.number(high.value)] if low.value or high.value else None
+            pair = [_entries.number(low.value), _entries.number(high.value)]
             values = {
                 _KNOWN: _entries.number(single.value),
                 _UNKNOWN: pair,
@@ -222,8 +222,9 @@ def _widget(kind: Any, name: str, value: Any, default: Any) -> tuple[Any, Callab
     if isinstance(kind, param.Boolean):
         return pn.widgets.Checkbox(label=name, value=bool(current), width=315, margin=(14, 5, 3, 10)), bool
     if isinstance(kind, param.Selector) and not isinstance(kind, param.ListSelector):
-        options = {"automatic" if choice is None else str(choice): choice for choice in kind.objects}
-        return pn.widgets.Select(label=name, options=options, value=current, width=315, **_FIELD), lambda choice: choice
+        labels = {"automatic" if choice is None else str(choice): choice for choice in kind.objects}
+        shown = next((label for label, choice in labels.items() if choice == current), None)
+        return pn.widgets.Select(label=name, options=list(labels), value=shown, width=315, **_FIELD), labels.get
     readers = ((param.Number, _entries.number), (param.String, str), (uqcore.Names, _entries.names))
     for parameter_type, read in readers:
         if isinstance(kind, parameter_type):

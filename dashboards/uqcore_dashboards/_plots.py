@@ -8,7 +8,7 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, FixedTicker
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, FixedTicker, LogAxis
 
 from uqcore import Array, weighted_quantiles
 from uqcore_dashboards._html import without_tex
@@ -27,6 +27,7 @@ if (Math.abs(tick) < 1e-10 * largest) return "0"
 if (largest >= 1e7 || largest < 1e-3) return Number(tick.toPrecision(10)).toExponential().replace("+", "")
 return largest >= 1e4 ? short(tick / 1000) + "k" : short(tick)
 """
+_LOG_TICKS = "const x = Number(tick.toPrecision(3)); return x < 1e-3 || x > 1e5 ? x.toExponential() : String(x)"
 _STORE = threading.Lock()  # HoloViews keeps all options in one global store
 
 
@@ -133,8 +134,25 @@ def _polish(model: Any) -> None:
         axis.ticker.desired_num_ticks = 4 if model.width < 400 else 6
         if isinstance(axis.formatter, BasicTickFormatter):
             axis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)
+    for axis, span in ((model.xaxis[0], model.x_range), (model.yaxis[0], model.y_range)):
+        if isinstance(axis, LogAxis) and span.start > 0:
+            axis.update(
+                ticker=FixedTicker(ticks=_log_ticks(span.start, span.end)),
+                formatter=CustomJSTickFormatter(code=_LOG_TICKS),
+            )
     for legend in model.legend:
         legend.update(
             label_text_font_size="11px", border_line_alpha=0, padding=0, margin=2, spacing=10, location="left"
         )
         legend.update(glyph_height=12, glyph_width=22, label_height=12)
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    """The coarsest round values of which three fit. Bokeh's own ticks mislabel a range of a few decades."""
+    decades = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+    for factors in ([1], [1, 3], [1, 2, 5], np.arange(1, 10), np.arange(1, 10, 0.2)):
+        ticks = np.outer(10**decades, factors).ravel()
+        ticks = ticks[(ticks >= low * 0.999) & (ticks <= high * 1.001)]
+        if len(ticks) >= 3:
+            break
+    return ticks[:: 1 + len(ticks) // 10].tolist() or [low, high]

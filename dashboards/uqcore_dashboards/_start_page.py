@@ -14,7 +14,7 @@ from uqcore_dashboards._widgets import MAX_UPLOAD_MB, Upload, button, card, html
 def start_page(
     named: Mapping[str, Callable[[], uqcore.Study]],
     open_study: Callable[[str, Callable[[], uqcore.Study] | None], None],
-    open_result: Callable[[str, bytes], Any],
+    open_file: Callable[[str, bytes], Any],
     refuse: Callable[[str], None],
 ) -> Any:
     def entry(title: str, doc: str, load: Callable[[], uqcore.Study]) -> Any:
@@ -35,10 +35,10 @@ def start_page(
     )
     saved = card(
         html(
-            _html.tag("h3", "A saved result")
-            + _html.tag("p", f"Look at a result file of up to {MAX_UPLOAD_MB} MB, or compare it with others.")
+            _html.tag("h3", "Saved work")
+            + _html.tag("p", f"A result (.nc) or a study (.zip), of up to {MAX_UPLOAD_MB} MB.")
         ),
-        Upload(open_result, refuse, text="Open a result file", accept=".nc"),
+        Upload(open_file, refuse, text="Open a file", accept=".nc,.zip"),
     )
     intro = (
         "uqcore finds which input distributions explain the scatter in your tests, bounds the probability of failure, "

@@ -113,14 +113,14 @@ def _envelope(shape: Envelope) -> Figure:
     ]
     for level, group in enumerate(groups):
         for renderer in group:
-            renderer.visible = level == count // 2
+            renderer.visible = level == 0
     titles = [_html.without_tex(f"{shape.level_name} = {level:g}") for level in shape.levels]
     slider = Slider(
         start=0,
         end=count - 1,
         step=1,
-        value=count // 2,
-        title=titles[count // 2],
+        value=0,
+        title=titles[0],
         show_value=False,
         width=220,
         margin=(0, 0, 10, 60),

@@ -85,7 +85,7 @@ class Design(uqcore.Step):
             summary["risk"] = self._risk(context, problem, variables, (cautious.x, found.x), deciding, bounds)
             warnings += [each for each in deciding.warnings if each not in warnings]
         warnings += [*unmet(self.limit, found, deciding), *disagreement(found, deciding), *unfinished(search, found)]
-        notes = [*bounds.notes, *_at_ends(variables, found.x)]
+        notes = [*bounds.notes, *_at_ends(variables, found.x), "Any later step uses this design."]
         if self.limit and deciding.upper < self.limit / 2:
             notes.append(
                 "The design is well within the limit. Unless a range, the cost itself or a condition without scatter "

@@ -11,9 +11,13 @@ class _Formulas(Setting):
     __slots__ = ()
 
     def parse(self, value: Any) -> dict[str, str]:
-        if not isinstance(value, Mapping) or not value or not all(isinstance(text, str) for text in value.values()):
+        if (
+            not isinstance(value, Mapping)
+            or not value
+            or not all(type(text) in (str, int, float) for text in value.values())
+        ):
             raise StudyError(f"{brief(value)} is not a table of formulas.", 'Write it like { f = "sqrt(k / m)" }.')
-        return dict(value)
+        return {name: str(text) for name, text in value.items()}
 
 
 class FormulaModel(Simulator):

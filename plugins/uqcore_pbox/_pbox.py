@@ -38,7 +38,8 @@ class PBox(DistributionFree):
     required = ("envelope",)
 
     envelope = _Distributions(
-        doc="A distribution with pairs for parameters, or a list of distributions. The bounds enclose all their CDFs."
+        doc='A distribution with pairs for parameters, like { type = "normal", mean = [0, 1], std = 1 }, or a list of '
+        "distributions. The bounds enclose all their CDFs."
     )
 
     _described = ""

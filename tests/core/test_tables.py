@@ -69,6 +69,10 @@ def test_rows_with_an_empty_cell_are_counted(tmp_path):
         assert "1 of 3 rows" in observed.warnings[0].message
 
 
+def test_a_space_in_a_column_matches_an_underscore_in_an_output(tmp_path):
+    assert observe(tmp_path, "id,Tip deflection (mm)\ns1,4.5\n", ["tip_deflection"]).values.tolist() == [[4.5]]
+
+
 def test_one_column_with_decimal_commas(tmp_path):
     assert observe(tmp_path, "a\n1,5\n2,25\n").values.tolist() == [[1.5], [2.25]]
 

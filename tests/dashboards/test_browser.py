@@ -113,6 +113,16 @@ def test_from_a_spreadsheet_to_failure_bounds_and_the_same_numbers_on_the_comman
     assert json.loads(command("run", tmp_path / "unzipped" / "study.toml", "--json").stdout) == shown
     assert 0 < shown["steps"]["reliability"]["pf"]["lower"] < shown["steps"]["reliability"]["pf"]["upper"] < 0.01
 
+    tab(page, "Start")
+    press(page, "Start a blank study")
+    expect(page.get_by_text("No tests yet")).to_be_visible()
+    tab(page, "Start")
+    expect(page.get_by_role("button", name="Back to New study")).to_be_visible()
+    upload(page, "Open a file", "study.zip", (tmp_path / "study.zip").read_bytes())
+    expect(field(page, "steps.3").get_by_label("failure")).to_have_value("f < 1.2")
+    expect(page.get_by_text("Matched f to the data of 40 specimens")).to_be_visible()
+    assert "study.toml" in zipfile.ZipFile(download(page, "Save study", tmp_path / "again.zip")).namelist()
+
 
 def test_a_plugins_metric_has_a_form_and_is_compared_and_a_failing_one_leaves_the_page_usable(serve, visit, tmp_path):
     install_plugin(tmp_path, "outside", CONTRACT_PLUGIN)
@@ -175,6 +185,9 @@ def test_a_mistake_shows_by_its_field_and_in_that_tab_only(serve, visit, tmp_pat
     expect(other.get_by_role("alert")).to_have_count(0)
     type_in(std, "from", "0.1")
     expect(page.get_by_role("alert")).to_have_count(0)
+    choose(page, "inputs.k.std", "known")
+    expect(std.get_by_role("alert")).to_contain_text("A value is missing")
+    choose(page, "inputs.k.std", "unknown")
     choose(page, "inputs.k.mean", "prior")
     expect(field(page, "inputs.k.mean.mean").get_by_role("alert")).to_contain_text("needs 'mean'")
     expect(field(page, "model").get_by_role("textbox")).to_have_count(0)  # the function cannot be typed over
@@ -190,16 +203,16 @@ def test_a_saved_result_opens_with_every_shape_and_keeps_names_as_text(serve, vi
     every_shape(MARKUP).save(tmp_path / "result.nc")
     assert command("report", tmp_path / "result.nc", "--out", tmp_path / "report.html").returncode == 0
     dashboard = visit(serve())
-    upload(dashboard, "Open a result file", "broken.nc", b"not a result")
+    upload(dashboard, "Open a file", "broken.nc", b"not a result")
     expect(dashboard.get_by_role("alert")).to_contain_text("not a whole uqcore result")
-    upload(dashboard, "Open a result file", "result.nc", (tmp_path / "result.nc").read_bytes())
+    upload(dashboard, "Open a file", "result.nc", (tmp_path / "result.nc").read_bytes())
     for page in (dashboard, visit((tmp_path / "report.html").as_uri())):
         expect(page.locator(".bk-Figure")).to_have_count(10)
         expect(page.get_by_role("cell", name="onerror=alert(1)").first).to_be_visible()
         expect(page.locator("img")).to_have_count(0)
-        expect(page.get_by_text("alpha = 0.9")).to_be_visible()
-        page.get_by_role("slider").press("ArrowLeft")
         expect(page.get_by_text("alpha = 0.5")).to_be_visible()
+        page.get_by_role("slider").press("ArrowRight")
+        expect(page.get_by_text("alpha = 0.9")).to_be_visible()
 
 
 def test_a_password_is_required_once_set(serve, visit):

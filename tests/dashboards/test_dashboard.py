@@ -19,6 +19,7 @@ from uqcore_dashboards import _entries
 from uqcore_dashboards._compose_page import ComposePage
 from uqcore_dashboards._draft import Draft
 from uqcore_dashboards._forms import Forms
+from uqcore_dashboards._plots import _log_ticks
 from uqcore_dashboards._preview import p_box
 from uqcore_dashboards._sections import sections
 from uqcore_dashboards._server import exposure_warning
@@ -121,6 +122,35 @@ def test_the_previewed_p_box_is_the_known_one():
     bounds = p_box(uqcore.Marginal.from_spec({"type": "normal", "mean": [-1, 1], "std": [0.6, 1.4]}))
     at_zero = [np.interp(0, bounds["x"], bounds[side]) for side in ("lower", "upper")]
     assert at_zero == pytest.approx([0.047790, 0.952210], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "spec", [{"type": "constant", "value": [3, 7]}, {"type": "dempster-shafer", "intervals": [[3, 7]], "masses": [1]}]
+)
+def test_an_interval_is_previewed_as_a_rectangle(spec):
+    bounds = p_box(uqcore.Marginal.from_spec(spec))
+    assert np.interp([3.1, 6.9], bounds["x"], bounds["upper"] - bounds["lower"]) == pytest.approx([1, 1], abs=0.01)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.03, 0.47), (1e-9, 1), (0.31, 0.36), (1e-4, 1e-2)])
+def test_a_log_axis_has_a_few_ticks_whatever_its_range(low, high):
+    assert 3 <= len(_log_ticks(low, high)) <= 10
+
+
+@pytest.mark.parametrize(
+    "text",
+    [STUDY, '[model]\ntype = "formula"\noutputs = { f = "1" }\n[data]\nfile = "../tests.csv"'],
+    ids=["code", "path"],
+)
+def test_an_uploaded_archive_can_name_neither_code_nor_a_path(tmp_path, text):
+    write_study(tmp_path)
+    with zipfile.ZipFile(tmp_path / "study.zip", "w") as archive:
+        archive.writestr("study.toml", text)
+        archive.writestr("spring.py", MODEL)
+    (scratch := tmp_path / "scratch").mkdir()
+    with pytest.raises(uqcore.StudyError, match="cannot be chosen from the browser"):
+        Draft.from_archive("study.zip", (tmp_path / "study.zip").read_bytes(), scratch, 2**20)
+    assert not list(scratch.iterdir())
 
 
 def test_a_shape_without_a_view_falls_back_to_its_table():
