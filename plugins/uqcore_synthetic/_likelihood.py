@@ -21,8 +21,9 @@ from uqcore_synthetic._rows import (
 _ROOT_HALF = math.sqrt(0.5)
 # A feature that the earlier ones all but fix, as the square of a two-valued output is, has errors of second order.
 _LEAST_OWN_SHARE = 0.2
-# Standard errors beyond which a residual is a misfit. Rescaling it would reward whatever inflates its variance.
-_MISFIT = 9.0
+# Beyond so many standard errors, or sd of the data, a residual is no sampling error. Rescaling it would reward
+# whatever inflates its variance.
+_MOST_ERRORS, _MOST_SD = 9.0, 0.9
 
 
 @kernel
@@ -75,6 +76,7 @@ def log_likelihoods(
     factor, spread = np.zeros((k, k)), np.zeros((count, count))
     offset, ratio, residual = np.empty(k), np.empty((k, k)), np.empty(count)
     weights, roots = np.full(m, 1 / m), np.full(m, 1 / math.sqrt(m))
+    reach = min(_MOST_ERRORS / math.sqrt(n), _MOST_SD)
     for row in range(start, stop):
         w.fill(0.0)
         for output in range(d):
@@ -124,7 +126,7 @@ def log_likelihoods(
             for s in range(m):
                 first[s], square[s] = own[s], (own[s] * own[s] - 1) * _ROOT_HALF
         for place in range(moments):
-            residual[place] /= 1 + (n * residual[place] ** 2 / _MISFIT**2) ** 4
+            residual[place] /= 1 + (residual[place] / reach) ** 8
             deviance -= residual[place] ** 2
         for place in range(count):
             weigh(features[place], roots)
