@@ -29,6 +29,13 @@ def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Array:
     return qmc.Sobol(dim, rng=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
 
 
+def sobol_scores(count: int, dim: int, rng: np.random.Generator) -> Array:
+    """`sobol_points` as standard normal scores."""
+    from scipy.special import ndtri
+
+    return ndtri(sobol_points(count, dim, rng))
+
+
 def symmetric_beta(u: Array, shape: float) -> Array:
     """Quantiles of `Beta(shape, shape)` on [0, 1], through Student's t, which scipy inverts ten times faster."""
     from scipy.special import stdtrit

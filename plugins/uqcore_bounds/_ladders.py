@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from uqcore import Array, Population, Propagator, blocks, sobol_points
+from uqcore import Array, Population, Propagator, blocks, sobol_scores
 from uqcore_bounds._system import System
 
 _CHAIN = 4
@@ -48,7 +48,7 @@ class Ladder:
 
 def descend(system: System, population: Population, size: int, rng: np.random.Generator) -> list[Ladder]:
     """One ladder for each row, down to the level at which a quarter of the `size` samples fail."""
-    first = ndtri(sobol_points(size if system.dim else 1, system.dim, rng))
+    first = sobol_scores(size if system.dim else 1, system.dim, rng)
     parts = blocks(len(population), 4 * size * system.dim)
     return [ladder for rows in parts for ladder in _descend(system, population[rows], first, rng)]
 

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from uqcore import Array, Band, Context, Knowledge, Population, Samples, Shape, sobol_points
+from uqcore import Array, Band, Context, Knowledge, Population, Samples, Shape, sobol_scores
 from uqcore_calibration._simulation import Experiment
 
 _DRAWS = 1024
@@ -28,7 +27,7 @@ def figures(context: Context, experiment: Experiment, posterior: Knowledge) -> d
         ("after", "posterior_predictive", calibrated),
     )
     for when, role, population in moments:
-        z = context.rng.permutation(ndtri(sobol_points(_DRAWS, experiment.dim, context.rng)))
+        z = context.rng.permutation(sobol_scores(_DRAWS, experiment.dim, context.rng))
         simulated, _ = experiment.simulate(population, z[:, None])
         if len(simulated):
             shapes[when] = Samples(f"Simulated tests {when} calibration", role, experiment.outputs, simulated[:, 0])

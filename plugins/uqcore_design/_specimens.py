@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp
 
 import uqcore
 from uqcore import Array
@@ -25,7 +25,7 @@ class Specimens:
     @classmethod
     def plain(cls, count: int, dim: int, rng: np.random.Generator) -> Self:
         count = count if dim else 1
-        return cls(ndtri(uqcore.sobol_points(count, dim, rng)), np.full(count, -np.log(count)), False)
+        return cls(uqcore.sobol_scores(count, dim, rng), np.full(count, -np.log(count)), False)
 
     @classmethod
     def around(cls, centres: Array, shares: Array, count: int, rng: np.random.Generator) -> Self:
@@ -36,7 +36,7 @@ class Specimens:
         sds = np.concatenate([[1.0, wide], np.ones(len(shares))])
         shares = np.concatenate([[_PLAIN_SHARE, _WIDE_SHARE], (1 - _PLAIN_SHARE - _WIDE_SHARE) * shares])
         which = uqcore.resample(shares, count)
-        z = centres[which] + sds[which, None] * ndtri(uqcore.sobol_points(count, dim, rng))
+        z = centres[which] + sds[which, None] * uqcore.sobol_scores(count, dim, rng)
         squares = (z**2).sum(axis=1)
         distances = squares[:, None] - 2 * z @ centres.T + (centres**2).sum(axis=1)
         counts = np.bincount(which, minlength=len(shares))

@@ -76,7 +76,7 @@ class OutputSource:
         self.names = names
         self._model = context.model
         dim = context.space.scatter_dim
-        self._rough = ndtri(uqcore.sobol_points(max(samples // 16, 64) if dim else 1, dim, context.rng))[None]
+        self._rough = uqcore.sobol_scores(max(samples // 16, 64) if dim else 1, dim, context.rng)[None]
         sets = [uqcore.sobol_points(samples // _REPLICATES, dim, context.rng) for _ in range(_REPLICATES)]
         self._fine = ndtri(np.stack(sets)) if dim else self._rough
         self.runs_per_point = self._fine.shape[0] * self._fine.shape[1]

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
-from uqcore import Array, FailureProblem, Knowledge, sobol_points
+from uqcore import Array, FailureProblem, Knowledge, sobol_scores
 from uqcore_niss._axes import Axes
 from uqcore_niss._design import Design
 from uqcore_niss._sample import REPLICATES, Counting, limit_state_of
@@ -42,7 +41,7 @@ def open_sample(
     for number in range(REPLICATES):
         if not opening.served:
             problem.report("running the sample", number / REPLICATES)
-            opening.scores.append(ndtri(sobol_points(each, design.dim, rng)))
+            opening.scores.append(sobol_scores(each, design.dim, rng))
             opening.values.append(problem.values(design.inputs(opening.scores[-1])))
         elif problem.on_runs:
             problem.on_runs(opening.values[number])

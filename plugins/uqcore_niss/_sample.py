@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from uqcore import (
     Array,
@@ -18,7 +17,7 @@ from uqcore import (
     Reporter,
     blocks,
     resample,
-    sobol_points,
+    sobol_scores,
 )
 from uqcore_niss._axes import log_density
 from uqcore_niss._design import Design
@@ -111,7 +110,7 @@ class Counting:
         dim = self.limit_state.dim
         for number in range(REPLICATES):
             for rows in blocks(runs // REPLICATES, dim):
-                scores = ndtri(sobol_points(rows.stop - rows.start, dim, self._rng))
+                scores = sobol_scores(rows.stop - rows.start, dim, self._rng)
                 self.record(number, scores, self.limit_state(scores))
             self.limit_state.report(f"{self.counts.sum():,} failures in {self.runs:,} runs")
 

@@ -4,9 +4,8 @@ An unknown whose effect is lost in the noise of a count of failures still shifts
 """
 
 import numpy as np
-from scipy.special import ndtri
 
-from uqcore import Array, BoxSearch, FailureProblem, sobol_points
+from uqcore import Array, BoxSearch, FailureProblem, sobol_scores
 from uqcore_niss._surface import Surface
 
 _PILOT, _NEAREST = 128, 24
@@ -28,7 +27,7 @@ def settle(
     doubtful = np.flatnonzero((rows >= 0) & (losses[:, 0] < _DOUBT * losses[:, 1:].std(axis=1)))[:_MOST_AXES]
     if not len(doubtful):
         return row, 0
-    z = ndtri(sobol_points(_PILOT, problem.knowledge.space.scatter_dim, rng))
+    z = sobol_scores(_PILOT, problem.knowledge.space.scatter_dim, rng)
     margins = problem.at(search.theta[row])(z)
     nearest = np.argsort(abs(margins), kind="stable")[:_NEAREST]
     z, margins, runs = z[nearest], margins[nearest], _PILOT

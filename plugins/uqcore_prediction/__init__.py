@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import param
-from scipy.special import ndtri
 
 import uqcore
 from uqcore import Array, Band, Context, Samples, StepResult
@@ -54,7 +53,7 @@ class Predict(uqcore.Step):
         context.report("simulating specimens", 0.5 * number / _REPLICATES)
         draws = self.samples // (_REPLICATES * _SPECIMENS_PER_DRAW)
         population = context.knowledge.draw(draws, context.rng)
-        z = ndtri(uqcore.sobol_points(draws * _SPECIMENS_PER_DRAW, context.space.scatter_dim, context.rng))
+        z = uqcore.sobol_scores(draws * _SPECIMENS_PER_DRAW, context.space.scatter_dim, context.rng)
         # Unknowns drawn from a Sobol sequence must not keep step with the scatter's.
         z = context.rng.permutation(z.reshape(draws, _SPECIMENS_PER_DRAW, z.shape[1]))
         return context.model.simulate(population, z).reshape(-1, len(context.model.outputs))
@@ -66,7 +65,7 @@ class Predict(uqcore.Step):
         if curves:
             context.report("simulating bands", 0.5)
             m = 2 ** int(math.log2(self.samples / curves))
-            z = ndtri(uqcore.sobol_points(m, context.space.scatter_dim, context.rng))
+            z = uqcore.sobol_scores(m, context.space.scatter_dim, context.rng)
             simulated = context.model.simulate(context.knowledge.draw(curves, context.rng), z)
         bands: dict[str, uqcore.Shape] = {}
         for column, name in enumerate(context.model.outputs):

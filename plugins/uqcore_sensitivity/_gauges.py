@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp, ndtr
 
 import uqcore
 from uqcore import Array, Context, FailureProblem, LimitState, Population
@@ -35,7 +35,7 @@ class AreaGauge:
 
     def renew(self, count: int, searching: bool = False) -> None:
         dim, count = self._context.space.scatter_dim, count // 8 if searching else count
-        self._z = ndtri(uqcore.sobol_points(count if dim else 1, dim, self._context.rng))
+        self._z = uqcore.sobol_scores(count if dim else 1, dim, self._context.rng)
 
     def __call__(self, population: Population) -> Array:
         readings, count = [], _SLICES * -(-len(self._z) // _SLICES)
@@ -65,7 +65,7 @@ class FailureGauge:
     def renew(self, count: int, searching: bool = False) -> None:
         kinds, dim = self._centres.shape
         which = np.arange(count if dim else 1) * kinds // count
-        self._z = self._centres[which] + ndtri(uqcore.sobol_points(len(which), dim, self._rng))
+        self._z = self._centres[which] + uqcore.sobol_scores(len(which), dim, self._rng)
         tilts = self._z @ self._centres.T - (self._centres**2).sum(axis=1) / 2
         self._weights = np.exp(-logsumexp(tilts, b=np.bincount(which, minlength=kinds), axis=1))
         self._ramp = 0.0

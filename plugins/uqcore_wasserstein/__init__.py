@@ -2,7 +2,6 @@
 
 import numpy as np
 import param
-from scipy.special import ndtri
 
 import uqcore
 from uqcore import Array, Comparison, Scatter
@@ -64,7 +63,7 @@ def _directions(dim: int, count: int) -> Array:
         angles = np.pi * np.arange(count) / count
         return np.column_stack([np.cos(angles), np.sin(angles)])
     frames = -(-count // dim)  # whole orthogonal frames weigh every direction of a shift alike
-    normal = ndtri(uqcore.sobol_points(frames * dim, dim, np.random.default_rng(0)))
+    normal = uqcore.sobol_scores(frames * dim, dim, np.random.default_rng(0))
     return np.linalg.qr(normal.reshape(frames, dim, dim))[0].reshape(-1, dim)[:count]
 
 
