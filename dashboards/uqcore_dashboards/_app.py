@@ -104,7 +104,7 @@ class Dashboard:
         if self._forms:  # a slip on the Start tab must not cost a visitor's edits
             left = self._forms.draft
             self._back.objects = [button(f"Back to {left.title}", partial(self._open, left.title, lambda: left))]
-        self._forms, self._notice.object = forms, ""
+        self._forms = forms
         self._data_tab.objects, self._study_tab.objects = [self._data.layout], [self._compose.layout]
         self._tabs.active = _STUDY if draft.inputs else _DATA
         self._run_button.disabled = self._run is not None

@@ -103,8 +103,8 @@ def _plots(draft: Draft, data: uqcore.Data, names: list[str]) -> Iterator[Block]
     if not (numeric := numeric[:_MOST_COLUMNS]):
         return
     yield _html.tag("h3", "Scatter of the tests")
-    figures = [figure("", [cdf(values, BLUE, "")], name, "share below", SMALL) for name, values in numeric]
+    pairs = []
     with suppress(uqcore.StudyError):
         together = data.observe([name for name, _ in numeric], draft.folder)
-        figures = _views.pairs(together.outputs, together.values) or figures
-    yield figures
+        pairs = _views.pairs(together.outputs, together.values)
+    yield pairs or [figure("", [cdf(values, BLUE, "")], name, "share below", SMALL) for name, values in numeric]
