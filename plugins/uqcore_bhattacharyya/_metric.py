@@ -7,6 +7,7 @@ from uqcore import Array, Comparison, Metric, Scatter, StudyError, in_threads, w
 
 _MOST_AXES = 5
 _SPECIMENS_PER_CELL = 5
+_LEAST_OVERLAP = 1e-12  # of one column among many, which must not make the whole distance infinite
 
 
 class Bhattacharyya(Metric):
@@ -20,6 +21,11 @@ class Bhattacharyya(Metric):
         doc="Equal cells over the range of both samples, or cells at the quantiles of the data's principal "
         "components. `auto` takes the range, but quantiles in a calibration with no `width`.",
     )  # fmt: skip
+    by_column = param.Boolean(
+        False, precedence=1,
+        doc="Bin each output or feature alone, and take the root mean square of their distances. For many columns, "
+        "such as a history's `windowed-rms`.",
+    )  # fmt: skip
 
     def sample_size(self, specimens: int, scatter: Scatter) -> int:
         return max(1024, 4 * specimens)
@@ -30,18 +36,30 @@ class Bhattacharyya(Metric):
     def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
         at_quantiles = self.binning == "quantile" or (self.binning == "auto" and self.width is None)
         comparison = self._compare(observed, scatter, at_quantiles)
-        if not at_quantiles or self.width is not None or self.kernel != "gaussian":
+        if self.by_column or not at_quantiles or self.width is not None or self.kernel != "gaussian":
             return comparison
         # 8 n d is close to chi-squared, which gives this distance a scale of its own.
         distance = comparison.distance
         return Comparison(distance, lambda simulated: -4 * len(observed) * distance(simulated), comparison.notes)
 
     def _compare(self, observed: Array, scatter: Scatter, at_quantiles: bool) -> Comparison:
+        if not self.by_column:
+            return self._jointly(observed, scatter, at_quantiles)
+        columns = [self._jointly(column[:, None], scatter, at_quantiles).distance for column in observed.T]
+
+        def distance(simulated: Array) -> Array:
+            each = np.array([column(simulated[:, :, j, None]) for j, column in enumerate(columns)])
+            return np.sqrt((np.minimum(each, -np.log(_LEAST_OVERLAP)) ** 2).mean(axis=0))
+
+        note = f"Binned each of {len(columns)} columns alone, so the dependence between them is not compared."
+        return Comparison(distance, notes=(note,))
+
+    def _jointly(self, observed: Array, scatter: Scatter, at_quantiles: bool) -> Comparison:
         n, d = observed.shape
         axes = whitening(observed, scatter.rank) if at_quantiles and d > 1 else np.eye(d)
         if not 0 < axes.shape[1] <= _MOST_AXES:
             problem = f"joint bins need data that scatter in 1 to {_MOST_AXES} directions, not {axes.shape[1]}."
-            raise StudyError(problem, "Use the metric `synthetic` or `wasserstein`.")
+            raise StudyError(problem, "Set `by_column = true`, or use the metric `synthetic` or `wasserstein`.")
         ours = np.ascontiguousarray(axes.T @ observed.T)
         # Two cells, split at the median, could not see the spread.
         bins = self.bins or min(25, max(3, round((n / _SPECIMENS_PER_CELL) ** (1 / len(ours)))))
@@ -51,7 +69,8 @@ class Bhattacharyya(Metric):
         def distance(simulated: Array) -> Array:
             from uqcore_bhattacharyya._cells import overlaps
 
-            theirs, edges = axes.T @ simulated.swapaxes(1, 2), quantiles
+            theirs, edges = simulated.swapaxes(1, 2), quantiles
+            theirs = axes.T @ theirs if d > 1 else np.ascontiguousarray(theirs)
             if not at_quantiles:
                 low = np.minimum(theirs.min(axis=2), ours.min(axis=1))[..., None]
                 high = np.maximum(theirs.max(axis=2), ours.max(axis=1))[..., None]

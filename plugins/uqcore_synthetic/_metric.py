@@ -9,6 +9,7 @@ from uqcore_synthetic._power import fit_power
 
 _MOST_CORRECTED_AXES = 6
 _SPECIMENS_FOR_SHAPE = 30
+_FEW_SOURCES = 3
 _WIDE_VARIANCE, _THINNEST_VARIANCE = 0.25, 1e-4  # of the standardised outputs
 
 
@@ -19,6 +20,9 @@ class Synthetic(Metric):
     unused = ("name", "kernel", "width")
 
     def sample_size(self, specimens: int, scatter: Scatter) -> int:
+        if not scatter.free_shape and (scatter.sources or scatter.rank or 1) <= _FEW_SOURCES:
+            # The common scores then err as 1/m or less, and the posterior narrows only as the root of the specimens.
+            return max(128, math.ceil(math.sqrt(32 * specimens)))
         features = _feature_count(min(scatter.rank or 1, _MOST_CORRECTED_AXES))
         least = max(256, min(specimens, 4096))
         return max(2 * least if scatter.free_shape else least, 16 * features)

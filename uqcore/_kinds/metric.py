@@ -24,6 +24,10 @@ class Scatter:
     """A sample `(m, d)` from the prior, for data too few to show their own directions."""
     movable: bool = False
     """Whether an unknown constant can move them in directions in which they do not vary."""
+    examples: Array | None = None
+    """Samples `(count, m, d)` at several values from the prior, to show which shapes the model can give."""
+    sources: int | None = None
+    """The number of random numbers behind one simulated specimen."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Comparison:
     """None stands for the metric's kernel of the distance."""
     notes: tuple[str, ...] = ()
     """Choices that the result should mention."""
+    sample_size: int = 0
+    """The least `m` that these data need, where that is more than `Metric.sample_size`."""
 
 
 class Metric(Component):
