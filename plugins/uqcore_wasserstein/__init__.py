@@ -38,14 +38,8 @@ class Wasserstein(uqcore.Metric):
     def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
         if self.by_column:
             return self._by_column(observed)
-        n, d = observed.shape
-        axes = uqcore.whitening(observed, scatter.rank) if n > d > 1 else np.empty((d, 0))
-        notes = (
-            [f"The {d} outputs were reduced to {axes.shape[1]} principal components."] if 0 < axes.shape[1] < d else []
-        )
-        if not axes.size:
-            axes = np.diag(1 / uqcore.column_scales(observed)) if d > 1 else np.eye(1)
-        projection = _directions(axes.shape[1], self.slices or 4 * axes.shape[1]) @ axes.T
+        axes, notes = scatter.principal_axes(observed) if observed.shape[1] > 1 else (np.eye(1), ())
+        projection = uqcore.slice_directions(axes.shape[1], self.slices or 4 * axes.shape[1]) @ axes.T
         along = self._along(projection @ observed.T, lambda simulated: projection @ simulated.swapaxes(1, 2))
 
         def distance(simulated: Array) -> Array:
@@ -53,7 +47,7 @@ class Wasserstein(uqcore.Metric):
             widest = np.maximum(each.max(axis=1), 1e-300)
             return widest * ((each / widest[:, None]) ** self.p).mean(axis=1) ** (1 / self.p)
 
-        return Comparison(distance, notes=tuple(notes))
+        return Comparison(distance, notes=notes)
 
     def _by_column(self, observed: Array) -> Comparison:
         varies = np.ptp(observed, axis=0) > 1e-12 * np.abs(observed).max(axis=0)
@@ -88,18 +82,6 @@ class Wasserstein(uqcore.Metric):
             return result
 
         return distances
-
-
-def _directions(dim: int, count: int) -> Array:
-    """Unit vectors `(count, dim)`, evenly spread and the same in every run."""
-    if dim == 1:
-        return np.ones((1, 1))
-    if dim == 2:
-        angles = np.pi * np.arange(count) / count
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    frames = -(-count // dim)  # whole orthogonal frames weigh every direction of a shift alike
-    normal = uqcore.sobol_scores(frames * dim, dim, np.random.default_rng(0))
-    return np.linalg.qr(normal.reshape(frames, dim, dim))[0].reshape(-1, dim)[:count]
 
 
 @uqcore.hookimpl

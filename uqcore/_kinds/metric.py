@@ -9,7 +9,7 @@ import param
 
 from uqcore._component import Component
 from uqcore._errors import StudyError
-from uqcore._numerics import Array
+from uqcore._numerics import Array, column_scales, whitening
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,19 @@ class Scatter:
     """Samples `(count, m, d)` at several values from the prior, to show which shapes the model can give."""
     sources: int | None = None
     """The number of random numbers behind one simulated specimen."""
+
+    def principal_axes(self, observed: Array) -> tuple[Array, tuple[str, ...]]:
+        """A `(d, k)` matrix that whitens the data in the directions that can vary, and a note if any are dropped.
+
+        Data too few to show their directions are only scaled.
+        """
+        n, d = observed.shape
+        axes = whitening(observed, self.rank) if n > min(d, 2 * (self.rank or d)) else np.empty((d, 0))
+        if not axes.size:
+            basis = observed if self.example is None or np.ptp(observed, axis=0).any() else self.example
+            return np.diag(1 / column_scales(basis)), ()
+        kept = axes.shape[1]
+        return axes, (f"The {d} outputs were reduced to {kept} principal components.",) if kept < d else ()
 
 
 @dataclass(frozen=True)
