@@ -6,18 +6,20 @@ The names in `__all__` are public. Modules and attributes that start with an und
 from uqcore._box_search import BoxSearch
 from uqcore._component import Component, Setting
 from uqcore._condition import Condition
-from uqcore._data import Data, Observations
+from uqcore._data import Data
+from uqcore._density import DensityGrid, slice_directions
 from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
 from uqcore._evaluation import Model, blocks
 from uqcore._export import Export
 from uqcore._failure import Conditions, FailureProblem, mean_on_failure
 from uqcore._files import replacing, require_file
 from uqcore._formula import Formula
+from uqcore._histories import History, Reduction
 from uqcore._hookspecs import hookimpl
 from uqcore._kinds.example import Example
 from uqcore._kinds.feature import Feature
 from uqcore._kinds.metric import Comparison, Metric, Scatter
-from uqcore._kinds.propagator import Bounds, Estimate, LimitState, Propagator
+from uqcore._kinds.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
 from uqcore._kinds.sampler import Draws, Sampler, Target
 from uqcore._kinds.simulator import ModelFunction, Simulator
 from uqcore._kinds.step import Context, Step, StepResult
@@ -39,24 +41,43 @@ from uqcore._numerics import (
     weighted_quantiles,
     whitening,
 )
+from uqcore._observations import Observations
 from uqcore._progress import Channel, Progress, Reporter
 from uqcore._readable import TextTable, readable
 from uqcore._registry import PluginFailure, Registry, registry
 from uqcore._results import Results, load
 from uqcore._settings import File, Names, Nested, Span, ordered_pair
-from uqcore._shapes import Band, Curve, Envelope, Indices, Probabilities, Samples, Shape, Table
+from uqcore._shapes import (
+    Agreement,
+    Band,
+    Bars,
+    Curve,
+    Envelope,
+    Histories,
+    Indices,
+    Probabilities,
+    Samples,
+    Shape,
+    Surface,
+    Table,
+)
 from uqcore._space import Population, Space
 from uqcore._study import Study
+from uqcore._tables import Cells, read_table
 from uqcore._unknowns import Quantity, Unknown
 
 __all__ = [
+    "Acceptance",
+    "Agreement",
     "Array",
     "Band",
+    "Bars",
     "Bounds",
     "Box",
     "BoxSearch",
     "Cancelled",
     "Caution",
+    "Cells",
     "Channel",
     "Comparison",
     "Component",
@@ -66,6 +87,7 @@ __all__ = [
     "Copula",
     "Curve",
     "Data",
+    "DensityGrid",
     "Draws",
     "Envelope",
     "Estimate",
@@ -75,6 +97,8 @@ __all__ = [
     "Feature",
     "File",
     "Formula",
+    "Histories",
+    "History",
     "Indices",
     "Knowledge",
     "LimitState",
@@ -93,6 +117,7 @@ __all__ = [
     "Progress",
     "Propagator",
     "Quantity",
+    "Reduction",
     "Registry",
     "Reporter",
     "Results",
@@ -109,6 +134,7 @@ __all__ = [
     "StepResult",
     "Study",
     "StudyError",
+    "Surface",
     "Table",
     "Target",
     "TextTable",
@@ -128,11 +154,13 @@ __all__ = [
     "mean_on_failure",
     "normalised_weights",
     "ordered_pair",
+    "read_table",
     "readable",
     "registry",
     "replacing",
     "require_file",
     "resample",
+    "slice_directions",
     "sobol_points",
     "sobol_scores",
     "suggest",

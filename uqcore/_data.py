@@ -1,40 +1,25 @@
-"""The study's [data]: one row per specimen, with its measurement noise."""
+"""The study's [data]: each specimen's results and test conditions, with the measurement noise."""
 
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import param
 
 from uqcore._component import Component, Setting
-from uqcore._errors import Caution, StudyError, brief, located, suggest
+from uqcore._errors import StudyError, brief, located, suggest
 from uqcore._export import Export
 from uqcore._numerics import Array
-from uqcore._settings import File
-from uqcore._tables import MAX_ROWS, Columns, match_columns, no_column_error, read_cells, read_columns, to_numbers
+from uqcore._observations import Observations
+from uqcore._settings import File, Names
+from uqcore._specimens import SPECIMEN_NAMES, TIME_NAMES, Part, by_columns, by_rows, in_long_form, join
+from uqcore._tables import MAX_ROWS, Cells, match_columns, no_column_error, read_cells, read_table
 from uqcore._unknowns import Quantity, Unknown
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True, eq=False)
-class Observations:
-    """The complete rows `(n, d)` of the columns that matched the model's `outputs`."""
-
-    outputs: list[str]
-    values: Array
-    warnings: tuple[Caution, ...] = ()
-
-    def describe(self, model_outputs: Sequence[str]) -> str:
-        """A sentence on which outputs were matched, and which were not."""
-        unmatched = [name for name in model_outputs if name not in self.outputs]
-        rest = f" No column matched {', '.join(unmatched)}: predicted, but not calibrated on." if unmatched else ""
-        return f"Matched {', '.join(self.outputs)} to the data of {len(self.values)} specimens.{rest}"
 
 
 class _NoiseSetting(Quantity):
@@ -76,6 +61,23 @@ class _Frame(Setting):
         return None  # `Data.to_spec` turns it into a file
 
 
+class _Sources(Setting):
+    """By output name, a file or a DataFrame."""
+
+    __slots__ = ()
+    trusted_only = True
+
+    def parse(self, value: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise StudyError(f"{brief(value)} is not a table of files.", 'Write it like { accel = "accel.csv" }.')
+        return {
+            name: (_Frame() if hasattr(source, "columns") else File()).parse(source) for name, source in value.items()
+        }
+
+    def dump(self, value: Any, export: Export | None) -> None:
+        return None  # `Data.to_spec` writes them
+
+
 class Data(Component):
     """Test results: columns are matched to the model's outputs by name, and the others are ignored."""
 
@@ -85,13 +87,17 @@ class Data(Component):
         limits=(0, math.inf), closed=True,
         doc="The sd of independent Gaussian measurement error: for every output, or a table by output name.",
     )  # fmt: skip
+    conditions = Names(doc="Columns that give an input's value in each specimen's test, such as its load.")
+    histories = _Sources(doc="By output name, a file with a column of times and a column for each specimen.")
+    time = param.String(None, precedence=1, doc="The column of times, unless it is named time or t.")
+    specimen = param.String(None, precedence=1, doc="The column that names the specimens, unless it is named specimen.")
     decimal = param.Selector(
         default=None, objects=[None, ".", ","], precedence=1, doc="The decimal mark, where the file is unclear."
     )
     sheet = param.String(None, doc="The sheet, in a workbook that has several.")
 
     def validate(self) -> None:
-        if (self.file is None) == (self.table is None):
+        if (self.file is None) == (self.table is None) and not (self.histories and self.file is None):
             raise StudyError("the data need exactly one source.", 'Give file = "tests.csv" or, in Python, a `table`.')
 
     @classmethod
@@ -105,67 +111,102 @@ class Data(Component):
 
     def to_spec(self, export: Export | None = None) -> dict[str, Any]:
         spec = super().to_spec(export)
-        if self.table is None:
-            return spec
+        if self.table is not None:
+            spec = {"file": self._written(self.table, "data", export), **spec}
+        if self.histories:
+            spec["histories"] = {
+                name: self._written(source, f"history{number}", export)
+                for number, (name, source) in enumerate(self.histories.items(), 1)
+            }
+        return spec
+
+    def _written(self, source: Any, label: str, export: Export | None) -> str:
+        if isinstance(source, str):
+            return export.refer(source) if export else source
         if export is None:
-            return {"file": "<DataFrame>", **spec}
-        text = (
-            self.table.map(_inert)
-            .rename(columns=_inert)
-            .to_csv(index=False, lineterminator="\n", decimal=self.decimal or ".")
+            return "<DataFrame>"
+        inert = source.map(_inert).rename(columns=_inert)
+        return export.write(
+            f"_{label}.csv", inert.to_csv(index=False, lineterminator="\n", decimal=self.decimal or ".")
         )
-        return {"file": export.write("_data.csv", text), **spec}
 
-    def observe(self, outputs: Sequence[str], folder: Path) -> Observations:
-        """Read the columns of these outputs. Rows with an empty cell are left out, with a warning."""
-        with located("table" if self.file is None else "file"):
-            columns = (
-                self._from_frame(outputs)
-                if self.file is None
-                else read_columns(folder / self.file, outputs, self.decimal, self.sheet)
-            )
-            empty = np.isnan(columns.values)
-            complete = empty.sum(axis=1) == 0
-            if not complete.any():
-                problem = f"no row of {self.file or 'the table'} has a value for each of {', '.join(columns.names)}."
-                raise StudyError(problem, "Add the specimens' results, or remove a column that has none.")
-        warnings = []
-        if empty.any():
-            rows = [columns.rows[row] for row in np.flatnonzero(~complete)]
-            message = (
-                f"{len(rows)} of {len(complete)} rows were left out for {empty.sum()} empty cells "
-                f"({', '.join(rows[:10])}{', ...' if len(rows) > 10 else ''}). Fill them in to use those specimens."
-            )
-            warnings.append(Caution("missing-data", message))
-        values = np.ascontiguousarray(columns.values[complete])
-        return Observations(columns.names, values, tuple(warnings))
+    def observe(
+        self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
+    ) -> Observations:
+        """Read these outputs, and the `histories` (name to the model's times). Incomplete specimens are left out."""
+        histories, apart, conditions = histories or {}, self.histories or {}, self.conditions or []
+        for name in conditions:
+            if name in outputs or name in histories:
+                raise StudyError(f"{name!r} is an output.", "Name inputs that were set in each test.", key="conditions")
+        parts = []
+        if self.file is not None or self.table is not None:
+            with located("table" if self.file is None else "file"):
+                parts.append(self._main_part(outputs, [name for name in histories if name not in apart], folder))
+        for name, source in apart.items():
+            with located(f"histories.{name}"):
+                if name not in histories:
+                    remedy = f"List it under `histories` in [model], with its times. {suggest(name, histories)}"
+                    raise StudyError(f"the model has no history {name!r}.", remedy)
+                cells = self._read(source, [name, *self._axes()], folder)
+                long = cells.match([name]) and cells.match([self.specimen] if self.specimen else SPECIMEN_NAMES)
+                parts.append(
+                    in_long_form(cells, [name], [], self.time, self.specimen)
+                    if long
+                    else by_columns(cells, name, self.time)
+                )
+        for name in conditions:
+            if name not in parts[0].numbers:
+                remedy = "Add it to the `file` that has a row for each specimen."
+                raise StudyError(f"{parts[0].source} has no column {name!r}.", remedy, key="conditions")
+        with located("histories" if apart else "table" if self.file is None else "file"):
+            observations = join(parts, outputs, conditions)
+            for name, history in observations.histories.items():
+                history.require_within(histories[name], name)
+        for key in ("time", "specimen"):
+            if getattr(self, key) is not None and not observations.histories:
+                raise StudyError("it serves histories, and the data have none.", "Remove it.", key=key)
+        return observations
 
-    def cells(self, outputs: Sequence[str], folder: Path) -> tuple[list[str], list[list[str]], dict[str, int]]:
-        """For showing the table: its header, its rows as text, and the column of each output that has one."""
-        if self.file is None:
-            header, rows = list(map(str, self.table.columns)), self.table.astype(str).to_numpy().tolist()
-        else:
-            header, rows = read_cells(folder / self.file, outputs, self.sheet)
-        return header, rows, match_columns(header, outputs)
+    def _axes(self) -> list[str]:
+        return [*([self.time] if self.time else TIME_NAMES), *([self.specimen] if self.specimen else SPECIMEN_NAMES)]
 
-    def _from_frame(self, outputs: Sequence[str]) -> Columns:
-        if len(self.table) > MAX_ROWS:
+    def _main_part(self, outputs: Sequence[str], histories: Sequence[str], folder: Path) -> Part:
+        numbers = [*outputs, *(self.conditions or [])]
+        wanted = list(dict.fromkeys([*numbers, *histories, *(self._axes() if histories or self.histories else [])]))
+        cells = self._read(self.table if self.file is None else self.file, wanted, folder, self.sheet)
+        if cells.match(histories):
+            return in_long_form(cells, histories, numbers, self.time, self.specimen)
+        if cells.match(numbers if self.histories else outputs):
+            return by_rows(cells, numbers, self.specimen, named=bool(self.histories))
+        if len(histories) == 1 and not self.histories and not cells.match(SPECIMEN_NAMES[:1]):
+            return by_columns(cells, histories[0], self.time)
+        with located(file=cells.file):
+            raise no_column_error(cells.header, [*outputs, *histories] or list(self.histories))
+
+    def _read(self, source: Any, wanted: Sequence[str], folder: Path, sheet: str | None = None) -> Cells:
+        if isinstance(source, str):
+            return read_table(folder / source, wanted, self.decimal, sheet)
+        if len(source) > MAX_ROWS:
             raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
-        header = [str(name) for name in self.table.columns]
-        places = match_columns(header, outputs)
-        if not places:
-            raise no_column_error(header, outputs)
-        frame = self.table.iloc[:, list(places.values())]
         mark = self.decimal or "."
-        cells = [
+        rows = [
             [
                 "" if empty else cell.strip() if isinstance(cell, str) else str(cell).replace(".", mark)
                 for cell, empty in zip(*row, strict=True)
             ]
-            for row in zip(frame.to_numpy(object), frame.isna().to_numpy(), strict=True)
+            for row in zip(source.to_numpy(object).tolist(), source.isna().to_numpy().tolist(), strict=True)
         ]
-        rows = [f"row {label}" for label in frame.index]
-        return Columns(list(places), to_numbers(cells, list(places), rows, mark), rows)
+        return Cells(list(map(str, source.columns)), rows, [f"row {label}" for label in source.index], mark)
+
+    def cells(self, outputs: Sequence[str], folder: Path) -> tuple[list[str], list[list[str]], dict[str, int]]:
+        """For showing the table: its header, its rows as text, and the column of each output that has one."""
+        source = self.table if self.file is None else self.file
+        source = next(iter(self.histories.values())) if source is None else source
+        if isinstance(source, str):
+            header, rows = read_cells(folder / source, outputs, self.sheet)
+        else:
+            header, rows = list(map(str, source.columns)), source.astype(str).to_numpy().tolist()
+        return header, rows, match_columns(header, outputs)
 
     def noise_by_output(self, measured: Sequence[str]) -> dict[str, float | Unknown]:
         """The sd of the error on each measured output that has one."""

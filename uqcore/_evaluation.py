@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from uqcore._errors import Caution, RunError, UqcoreError, located
+from uqcore._histories import Reduction
 from uqcore._kinds.simulator import Simulator
 from uqcore._numerics import Array
 from uqcore._progress import Reporter
@@ -22,15 +23,26 @@ def blocks(rows: int, values_per_row: int) -> Iterator[slice]:
     return (slice(rows * part // count, rows * (part + 1) // count) for part in range(count))
 
 
+def _reduced(histories: Array, whole: Array, reduce: Reduction | None) -> Array:
+    """A reduction never sees a failed run."""
+    if whole.all():
+        return reduce(histories) if reduce else histories
+    return np.where(whole[:, None], _reduced(np.where(whole[:, None], histories, 0.0), whole[whole], reduce), np.nan)
+
+
 class Model:
     """The simulator as steps call it. A run that raises gives NaN, and is counted in `failed`."""
 
     def __init__(self, simulator: Simulator, inputs: Mapping[str, int], folder: Path) -> None:
-        self.outputs: tuple[str, ...] = tuple(simulator.outputs)
         self._sizes = dict(inputs)
         self._vectorized = simulator.vectorized
         with located("model"):
+            self.histories: dict[str, Array] = simulator.times()
+            """The times of each output that is a history."""
             self._function = simulator.load(inputs, folder)
+        self.outputs: tuple[str, ...] = tuple(name for name in simulator.outputs if name not in self.histories)
+        """The outputs that are one number for each run."""
+        self._shapes = dict.fromkeys(self.outputs, ()) | {name: times.shape for name, times in self.histories.items()}
         self._has_worked = False
         self._begin(None)
 
@@ -42,21 +54,35 @@ class Model:
         self._first_error: BaseException | None = None
         self._report = report
 
-    def __call__(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
-        """Outputs by name for inputs of any one shape, with a further last axis for a vector input."""
+    def __call__(
+        self, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None] | None = None
+    ) -> dict[str, Array]:
+        """Outputs by name for inputs of any one shape, with a further last axis for a vector input.
+
+        Of the histories, only those named are returned, with a further last axis. Each is reduced block by block,
+        unless its reduction is None. Pass the same reduction each time, so that an emulator can learn its values.
+        """
         first, size = next(iter(self._sizes.items()))
         shape = inputs[first].shape if size == 1 else inputs[first].shape[:-1]
         flat = {name: inputs[name].reshape((-1,) if k == 1 else (-1, k)) for name, k in self._sizes.items()}
         total = len(flat[first])
-        results = np.empty((len(self.outputs), total))
-        most = min(_RUNS_PER_CALL, max(1, _VALUES_PER_BLOCK // sum(self._sizes.values()))) if self._vectorized else 16
+        histories = histories or {}
+        results = {name: np.empty(total) for name in self.outputs}
+        width = sum(self._sizes.values()) + sum(map(len, self.histories.values()))
+        most = min(_RUNS_PER_CALL, max(1, _VALUES_PER_BLOCK // width)) if self._vectorized else 16
         for start in range(0, total, most):
             block = {name: values[start : start + most] for name, values in flat.items()}
-            filled = results[:, start : start + most]
             with np.errstate(all="ignore"), located("model"):
-                (self._run_together if self._vectorized else self._run_each)(block, filled)
-            self._count(block, filled)
-        return {name: values.reshape(shape) for name, values in zip(self.outputs, results, strict=True)}
+                outputs = (self._run_together if self._vectorized else self._run_each)(block)
+                whole = self._count(block, outputs)
+                for name, reduce in histories.items():
+                    outputs[name] = _reduced(outputs[name], whole[name], reduce)
+                    if name not in results:
+                        results[name] = np.empty((total, outputs[name].shape[1]))
+            for name, values in results.items():
+                values[start : start + most] = outputs[name]
+        results |= {name: np.empty((0, 0)) for name in histories if not total}
+        return {name: values.reshape(shape + values.shape[1:]) for name, values in results.items()}
 
     def simulate(self, population: Population, z: Array, outputs: Sequence[str] | None = None) -> Array:
         """`(batch, m, outputs)` at the scores `z` of `Population.inputs`, without measurement noise."""
@@ -72,9 +98,12 @@ class Model:
                 simulated[column, rows] = values[name]
         return np.moveaxis(simulated, 0, 2)
 
-    def _run_together(self, block: dict[str, Array], results: Array) -> None:
+    def _failed_runs(self, count: int) -> dict[str, Array]:
+        return {name: np.full((count, *shape), np.nan) for name, shape in self._shapes.items()}
+
+    def _run_together(self, block: dict[str, Array]) -> dict[str, Array]:
         """One call if it can; a call that raises is halved until the runs at fault stand alone."""
-        count = results.shape[1]
+        count = len(next(iter(block.values())))
         try:
             # Copies, so that a model that changes its arguments harms nothing.
             outputs = self._function({name: values.copy() for name, values in block.items()})
@@ -83,43 +112,53 @@ class Model:
         except (Exception, SystemExit) as error:
             if count == 1:
                 self._note_failure(block, 0, error)
-                results[:] = np.nan
-                return
+                return self._failed_runs(1)
             if count > 64:
                 self._tell()
+            results = self._failed_runs(count)
             for half in (slice(count // 2), slice(count // 2, None)):
-                self._run_together({name: values[half] for name, values in block.items()}, results[:, half])
-            return
-        for row, name in zip(results, self.outputs, strict=True):
-            row[:] = outputs[name]
+                for name, values in self._run_together({name: x[half] for name, x in block.items()}).items():
+                    results[name][half] = values
+            return results
+        return {
+            name: np.broadcast_to(np.asarray(outputs[name], float), (count, *shape))
+            for name, shape in self._shapes.items()
+        }
 
-    def _run_each(self, block: dict[str, Array], results: Array) -> None:
+    def _run_each(self, block: dict[str, Array]) -> dict[str, Array]:
         columns = [values.tolist() if values.ndim == 1 else values.copy() for values in block.values()]
+        results = self._failed_runs(len(columns[0]))
         for run, arguments in enumerate(zip(*columns, strict=True)):
             try:
                 outputs = self._function(dict(zip(block, arguments, strict=True)))
-                results[:, run] = [outputs[name] for name in self.outputs]
+                for name, values in results.items():
+                    values[run] = outputs[name]
             except UqcoreError:
                 raise
             except (Exception, SystemExit) as error:
                 self._note_failure(block, run, error)
-                results[:, run] = np.nan
+                for values in results.values():
+                    values[run] = np.nan
             if self._report:
                 self._report.stop_if_cancelled()
+        return results
 
-    def _count(self, block: dict[str, Array], results: Array) -> None:
-        finite = np.asarray(np.isfinite(results).all(axis=0))
+    def _count(self, block: dict[str, Array], outputs: dict[str, Array]) -> dict[str, Array]:
+        """Count the runs, and return for each output where it is finite."""
+        whole = {name: np.isfinite(y if y.ndim == 1 else y.sum(axis=1)) for name, y in outputs.items()}
+        finite = np.logical_and.reduce(list(whole.values()))
         failed = len(finite) - int(np.count_nonzero(finite))
         self.runs += len(finite)
         self.failed += failed
         self._has_worked |= failed < len(finite)
         if failed:
             run = int(np.argmin(finite))
-            column = int(np.argmin(np.isfinite(results[:, run])))
-            self._note_failure(block, run, f"gave {self.outputs[column]} = {results[column, run]}")
+            name = next(name for name in whole if not whole[name][run])
+            self._note_failure(block, run, f"gave {name} = {outputs[name][run].sum()}")
         if self.runs >= _FAILURES_TO_GIVE_UP:
             self._require_success()
         self._tell()
+        return whole
 
     def _tell(self) -> None:
         if self._report:

@@ -84,6 +84,7 @@ class FailureProblem:
         named = texts if isinstance(texts, dict) else {text: text for text in texts}
         sizes = {name: marginal.size for name, marginal in context.space.inputs.items()}
         sizes |= dict.fromkeys(context.model.outputs, 1)
+        sizes |= {name: len(times) for name, times in context.model.histories.items()}
         with located("failure"):
             conditions = {name: Condition(text, sizes) for name, text in named.items()}
             for condition in conditions.values():
@@ -105,9 +106,20 @@ class FailureProblem:
         """The problem with each margin in its own units."""
         return replace(self, scales={})
 
+    @property
+    def histories(self) -> list[str]:
+        """The histories that the conditions use."""
+        return [name for name in self.model.histories if any(name in each.names for each in self.conditions.values())]
+
+    @property
+    def width(self) -> int:
+        """The numbers in the `values` of one run."""
+        inputs = sum(marginal.size for marginal in self.knowledge.space.inputs.values())
+        return inputs + len(self.model.outputs) + sum(len(self.model.histories[name]) for name in self.histories)
+
     def values(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Run the model at inputs `(n,)` or `(n, size)`, and return the inputs and outputs together."""
-        values = {**inputs, **self.model(inputs)}
+        values = {**inputs, **self.model(inputs, dict.fromkeys(self.histories))}
         if isinstance(self.scales, _FirstScales):
             self.scales.learn(self.conditions, values)
         if self.on_runs:
@@ -116,6 +128,9 @@ class FailureProblem:
 
     def margins(self, inputs: Mapping[str, Array]) -> Array:
         """Each condition's margin `(n, conditions)` at those inputs; zero or less is failure, NaN a crash."""
+        parts = list(blocks(len(next(iter(inputs.values()))), self.width)) if self.histories else []
+        if len(parts) > 1:
+            return np.concatenate([self.margins({name: x[part] for name, x in inputs.items()}) for part in parts])
         values = self.values(inputs)
         return np.column_stack([each.margin(values, self.scales.get(name)) for name, each in self.conditions.items()])
 
@@ -123,7 +138,7 @@ class FailureProblem:
         """`(batch, m, conditions)` at the scores `z` of `Population.inputs`, in blocks of bounded memory."""
         m = z.shape[-2]
         margins = np.empty((len(population), m, len(self.conditions)))
-        width = sum(marginal.size for marginal in population.space.inputs.values()) + len(self.model.outputs)
+        width = self.width
         for rows in blocks(len(population), m * width):
             for part in blocks(m, (rows.stop - rows.start) * width):
                 inputs = population[rows].inputs(z[part] if z.ndim == 2 else z[rows, part])

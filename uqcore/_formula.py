@@ -70,13 +70,20 @@ def parse(text: str) -> ast.expr:
 
 
 class Formula:
-    """Arithmetic, comparisons, `and`, `or`, `not` and maths functions of the names in `sizes` (name to length)."""
+    """Arithmetic, comparisons, `and`, `or`, `not` and maths functions of the names in `sizes` (name to length).
 
-    def __init__(self, text: str, sizes: Mapping[str, int], *, tree: ast.expr | None = None) -> None:
+    It gives one number for each run; with a `length`, a vector of that many.
+    """
+
+    def __init__(self, text: str, sizes: Mapping[str, int], *, tree: ast.expr | None = None, length: int = 1) -> None:
         self.text = text
         self._sizes = sizes
         self._program: list[tuple[Callable[..., Any] | str, int]] = []
-        if self._compile(tree or parse(text)) != 1:
+        self._length = length
+        size = self._compile(tree or parse(text))
+        if length > 1 and size not in (1, length):
+            raise StudyError(f"{brief(text)} gives {size} values for {length} times.", "Write it in terms of t.")
+        if length == 1 and size != 1:
             raise StudyError(f"{brief(text)} gives a vector.", "Reduce it with sum, mean, min, max or an index.")
 
     @property
@@ -94,7 +101,8 @@ class Formula:
                 else:
                     arguments = [stack.pop() for _ in range(count)][::-1]
                     stack.append(operation(*arguments))
-        return np.broadcast_to(stack[0], len(next(iter(values.values()))))
+        runs = len(next(iter(values.values())))
+        return np.broadcast_to(stack[0], runs if self._length == 1 else (self._length, runs)).T
 
     def _compile(self, tree: ast.expr) -> int:
         """Fill the program in post-order, without recursion since a long sum is a deep tree. Returns the size."""

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from uqcore._data import Observations
 from uqcore._front_ends import front_end
 from uqcore._kinds.step import StepResult
+from uqcore._observations import Observations
 from uqcore._registry import registry
 
 

@@ -148,6 +148,72 @@ class Curve(Shape):
         return _frame({self.y_label: self.y, **band}, self.x, self.x_label)
 
 
+@dataclass(frozen=True, eq=False)
+class Histories(Shape):
+    """The band that holds the share `level` of simulated histories of `name`, with any `tests` `(count, times)`."""
+
+    kind = "histories"
+    name: str
+    level: float
+    times: Array
+    lower: Array
+    middle: Array
+    upper: Array
+    tests: Array | None = None
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({"lower": self.lower, "middle": self.middle, "upper": self.upper}, self.times, "time")
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Shape):
+    """`z` `(len(y), len(x))` over an even grid, such as a density that evolves along `x`."""
+
+    kind = "surface"
+    x_label: str
+    y_label: str
+    z_label: str
+    x: Array
+    y: Array
+    z: Array
+
+    def table(self) -> "pd.DataFrame":
+        columns = {f"{self.x_label} = {x:.6g}": z for x, z in zip(self.x, self.z.T, strict=True)}
+        return _frame(columns, self.y, self.y_label)
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement(Shape):
+    """Estimates, each with an interval from `lower` to `upper`, against the `actual` values that they should equal."""
+
+    kind = "agreement"
+    actual_label: str
+    estimate_label: str
+    actual: Array
+    estimate: Array
+    lower: Array
+    upper: Array
+
+    def table(self) -> "pd.DataFrame":
+        columns = {self.estimate_label: self.estimate, "lower": self.lower, "upper": self.upper}
+        return _frame(columns, self.actual, self.actual_label)
+
+
+@dataclass(frozen=True, eq=False)
+class Bars(Shape):
+    """A value of `label` for each of `names`, with its standard error, beside the `reference` that it should meet."""
+
+    kind = "bars"
+    label: str
+    names: list[str]
+    values: Array
+    errors: Array
+    reference: float | None = None
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({self.label: self.values, "standard error": self.errors}, self.names)
+
+
 def _frame(columns: dict[str, Any], index: Any, name: str | None = None) -> "pd.DataFrame":
     import pandas as pd
 
@@ -155,5 +221,6 @@ def _frame(columns: dict[str, Any], index: Any, name: str | None = None) -> "pd.
 
 
 SHAPES: dict[str, type[Shape]] = {
-    shape.kind: shape for shape in (Samples, Band, Table, Envelope, Probabilities, Indices, Curve)
+    shape.kind: shape
+    for shape in (Samples, Band, Table, Envelope, Probabilities, Indices, Curve, Histories, Surface, Agreement, Bars)
 }

@@ -9,15 +9,16 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from uqcore._data import Observations
 from uqcore._errors import Caution, StudyError
 from uqcore._files import replacing, require_file
+from uqcore._histories import History
 from uqcore._kinds.step import StepResult
 from uqcore._numerics import Array, resample
+from uqcore._observations import Observations
 from uqcore._results import Results
 from uqcore._shapes import SHAPES, Samples, Shape
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save(results: Results, path: Path) -> None:
@@ -73,7 +74,16 @@ def _arviz_groups(results: Results) -> dict[str, xr.Dataset]:
                 group = _dataset(shape.names, values[None], ("chain", "draw"))
                 groups[shape.role] = group.assign_coords(chain=[0], draw=np.arange(len(values)))
     if results.data:
-        groups["observed_data"] = _dataset(results.data.outputs, results.data.values, ("specimen",))
+        data = results.data
+        observed = _dataset(data.outputs, data.values, ("specimen",))
+        for name, history in data.histories.items():
+            time = f"{name.replace('/', '_')}_time"
+            curves = _dataset([name], history.values[..., None], ("specimen", time))
+            observed = observed.merge(curves.assign_coords({time: history.times}))
+        groups["observed_data"] = observed
+        if data.conditions:
+            tested = np.column_stack(list(data.conditions.values()))
+            groups["constant_data"] = _dataset(list(data.conditions), tested, ("specimen",))
     return groups
 
 
@@ -104,7 +114,7 @@ def load(path: Path) -> Results:
             return Results(
                 {name: _step(step) for name, step in record["steps"].items()},
                 tree.attrs["study"],
-                data and Observations(data["outputs"], data["values"], tuple(Caution(**w) for w in data["warnings"])),
+                data and _observations(data),
                 int(tree.attrs["seed"]),
                 json.loads(tree.attrs["versions"]),
             )
@@ -133,6 +143,13 @@ def _require_self_contained(path: Path) -> None:
                     size += item.nbytes
                 if size > max(2**28, 4 * path.stat().st_size) or count > 100_000:
                     raise ValueError("it claims far more data than it holds")
+
+
+def _observations(record: dict[str, Any]) -> Observations:
+    """Format 1 had neither histories nor conditions."""
+    histories = {name: History(**history) for name, history in record.get("histories", {}).items()}
+    warnings = tuple(Caution(**item) for item in record["warnings"])
+    return Observations(record["outputs"], record["values"], warnings, histories, record.get("conditions", {}))
 
 
 def _step(record: dict[str, Any]) -> StepResult:

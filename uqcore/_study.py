@@ -14,15 +14,17 @@ import numpy as np
 from uqcore import _toml
 from uqcore._data import Data
 from uqcore._errors import StudyError, brief, located, suggest
-from uqcore._evaluation import Model
 from uqcore._export import Export, Gathering
 from uqcore._files import read_text, replacing
 from uqcore._kinds.simulator import Simulator
-from uqcore._kinds.step import Context, Step, StepResult
+from uqcore._kinds.step import Context, Step
 from uqcore._kinds.uncertainty import Copula, Marginal
 from uqcore._knowledge import Knowledge
+from uqcore._numerics import Array
+from uqcore._observations import TestedOnly
 from uqcore._progress import Channel, Reporter
-from uqcore._results import Results, installed_versions, strict_json
+from uqcore._results import Results, installed_versions
+from uqcore._running import Models, run_step
 from uqcore._space import Space
 
 _KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
@@ -122,8 +124,8 @@ class Study:
         with tempfile.TemporaryDirectory() as folder, replacing(Path(path)) as scratch:
             self._write(Gathering(self.folder, Path(folder, "study.toml")))
             with zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
-                for file in sorted(Path(folder).iterdir()):
-                    archive.write(file, file.name)
+                for file in sorted(file for file in Path(folder).rglob("*") if file.is_file()):
+                    archive.write(file, file.relative_to(folder).as_posix())
 
     def _write(self, export: Export) -> None:
         export.write(export.target.suffix, _toml.render(self._spec(export), self._text, self._text_spec))
@@ -135,23 +137,28 @@ class Study:
             raise StudyError("the study has no inputs.", "Add one for each; in a file, as [inputs.NAME].", key="inputs")
         if not self.steps:
             raise StudyError("the study has no steps.", 'Add [[steps]] with type = "calibrate".', key="steps")
-        model, observations, noise = None, None, {}
+        models, model, observations, noise = Models(self.folder), None, None, {}
+        inputs = dict(self.inputs)
         if self.model is not None:
-            model = Model(self.model, {name: marginal.size for name, marginal in self.inputs.items()}, self.folder)
+            sizes = {name: marginal.size for name, marginal in inputs.items()}
+            tested = [name for name in (self.data and self.data.conditions) or () if name not in sizes]
+            model = models.open(self.model, sizes | dict.fromkeys(tested, 1))
         if self.data is not None:
             with located("data"):
                 if model is None:
                     raise StudyError("columns are matched to a model's outputs.", "Add a [model] table.")
-                observations = self.data.observe(model.outputs, self.folder)
-                noise = self.data.noise_by_output(observations.outputs)
-        space = Space(self.inputs, self.dependence, noise)
-        trial_space = Space({name: marginal.for_trial() for name, marginal in self.inputs.items()}, self.dependence)
+                observations = self.data.observe(model.outputs, self.folder, model.histories)
+                noise = self.data.noise_by_output(observations.measured)
+            _add_conditions(inputs, observations.conditions, self.dependence)
+        space = Space(inputs, self.dependence, noise)
+        trial_space = Space({name: marginal.for_trial() for name, marginal in inputs.items()}, self.dependence)
         rng = np.random.default_rng(self.seed)
         trial_space.check(rng)
-        context = Context(space, Knowledge(space), rng, Reporter(channel, "check"), self.folder, model, observations)
+        report = Reporter(channel, "check")
+        context = Context(space, Knowledge(space), rng, report, self.folder, model, observations, models)
         for number, step in enumerate(self.steps, 1):
             with located(f"steps[{number}]"):
-                step.check(replace(context, earlier_steps=tuple(self.steps[: number - 1])))
+                step.check(replace(context._for(step), earlier_steps=tuple(self.steps[: number - 1])))
         return context, trial_space
 
     def check(self) -> list[str]:
@@ -166,7 +173,7 @@ class Study:
         unknowns = context.space.unknowns
         lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
         if context.has_observations:
-            lines += [context.observations.describe(context.model.outputs)]
+            lines += [context.observations.describe(list(self.model.outputs))]
             lines += [warning.message for warning in context.observations.warnings]
         if model is not None:
             lines += [f"The model worked in {model.runs - model.failed} of {model.runs} trial runs."]
@@ -184,30 +191,19 @@ class Study:
                 # Seeded by name, so that adding a step leaves the others' numbers as they were.
                 rng = np.random.default_rng([seed, zlib.crc32(step.name.encode())])
                 context = replace(context, rng=rng, report=Reporter(channel, step.name))
-                result = _run_step(step, context, f"steps[{number}]")
+                result = run_step(step, context, f"steps[{number}]")
                 knowledge = result.knowledge or context.knowledge
                 context = replace(context, knowledge=knowledge, space=knowledge.space)
                 found[step.name] = replace(result, knowledge=None)
         return Results(found, text, context._observations, seed, installed_versions())
 
 
-def _run_step(step: Step, context: Context, key: str) -> StepResult:
-    model = context._model
-    if model:
-        model._begin(context.report)
-    context.report("starting", 0.0)
-    try:
-        result = step.run(context)
-    except StudyError as error:
-        if not error.file and not error.key.startswith("model"):
-            error.key = ".".join(filter(None, [key, error.key]))
-        raise
-    if model:
-        model._require_success()
-    context.report("done", 1.0)
-    counts = {"model_runs": model.runs if model else 0, "failed_runs": model.failed if model else 0}
-    warnings = [*result.warnings, *(model._warnings() if model else [])]
-    return replace(result, summary=strict_json({**counts, **result.summary}), warnings=warnings)
+def _add_conditions(inputs: dict[str, Marginal], tested: Mapping[str, Array], dependence: list[Copula]) -> None:
+    for name, values in tested.items():
+        marginal = inputs.setdefault(name, TestedOnly(float(np.sort(values)[len(values) // 2])))
+        if marginal.size > 1 or any(name in copula.inputs for copula in dependence):
+            problem = f"{name!r} is {'a vector' if marginal.size > 1 else 'in a copula'}, so no column can set it."
+            raise StudyError(problem, "Make it a single, independent input.", key="data.conditions")
 
 
 def _components(kind: Any, specs: Any, key: str) -> Iterator[Any]:

@@ -3,7 +3,8 @@
 import csv
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -30,12 +31,38 @@ Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    """`values[i, j]` is the column `names[j]` in the row that the user knows as `rows[i]`; NaN marks an empty cell."""
+class Cells:
+    """A table as text. The user knows `rows[i]` as `labels[i]`."""
 
-    names: list[str]
-    values: Array
-    rows: list[str]
+    header: list[str]
+    rows: list[list[str]]
+    labels: list[str]
+    decimal: str | None = None
+    file: str = ""
+    """Empty for a table that is in memory."""
+
+    @property
+    def source(self) -> str:
+        return Path(self.file).name or "the table"
+
+    def match(self, wanted: Sequence[str]) -> dict[str, int]:
+        """The place of each wanted name that has a column."""
+        with located(file=self.file):
+            return match_columns(self.header, wanted)
+
+    def text(self, place: int) -> list[str]:
+        return [row[place] if place < len(row) else "" for row in self.rows]
+
+    def numbers(self, places: Mapping[str, int]) -> Array:
+        """`(rows, len(places))`, with NaN for an empty cell. Any other text is refused."""
+        cells = [[row[place] if place < len(row) else "" for place in places.values()] for row in self.rows]
+        with located(file=self.file):
+            mark = self.decimal or _decimal_mark([cell for row in cells for cell in row])
+            return to_numbers(cells, list(places), self.labels, mark)
+
+
+def is_numeral(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.replace(",", ".")))
 
 
 def _loosely(name: str) -> str:
@@ -49,9 +76,12 @@ def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int
     bare = [_UNIT.sub("", cell) for cell in exact]
     found: dict[str, int] = {}
     for cells, fold in ((exact, str), (bare, str), (bare, _loosely)):
+        free: dict[str, list[int]] = {}
+        for place in sorted(set(range(len(cells))) - set(found.values())):
+            free.setdefault(fold(cells[place]), []).append(place)
         for name in wanted:
-            places = [i for i, cell in enumerate(cells) if fold(cell) == fold(name) and i not in found.values()]
-            if name in found or not places:
+            places = [] if name in found else free.pop(fold(name), [])
+            if not places:
                 continue
             if len(places) > 1:
                 numbers = " and ".join(str(place + 1) for place in places)
@@ -88,23 +118,20 @@ def read_cells(path: Path, wanted: Sequence[str], sheet: str | None = None) -> t
         return header, [cells for line, cells in _rows(lines, delimiter) if line > header_line]
 
 
-def read_columns(path: Path, wanted: Sequence[str], decimal: str | None = None, sheet: str | None = None) -> Columns:
-    """The wanted columns that a table has. The header is the line that names the most of them."""
+def read_table(path: Path, wanted: Sequence[str], decimal: str | None = None, sheet: str | None = None) -> Cells:
+    """Delimited text or a workbook, as people save it. The header is the line that has the most `wanted` names."""
     lines = _lines(path, sheet)
     with located(file=str(path)):
         delimiter, (header_line, header) = _find_header(lines, wanted)
-        places = match_columns(header, wanted)
-        if not places:
-            raise no_column_error(header, wanted)
-        rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=True))
-        if rows and _holds_units([rows[0][1][place] for place in places.values() if place < len(rows[0][1])]):
+        places = list(match_columns(header, wanted).values())
+        rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=bool(places)))
+        first = rows[0][1] if rows else []
+        if _holds_units([first[place] for place in places if place < len(first)] if places else first):
             rows = rows[1:]
-        _check_rows(rows, header, delimiter)
+        if places or delimiter != " ":  # else it may be no table at all, and a missing column says more
+            _check_rows(rows, header, delimiter)
         _refuse_summary_rows(rows)
-        cells = [[row[place] if place < len(row) else "" for place in places.values()] for _, row in rows]
-        mark = decimal or _decimal_mark([cell for row in cells for cell in row])
-        labels = [f"line {line}" for line, _ in rows]
-        return Columns(list(places), to_numbers(cells, list(places), labels, mark), labels)
+    return Cells(header, [row for _, row in rows], [f"line {line}" for line, _ in rows], decimal, str(path))
 
 
 def _rows(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[Row]:
@@ -184,6 +211,11 @@ def _decimal_mark(cells: list[str]) -> str:
 
 def to_numbers(cells: Sequence[Sequence[str]], names: Sequence[str], rows: Sequence[str], decimal: str) -> Array:
     """Cells as numbers, with NaN for the empty ones."""
+    if decimal == "." and not any("_" in "".join(row) for row in cells):
+        with suppress(ValueError):  # plain numbers, as programs write them, need no closer look
+            values = np.array(cells, float).reshape(len(cells), len(names))
+            if (np.abs(values) < _LARGEST).all():
+                return values
     separators = re.escape(" '\u00a0\u202f\u2019" + ("," if decimal == "." else "."))
     grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+({re.escape(decimal)}\d*)?")
     values = np.full((len(cells), len(names)), np.nan)

@@ -6,6 +6,8 @@ from typing import Any
 
 from uqcore import Array, Formula, ModelFunction, Setting, Simulator, StudyError, brief, located
 
+_TIME = "t"
+
 
 class _Formulas(Setting):
     __slots__ = ()
@@ -21,7 +23,7 @@ class _Formulas(Setting):
 
 
 class FormulaModel(Simulator):
-    """Each output is a formula in the inputs and the outputs above it."""
+    """Each output is a formula in the inputs and the outputs above it; a history's is also in the time t."""
 
     key = "formula"
     sandboxed = True
@@ -29,17 +31,22 @@ class FormulaModel(Simulator):
     outputs = _Formulas(doc="One formula for each output, like f = sqrt(k / m).")
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
+        times, sizes = self.times(), dict(inputs)
+        if times and (_TIME in inputs or _TIME in self.outputs):
+            raise StudyError(f"{_TIME!r} stands for the time in a history.", "Rename that input or output.")
         formulas: dict[str, Formula] = {}
         for name, text in self.outputs.items():
             with located(f"outputs.{name}"):
                 if name in inputs and text.strip() != name:
                     raise StudyError(f"{name!r} names both an input and another value.", "Rename the output.")
-                formulas[name] = Formula(text, {**inputs, **dict.fromkeys(formulas, 1)})
+                length = len(times[name]) if name in times else 1
+                formulas[name] = Formula(text, {**sizes, **({_TIME: length} if name in times else {})}, length=length)
+                sizes[name] = length
 
         def evaluate(values: dict[str, Array]) -> dict[str, Array]:
             known = dict(values)
             for name, formula in formulas.items():
-                known[name] = formula(known)
+                known[name] = formula({**known, _TIME: times[name][None]} if name in times else known)
             return known
 
         return evaluate

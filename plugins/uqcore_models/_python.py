@@ -11,6 +11,8 @@ import param
 from uqcore import Array, Export, ModelFunction, Setting, Simulator, StudyError, brief, located, suggest
 from uqcore_models._references import find_function, write_function
 
+_HISTORY_HINT = " If it is a history, give its times under `histories`."
+
 
 class _Function(Setting):
     __slots__ = ()
@@ -46,6 +48,7 @@ class PythonModel(Simulator):
             function = self.function if callable(self.function) else find_function(self.function, folder)
             _check_arguments(function, _name(self.function), list(inputs))
         takes_arrays = False
+        steps = {name: times.shape for name, times in self.times().items()}
 
         def call(values: dict[str, Any]) -> dict[str, Array]:
             nonlocal takes_arrays
@@ -58,7 +61,7 @@ class PythonModel(Simulator):
                 raise
             takes_arrays |= shape > (1,)
             with located("function"):
-                return self._by_name(returned, shape)
+                return self._by_name(returned, shape, steps)
 
         return call
 
@@ -75,34 +78,44 @@ class PythonModel(Simulator):
             raise StudyError(problem, "Set vectorized = false, or write it with numpy.", key="function") from error
         return True
 
-    def _by_name(self, returned: Any, shape: tuple[int, ...]) -> dict[str, Array]:
+    def _by_name(self, returned: Any, shape: tuple[int, ...], steps: dict[str, tuple[int]]) -> dict[str, Array]:
         names = self.outputs
         if hasattr(returned, "keys"):
             for name in names:
                 if name not in returned:
                     raise StudyError(f"the result has no output {name!r}.", suggest(name, map(str, returned.keys())))
             columns = [returned[name] for name in names]
+        elif steps and len(names) == 1 and not isinstance(returned, tuple):
+            columns = [returned]
         elif isinstance(returned, tuple) or (
-            isinstance(returned, list) and returned and np.shape(returned[0]) == shape
+            isinstance(returned, list) and returned and (steps or np.shape(returned[0]) == shape)
         ):
             if len(returned) != len(names):
                 problem = f"it returned {len(returned)} values for the {len(names)} outputs {names}."
                 raise StudyError(problem, "Return one for each of `outputs`, in that order.")
             columns = list(returned)
+        elif steps:
+            remedy = "Return a tuple in the order of `outputs`, or a dict by name."
+            raise StudyError(f"it returned one array for the outputs {names}, of which some are histories.", remedy)
         else:
             array = self._numbers(returned)
             if array.shape != (*shape, len(names)) and (len(names) > 1 or array.shape != shape):
                 remedy = (
                     f"Return the shape {(*shape, len(names))}, a tuple in the order of `outputs`, or a dict by name."
+                    + _HISTORY_HINT * (array.shape[: len(shape)] == shape and array.ndim > len(shape))
                 )
                 raise StudyError(f"it returned the shape {array.shape} for the outputs {names}{_runs(shape)}.", remedy)
             columns = list(array.reshape(*shape, len(names)).T)
         arrays = {name: self._numbers(column) for name, column in zip(names, columns, strict=True)}
         for name, array in arrays.items():
-            if array.shape not in (shape, (*shape, 1)):
+            wanted = (*shape, *steps.get(name, ()))
+            if array.shape not in (wanted, (*wanted, 1)):
                 problem = f"the output {name!r} has the shape {array.shape}{_runs(shape)}."
-                raise StudyError(problem, f"Return one number for each run: the shape {shape}.")
-        return {name: array.reshape(shape) for name, array in arrays.items()}
+                if name in steps:
+                    raise StudyError(problem, f"Return a value for each time in `histories`: the shape {wanted}.")
+                raise StudyError(problem, f"Return one number for each run: the shape {shape}.{_HISTORY_HINT}")
+            arrays[name] = array.reshape(wanted)
+        return arrays
 
     def _numbers(self, value: Any) -> Array:
         try:

@@ -34,8 +34,7 @@ def open_sample(
         opening = _Opening(purpose, Design(axes, local, rng), [], [], set())
     design = opening.design
     counting = Counting(limit_state_of(problem, design), rng)
-    width = design.dim + sum(marginal.size for marginal in axes.knowledge.space.inputs.values())
-    if (width + len(problem.model.outputs)) * each * REPLICATES > _MOST_VALUES:
+    if (design.dim + problem.width) * each * REPLICATES > _MOST_VALUES:
         counting.add(each * REPLICATES)
         return design, counting
     for number in range(REPLICATES):

@@ -18,14 +18,28 @@ class Target:
         dim: int,
         log_likelihood: Callable[[Array], Array],
         on_stage: Callable[[str, float | None, Array | None], None] | None = None,
+        rough_log_likelihood: Callable[[Array], Array] | None = None,
     ) -> None:
         self.dim = dim
         self.calls = 0
         self._log_likelihood = log_likelihood
         self._on_stage = on_stage
+        self._rough = rough_log_likelihood
+
+    @property
+    def has_rough(self) -> bool:
+        """Whether `rough_log_likelihood` is any cheaper."""
+        return self._rough is not None
+
+    def rough_log_likelihood(self, points: Array) -> Array:
+        """A cheaper likeness, to find the posterior with. Its posterior may lie an sd or two from the true one."""
+        return self._evaluate(self._rough or self._log_likelihood, points)
 
     def log_likelihood(self, points: Array) -> Array:
         """`(batch, dim)` to `(batch,)`; `-inf` where the likelihood is zero or the point is outside the cube."""
+        return self._evaluate(self._log_likelihood, points)
+
+    def _evaluate(self, log_likelihood: Callable[[Array], Array], points: Array) -> Array:
         points = np.asarray(points, float)
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise RunError(
@@ -36,7 +50,7 @@ class Target:
         values = np.full(len(points), -np.inf)
         inside = ((points >= 0) & (points <= 1)).all(axis=1)
         if inside.any():
-            values[inside] = self._log_likelihood(inside_unit(points[inside]))
+            values[inside] = log_likelihood(inside_unit(points[inside]))
         return np.where(np.isnan(values), -np.inf, values)
 
     def report(self, message: str, fraction: float | None = None, points: Array | None = None) -> None:

@@ -5,6 +5,9 @@ from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 from uqcore._component import Component
+from uqcore._errors import StudyError, suggest
+from uqcore._histories import Times, times_of
+from uqcore._numerics import Array
 from uqcore._settings import Names
 
 ModelFunction: TypeAlias = Callable[[dict[str, Any]], Mapping[str, Any]]
@@ -18,14 +21,34 @@ class Simulator(Component):
     vectorized = True
     sandboxed: ClassVar[bool] = False
     """True only if no setting can reach a file, a program or a host. A visitor to the dashboard may then write it."""
+    external: ClassVar[bool] = False
+    """True for another program or host, whose runs are always worth keeping."""
+    counts_runs: ClassVar[bool] = True
+    """False for a stand-in that answers from runs already made, so that its calls are no true runs."""
 
     outputs = Names(doc="The names of the model's outputs.")
+    histories = Times(
+        precedence=1,
+        doc="The outputs that are histories, with their times: { y = { start = 0, stop = 5, step = 0.1 } }, or lists.",
+    )
+
+    def times(self) -> dict[str, Array]:
+        """The times of each output that is a history."""
+        for name in self.histories or {}:
+            if name not in self.outputs:
+                remedy = f"List it in `outputs` too. {suggest(name, self.outputs)}"
+                raise StudyError(f"{name!r} is not an output.", remedy, key="histories")
+        return {name: times_of(spec) for name, spec in (self.histories or {}).items()}
+
+    def declared_files(self, folder: Path) -> list[Path]:
+        """The files that its results depend on. They are fingerprinted, and sent to other machines."""
+        return []
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
         """Check the model against the `inputs` (name to size), and return it ready to call, without running it.
 
-        The function maps inputs by name to outputs by name. Each is an array of `n` runs, `(n, size)` for a vector;
-        without `vectorized` the first axis is left out. A run fails by raising or by giving NaN. Raise StudyError for
-        a mistake that would spoil every run. Paths are relative to `folder`.
+        The function maps inputs by name to outputs by name. Each is an array of `n` runs, `(n, size)` for a vector
+        and `(n, steps)` for a history; without `vectorized` the first axis is left out. A run fails by raising or by
+        giving NaN. Raise StudyError for a mistake that would spoil every run. Paths are relative to `folder`.
         """
         raise NotImplementedError

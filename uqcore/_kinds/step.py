@@ -1,19 +1,28 @@
 """Steps: one analysis of a study."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from uqcore._component import Component
-from uqcore._data import Observations
-from uqcore._errors import Caution, StudyError, brief
+from uqcore._errors import Caution, StudyError, brief, suggest
 from uqcore._evaluation import Model
+from uqcore._histories import History
+from uqcore._kinds.simulator import Simulator
+from uqcore._kinds.uncertainty import Copula, Marginal
 from uqcore._knowledge import Knowledge
+from uqcore._numerics import Array
+from uqcore._observations import Observations, TestedOnly, simulate_tests
 from uqcore._progress import Reporter
 from uqcore._shapes import Shape
 from uqcore._space import Space
+from uqcore._unknowns import Unknown
+
+if TYPE_CHECKING:
+    from uqcore._running import Models
 
 
 @dataclass(frozen=True)
@@ -27,13 +36,19 @@ class Context:
     folder: Path
     _model: Model | None
     _observations: Observations | None
+    _models: "Models"
     earlier_steps: tuple["Step", ...] = ()
     """For `check`, when nothing has run yet: they tell what will be known by the time of this step."""
+    _at_test_conditions: bool = True
 
     @property
     def model(self) -> Model:
         if self._model is None:
             raise StudyError("this step needs a model.", "Add a [model] table to the study.")
+        for name, marginal in self.space.inputs.items():
+            if isinstance(marginal, TestedOnly) and not self._at_test_conditions:
+                problem = f"the data give {name} for each test, but nothing gives it for this step."
+                raise StudyError(problem, f"Add [inputs.{name}], with its value or distribution in service.")
         return self._model
 
     @property
@@ -45,6 +60,60 @@ class Context:
     @property
     def has_observations(self) -> bool:
         return self._observations is not None
+
+    def _for(self, step: "Step") -> Self:
+        return replace(self, _at_test_conditions=step.at_test_conditions)
+
+    def variant(
+        self,
+        *,
+        model: Simulator | None = None,
+        inputs: Mapping[str, Marginal] | None = None,
+        dependence: Sequence[Copula] | None = None,
+        noise: Mapping[str, float | Unknown] | None = None,
+        observations: Observations | None = None,
+        knowledge: Knowledge | None = None,
+        rng: np.random.Generator | None = None,
+    ) -> Self:
+        """For a nested step: this context with some parts replaced whole. Its model runs count as this step's.
+
+        New `inputs`, `dependence` or `noise` start from their own priors. A `knowledge` brings its own space.
+        """
+        if knowledge is None and (inputs, dependence, noise) != (None, None, None):
+            old = self.space
+            coupled = old.dependence if dependence is None else dependence
+            knowledge = Knowledge(Space(inputs or old.inputs, coupled, old.noise if noise is None else noise))
+        knowledge, observations = knowledge or self.knowledge, observations or self._observations
+        opened = self._model
+        if simulator := model or (opened and self._models.simulator_of(opened)):
+            opened = self._models.open(simulator, {name: each.size for name, each in knowledge.space.inputs.items()})
+        if opened and observations:
+            _require_outputs(opened, observations)
+        return replace(
+            self, space=knowledge.space, knowledge=knowledge, rng=rng or self.rng, _model=opened,
+            _observations=observations,
+        )  # fmt: skip
+
+    def simulate_tests(self, theta: Array, specimens: int | None = None) -> Observations:
+        """Synthetic tests at one value `(unknowns,)` of the unknowns, laid out like the study's own, noise included.
+
+        Another number of `specimens` takes the tests' conditions in turn. With no [data], every output is measured.
+        """
+        model = self.model
+        curves = {name: History(times, np.empty((1, len(times)))) for name, times in model.histories.items()}
+        layout = self._observations or Observations(list(model.outputs), np.empty((1, len(model.outputs))), (), curves)
+        if specimens is not None and specimens != layout.specimens:
+            layout = layout.take(np.resize(self.rng.permutation(layout.specimens), specimens))
+        return simulate_tests(model, self.space.at(theta[None]), layout, self.rng)
+
+
+def _require_outputs(model: Model, observations: Observations) -> None:
+    for names, known in ((observations.outputs, model.outputs), (observations.histories, model.histories)):
+        for name in names:
+            if name not in known:
+                raise StudyError(f"the model does not give the measured {name!r}.", suggest(name, known))
+    for name, history in observations.histories.items():
+        history.require_within(model.histories[name], name)
 
 
 @dataclass
@@ -67,6 +136,8 @@ class Step(Component):
     group = "steps"
     unused = ()
     gives_posterior: ClassVar[bool] = False
+    at_test_conditions: ClassVar[bool] = False
+    """True if it runs the model only under the tests' own conditions, which then need no [inputs] table."""
 
     def __init__(self, **settings: Any) -> None:
         name = settings.setdefault("name", self.key or type(self).__name__)
