@@ -7,8 +7,9 @@ import numpy as np
 import param
 from scipy.special import chdtri
 
-from uqcore import Array, Caution, Curve, Estimate, LimitState, Propagator, StudyError, sobol_points
+from uqcore import Acceptance, Array, Caution, Curve, Estimate, LimitState, Propagator, StudyError, sobol_points
 from uqcore_kriging._doubt import Survey, next_batch, scouts
+from uqcore_kriging._posterior import Budget, learn_posterior
 from uqcore_kriging._surrogate import Surrogate, fit
 
 _GROWTH_TO_RETUNE = 1.15
@@ -30,6 +31,7 @@ class ActiveKriging(Propagator):
     """A subclass says how to sample the surrogate."""
 
     gives_failures = True
+    finds_ceiling = True
 
     tolerance = param.Number(
         0.03,
@@ -61,6 +63,9 @@ class ActiveKriging(Propagator):
     def estimate(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
         if limit_state.dim == 0:
             return Propagator.from_spec("monte-carlo").estimate(limit_state, rng)
+        if isinstance(limit_state, Acceptance):
+            budget = Budget(self.max_runs, self.batch, self.initial_runs, self.tolerance)
+            return learn_posterior(limit_state, budget, rng)
         z = self._first_design(limit_state.dim, rng)
         margins = limit_state(z)
         surrogate = fit(z, margins, None, retune=True)

@@ -48,6 +48,34 @@ class LimitState:
             self._on_progress(message, fraction)
 
 
+class Acceptance(LimitState):
+    """The limit state `ln Φ(last score) + ceiling - log_likelihood(other scores)`, whose failures are a posterior.
+
+    Any propagator can take it as it is. One that `finds_ceiling` works on `log_likelihood`, the only costly part.
+    """
+
+    def __init__(
+        self,
+        unknowns: int,
+        log_likelihood: Callable[[Array], Array],
+        on_progress: Callable[[str, float | None], None] | None = None,
+    ) -> None:
+        super().__init__(unknowns + 1, self._from_likelihood, on_progress)
+        self.ceiling = 0.0
+        """What no log likelihood should exceed."""
+        self._log_likelihood = log_likelihood
+
+    def log_likelihood(self, z: Array) -> Array:
+        """`(batch, dim - 1)` to `(batch,)`; `-inf` where the likelihood is zero. Each point counts as a call."""
+        self.calls += len(z)
+        return self._log_likelihood(z)
+
+    def _from_likelihood(self, z: Array) -> Array:
+        from scipy.special import log_ndtr
+
+        return log_ndtr(z[:, -1]) + (self.ceiling - self._log_likelihood(z[:, :-1]))
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The failure probability of one limit state."""
@@ -62,6 +90,8 @@ class Estimate:
     warnings: Sequence[Caution] = ()
     notes: Sequence[str] = ()
     shapes: Mapping[str, Shape] = field(default_factory=dict)
+    effective_failures: float | None = None
+    """The number of independent draws that `failures` are worth, if the propagator can tell."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +126,8 @@ class Propagator(Component):
     imprecise: ClassVar[bool] = False
     gives_failures: ClassVar[bool] = False
     """Whether its estimates come with `failures`."""
+    finds_ceiling: ClassVar[bool] = False
+    """Whether it sets the `ceiling` of an `Acceptance` itself, to the one that its estimate is for."""
     takes_intervals: ClassVar[bool] = False
     """Whether `bound` serves distribution-free inputs."""
 
