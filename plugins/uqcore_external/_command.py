@@ -1,0 +1,145 @@
+"""A model that is a program."""
+
+import shutil
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import param
+
+from uqcore import ModelFunction, Names, RunError, Simulator, StudyError, located, require_file, suggest
+from uqcore_external._folders import MOST_KEPT, bring, files_under, is_inner, keep_failed
+from uqcore_external._picks import Picks
+from uqcore_external._process import STDOUT, last_lines, run_program
+from uqcore_external._program import beside_study, find_program
+from uqcore_external._results import read_result
+from uqcore_external._runs import FailedRun
+from uqcore_external._settings import Arguments, BroughtFiles, InnerPath
+from uqcore_external._templates import Template, TemplateFile
+
+
+class CommandModel(Simulator):
+    """A program, such as a finite-element solver, run in a fresh folder on files that hold the inputs."""
+
+    key = "command"
+    required = ("command", "outputs")
+    vectorized = False
+    external = True
+
+    command = Arguments(doc='The program and its arguments, like ["ccx", "-i", "beam"]. They may hold placeholders.')
+    templates = BroughtFiles(doc="Files in which {{k1}} stands for an input; also {{k1:12.5e}} and {{x[0]}}.")
+    files = BroughtFiles(doc="Files and folders that each run gets unchanged, such as meshes.")
+    result = InnerPath(doc="The file that a run writes: `name value` lines, CSV or JSON. Without it, what it prints.")
+    pick = Picks(doc='Where outputs stand in any other text, like { f1 = { after = "MODES", row = 1, column = 4 } }.')
+    timeout = param.Number(
+        None, bounds=(0, None), inclusive_bounds=(False, True), doc="Seconds after which a run is ended, as failed."
+    )
+    ignores = Names(doc="Inputs that the program does not need, such as one used only in `failure`.", precedence=1)
+
+    def validate(self) -> None:
+        super().validate()
+        for name in self.pick or ():
+            if name not in self.outputs:
+                raise StudyError(f"{name!r} is not an output.", suggest(name, self.outputs), key="pick")
+        for name in self.templates or ():
+            if name in (self.files or ()):
+                raise StudyError(f"{name!r} is in both `templates` and `files`.", "Keep it in one.", key="files")
+
+    def declared_files(self, folder: Path) -> list[Path]:
+        program = self.command[0]
+        own = [Path(program).as_posix()] if is_inner(program) and beside_study(program, folder) else []
+        return [folder / name for name in files_under(folder, [*own, *(self.templates or ()), *(self.files or ())])]
+
+    def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
+        return _Solver(self, inputs, folder.absolute())
+
+
+class _Solver:
+    """A checked command, which makes one run for each call."""
+
+    def __init__(self, model: CommandModel, inputs: Mapping[str, int], folder: Path) -> None:
+        self._model, self._folder, self._loaded = model, folder, time.time()
+        self._histories = model.times()
+        self._templates = {}
+        with located("templates"):
+            for name in model.templates or ():
+                require_file(folder / name)
+                with located(file=str(folder / name)):
+                    self._templates[name] = TemplateFile((folder / name).read_bytes(), inputs)
+        with located("files"):
+            self._files = [name for name in files_under(folder, model.files or ()) if name not in self._templates]
+        with located("command"):
+            self._program = find_program(model.command[0], folder, [*self._templates, *self._files])
+            self._arguments = [Template(word, inputs) for word in model.command[1:]]
+        if model.result in (*self._templates, *self._files):
+            problem = f"{model.result!r} is also brought along, so a run that wrote nothing would seem to work."
+            raise StudyError(problem, "Keep it out of `templates` and `files`, or use another name.", key="result")
+        self._check_use(inputs)
+
+    def _check_use(self, inputs: Mapping[str, int]) -> None:
+        used = {name for template in (*self._templates.values(), *self._arguments) for name in template.names}
+        ignored = self._model.ignores or ()
+        for name in ignored:
+            if name not in inputs or name in used:
+                remedy = "Remove it from the list." if name in used else suggest(name, inputs)
+                raise StudyError(f"{name!r} is {'in use' if name in used else 'not an input'}.", remedy, key="ignores")
+        for name in inputs:
+            if name not in used and name not in ignored:
+                raise StudyError(
+                    f"the input {name!r} stands in no template and no argument, so the program would never see it.",
+                    f'Write {{{{{name}}}}} where its value belongs. If it is not needed, add ignores = ["{name}"].',
+                    key="templates",
+                )
+
+    def __call__(self, values: dict[str, Any]) -> dict[str, Any]:
+        try:
+            with tempfile.TemporaryDirectory(prefix="uqcore-", ignore_cleanup_errors=True) as scratch:
+                work = Path(scratch, "run").resolve()
+                try:
+                    return self._run(values, work)
+                except FailedRun as failure:
+                    raise FailedRun(self._explain(failure, values, work)) from None
+        except OSError as error:  # the machine's fault, which must not be recorded against these inputs
+            raise RunError(
+                f"A run's folder could not be set up: {error}. Make room, or set TMPDIR to another place."
+            ) from error
+
+    def _run(self, values: dict[str, Any], work: Path) -> dict[str, Any]:
+        model = self._model
+        work.mkdir()
+        for name in self._files:
+            bring(self._folder / name, work / name)
+        for name, template in self._templates.items():
+            (work / name).parent.mkdir(parents=True, exist_ok=True)
+            (work / name).write_bytes(template.contents(values))
+            shutil.copymode(self._folder / name, work / name)
+        result = work / model.result if model.result else work.parent / STDOUT
+        result.parent.mkdir(parents=True, exist_ok=True)
+        arguments = [word for template in self._arguments for word in template.arguments(values)]
+        run_program([*self._program.arguments(work), *arguments], work, model.timeout)
+        if not result.is_file():
+            raise FailedRun(f"it wrote no {model.result}")
+        return read_result(result, model.outputs, self._histories, model.pick or {})
+
+    def _explain(self, failure: FailedRun, values: dict[str, Any], work: Path) -> str:
+        cause, *details = str(failure).split("\n")
+        lines = last_lines(work.parent)
+        details += ["Its last lines:", *(f"    {line}" for line in lines)] if lines else ["It printed nothing."]
+        details += [
+            f"{word} is beside the study but not in the run's folder: if the program reads it, add it to `files`."
+            for word in self._model.command[1:]
+            if is_inner(word) and word != self._model.result and _is_left_behind(word, self._folder, work)
+        ]
+        place = keep_failed(work, values, self._folder, self._loaded)
+        program = Path(self._model.command[0]).name
+        headline = f"{program} failed: {cause}. See {place} beside the study (the first {MOST_KEPT} are kept)"
+        return "\n".join([headline, *details]).replace(str(work), place).replace(str(self._folder), ".")
+
+
+def _is_left_behind(word: str, folder: Path, work: Path) -> bool:
+    try:
+        return (folder / word).is_file() and not (work / word).exists()
+    except OSError:  # too long for a file's name
+        return False

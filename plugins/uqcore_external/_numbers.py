@@ -1,0 +1,44 @@
+"""Numbers as solvers print them."""
+
+import math
+import re
+
+from uqcore_external._runs import FailedRun
+
+# Fortran writes D for E, drops the letter before a three-digit exponent, and fills a field that is too narrow with *.
+NUMBER = re.compile(
+    r"[+-]?(?:\d*\.\d+[+-]\d{3}(?![\d.])|1\.#\w+|(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|(?:nan|inf|infinity)\b)|\*{3,}",
+    re.IGNORECASE,
+)
+_NEXT = re.compile(rf"[\s,;|\"'\[\]]*({NUMBER.pattern})", re.IGNORECASE)
+_GOES_ON = re.compile(r"[^\W\d]|[/:^]")  # as in 2nd, 3/4, or 2.5E cut short
+_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-])")
+_DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.,])")
+
+
+def to_number(text: str) -> float:
+    """One match of NUMBER."""
+    if "*" in text or "#" in text:
+        return math.nan
+    return float(_BARE_EXPONENT.sub("e", text.lower().replace("d", "e")))
+
+
+def leading_numbers(text: str) -> tuple[list[float], str]:
+    """The numbers that a text starts with, and the rest of it. Fixed-width fields may touch at a sign."""
+    numbers, position = [], 0
+    while (match := _NEXT.match(text, position)) and not _GOES_ON.match(text, match.end()):
+        if numbers and match.start(1) == position and match[1][0] not in "+-*":
+            raise FailedRun(f"two numbers run into each other in {text.strip()[:60]!r}")
+        numbers.append(to_number(match[1]))
+        position = match.end()
+    return numbers, text[position:].strip(" \t,;|\"'[]")
+
+
+def with_decimal_points(text: str) -> str:
+    """For a line whose numbers are set apart by something other than commas."""
+    if "." in text:
+        return text
+    for match in _DECIMAL_COMMA.finditer(text):
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[0]) and not re.match("[eEdD]", text[match.end() :]):
+            raise FailedRun(f"the comma in {match[0]!r} may mark decimals or thousands; have the solver write points")
+    return _DECIMAL_COMMA.sub(r"\1.\2", text)

@@ -1,0 +1,22 @@
+"""What both kinds of external model need of a single run."""
+
+import math
+import time
+from collections.abc import Callable
+
+import uqcore
+
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+class FailedRun(RuntimeError):
+    """One run failed. The first line is the same each time it does; the solver's own words come below it."""
+
+
+def wait(has_ended: Callable[[float], bool], timeout: float | None) -> None:
+    """Wait through `has_ended(seconds)`, in spells short enough for the study to be cancelled."""
+    deadline = time.monotonic() + (timeout or math.inf)
+    while not has_ended(min(_SECONDS_BETWEEN_LOOKS, max(0.0, deadline - time.monotonic()))):
+        getattr(uqcore, "stop_if_cancelled", lambda: None)()
+        if time.monotonic() >= deadline:
+            raise FailedRun(f"it did not end within the timeout of {timeout:g} s")

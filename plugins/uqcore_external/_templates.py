@@ -1,0 +1,110 @@
+"""Text in which `{{k1}}` stands for an input."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqcore import StudyError, suggest
+from uqcore_external._runs import FailedRun
+
+# Braces round anything that does not start like a name, as in {{1, 2}, {3, 4}}, are the solver's own.
+_BRACES = re.compile(r"\{\{[ \t]*([^\W\d][^{}\r\n]*)\}\}")
+_PLACEHOLDER = re.compile(r"(\w+)\s*(?:\[\s*(-?\d+)\s*\])?\s*(?::(.*?))?\s*")
+_FORMAT = re.compile(r"[<>^]?[-+ ]?#?0?(\d{0,3})(\.\d{1,2})?[eEfFgG]")
+_LINE_END = re.compile(r"\r\n?|\n")
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+@dataclass(frozen=True)
+class _Placeholder:
+    written: str
+    name: str
+    index: int | None
+    form: str
+    width: int
+
+    def entries(self, values: Mapping[str, Any]) -> list[str]:
+        vector = np.atleast_1d(np.asarray(values[self.name], dtype=float))
+        texts = [format(number, self.form) for number in vector[... if self.index is None else [self.index]].tolist()]
+        if self.width and (longest := max(texts, key=len))[self.width :]:
+            # It would push the next field out of its columns.
+            raise FailedRun(f"{longest} does not fit the {self.width} columns of {self.written}")
+        return texts
+
+    def fill(self, values: Mapping[str, Any]) -> str:
+        return ("" if self.width else " ").join(self.entries(values))
+
+
+class Template:
+    """Checked against the `inputs` (name to size) when it is made."""
+
+    def __init__(self, text: str, inputs: Mapping[str, int]) -> None:
+        self._parts: list[str | _Placeholder] = []
+        end = 0
+        for match in _BRACES.finditer(text):
+            try:
+                self._parts += [text[end : match.start()], _placeholder(match, inputs)]
+            except StudyError as error:
+                if _LINE_END.search(text):
+                    error.key = f"line {len(_LINE_END.findall(text, 0, match.start())) + 1}"
+                raise
+            end = match.end()
+        self._parts = [part for part in (*self._parts, text[end:]) if part]
+        self.names = {part.name for part in self._parts if isinstance(part, _Placeholder)}
+
+    def fill(self, values: Mapping[str, Any]) -> str:
+        return "".join(part if isinstance(part, str) else part.fill(values) for part in self._parts)
+
+    def arguments(self, values: Mapping[str, Any]) -> list[str]:
+        """A vector that stands alone gives one argument for each entry."""
+        if len(self._parts) == 1 and isinstance(self._parts[0], _Placeholder):
+            return self._parts[0].entries(values)
+        return [self.fill(values)]
+
+
+class TemplateFile(Template):
+    """Every byte outside the placeholders is written back as it was."""
+
+    def __init__(self, raw: bytes, inputs: Mapping[str, int]) -> None:
+        self._codec = _codec(raw)
+        super().__init__(raw.decode(*self._codec), inputs)
+
+    def contents(self, values: Mapping[str, Any]) -> bytes:
+        return self.fill(values).encode(*self._codec)
+
+
+def _codec(raw: bytes) -> tuple[str, str]:
+    for encoding in _WIDE_ENCODINGS:
+        braces = "{{".encode(encoding)
+        unit = len(braces) // 2
+        if braces in raw and raw.find(braces) % unit == 0:
+            try:
+                codecs.decode(raw, encoding, "surrogatepass")
+            except UnicodeDecodeError:
+                continue
+            return encoding, "surrogatepass"
+    return "utf-8", "surrogateescape"  # gives back the bytes of any code page
+
+
+def _placeholder(match: re.Match[str], inputs: Mapping[str, int]) -> _Placeholder:
+    written = match[0].encode(errors="replace").decode()
+    parts = _PLACEHOLDER.fullmatch(match[1])
+    if not parts:
+        remedy = "Write {{name}}, {{name[0]}} or {{name:12.5e}}. A placeholder holds no arithmetic."
+        raise StudyError(f"{written} is not a placeholder.", remedy)
+    name, index, form = parts[1], None if parts[2] is None else int(parts[2]), parts[3] or ""
+    if name not in inputs:
+        raise StudyError(f"the placeholder {written} names no input.", suggest(name, inputs))
+    size = inputs[name]
+    if index is not None and (size == 1 or not -size <= index < size):
+        remedy = f"Use an index from 0 to {size - 1}." if size > 1 else "Only vectors take an index."
+        raise StudyError(f"the placeholder {written} picks nothing.", remedy)
+    fields = _FORMAT.fullmatch(form)
+    if form and not fields:
+        remedy = "Give width, decimals and e, f or g, as in 12.5e or .4f; or none, for full precision."
+        raise StudyError(f"the placeholder {written} has no format of a number.", remedy)
+    return _Placeholder(written, name, index, form, int(fields[1] or 0) if fields else 0)
