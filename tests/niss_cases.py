@@ -61,7 +61,7 @@ CONTROLLER_BOUNDS = {
 
 def controller(seed):
     """The step's summary with `niss`, and the rows of `CONTROLLER_BOUNDS`."""
-    study = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("controller") / "study.toml")
+    study = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("controller") / "box.toml")
     study.steps = [{**study.steps[0].to_spec(), "propagator": "niss"}]
     summary = study.run(seed).summary()["steps"]["reliability"]
     return summary, {**summary["requirements"], "any": summary["pf"]}

@@ -84,7 +84,7 @@ def awkward(basis, *steps):
 
 def controller(*steps):
     """The example with other steps."""
-    loaded = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("controller") / "study.toml")
+    loaded = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("controller") / "box.toml")
     loaded.steps = list(steps)
     return loaded
 

@@ -87,7 +87,7 @@ def test_the_two_humps_are_the_exact_mixture():
     ("d", "expected"), [(BASE, (0.0173, 0.229, 0.147, 0.315)), (GOOD, (0, 0.0055, 0.0072, 0.0114))]
 )
 def test_the_inputs_of_the_study_give_the_reference_probabilities_at_the_truth(d, expected):
-    study = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("controller") / "study.toml")
+    study = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("controller") / "box.toml")
     z = special.ndtri(uqcore.sobol_points(2**17, 5, np.random.default_rng(2)))
     inputs = {name: x[0] for name, x in uqcore.Space(study.inputs).at(np.array([TRUTH])).inputs(z).items()}
     assert [inputs[f"d{i}"][0] for i in range(1, 10)] == list(BASE)

@@ -6,7 +6,8 @@ Two coupled masses; a lagging actuator f pushes the first, and the second is str
       x2'' = -k2 x2          + k (x1 - x2) + c (x1' - x2')                  q' = d7 (x2 - q)
        u'' = -d8^2 (d1 x1 + d2 x2 + d3 x1' + d4 x2' + d5 f + d6 q + u) - 2 d9 d8 u'
 
-The system is linear, so each response is a sum of eight modes, and no equation is integrated step by step.
+The system is linear, so each controlled response is a sum of eight modes. In a test there is no controller: u = 0, and
+the actuator starts at f = 20.
 """
 
 import cmath
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 STEP, STEPS = 0.001, 5000  # responses are read every millisecond for 5 s
+TEST_STEP, TEST_STEPS = 0.025, 200
 ORDER, LANES = 8, 32
 # Near the poles of the baseline design, but not in conjugate pairs, which could never part along the real axis.
 GUESSES = np.array([-1.6 + 4.5j, -1.3 - 4.7j, -2 + 13.5j, -2.2 - 13j, -2 + 0.3j, -17 - 1j, -33 + 35j, -35 - 34j])
@@ -29,8 +31,31 @@ def requirements(
     d1: NDArray, d2: NDArray, d3: NDArray, d4: NDArray, d5: NDArray, d6: NDArray, d7: NDArray, d8: NDArray, d9: NDArray,
 ) -> tuple[NDArray, NDArray, NDArray]:  # fmt: skip
     """Stability margin, settling of x2 and control effort u. Each requirement is violated at zero and above."""
-    m, k, c, k1, v0 = 0.3 + 0.3 * a1, 20 + 20 * a2, 0.1 + 0.2 * a3, 10 + 15 * two_humps(a4), 0.8 + 0.6 * a5
+    plant = constants(a1, a2, a3, two_humps(a4), a5, e1, e2, e3, e4)
+    return closed_loop(plant, d1, d2, d3, d4, d5, d6, d7, d8, d9)
+
+
+def tested_and_controlled(
+    a1: NDArray, a2: NDArray, a3: NDArray, a4: NDArray, a5: NDArray,
+    e1: NDArray, e2: NDArray, e3: NDArray, e4: NDArray,
+    d1: NDArray, d2: NDArray, d3: NDArray, d4: NDArray, d5: NDArray, d6: NDArray, d7: NDArray, d8: NDArray, d9: NDArray,
+) -> tuple[NDArray, ...]:  # fmt: skip
+    """The history of x2 in a test with no controller, then the three requirements. Here a4 is taken as it comes."""
+    plant = constants(a1, a2, a3, a4, a5, e1, e2, e3, e4)
+    return open_loop(np.array(plant)), *closed_loop(plant, d1, d2, d3, d4, d5, d6, d7, d8, d9)
+
+
+def constants(
+    a1: NDArray, a2: NDArray, a3: NDArray, a4: NDArray, a5: NDArray, e1: NDArray, e2: NDArray, e3: NDArray, e4: NDArray
+) -> tuple[NDArray, ...]:
+    m, k, c, k1, v0 = 0.3 + 0.3 * a1, 20 + 20 * a2, 0.1 + 0.2 * a3, 10 + 15 * a4, 0.8 + 0.6 * a5
     c1, tau, k2, b = 0.2 + 0.5 * e1, 0.02 + 0.04 * e2, 2 + 8 * e3, 0.5 + 0.5 * e4
+    return m, k, c, k1, v0, c1, tau, k2, b
+
+
+def closed_loop(plant: tuple[NDArray, ...], *design: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    m, k, c, k1, v0, c1, tau, k2, b = plant
+    d1, d2, d3, d4, d5, d6, d7, d8, d9 = design
     # Laplace transforms, as polynomials in s with the constant first.
     first, second, link = [k1 + k, c1 + c, m], [k2 + k, c, 1], [k, c]
     gain1, gain2 = [d1 * d7, d1 + d3 * d7, d3], [(d2 + d6) * d7, d2 + d4 * d7, d4]
@@ -185,3 +210,29 @@ def peak(modes: NDArray, row: int, count: int, leaps: NDArray, top: int, steps: 
             modes[2, j] = modes[row, j]
             modes[row, j] *= leaps[top, j]
     return best
+
+
+@compiled
+def open_loop(plant: NDArray) -> NDArray:
+    """x2 in a test, `(runs, TEST_STEPS)`. The states x1, x1', x2, x2' and f move by the exponential of their matrix."""
+    history, leap = np.empty((plant.shape[1], TEST_STEPS)), np.empty((5, 5))
+    for n in range(len(history)):
+        m, k, c, k1, v0, c1, tau, k2, b = plant[:, n]
+        for j in range(5):
+            x1 = v1 = x2 = v2 = f = 0.0
+            for order in range(14, -1, -1):  # Taylor's series, by Horner's rule
+                h, link = TEST_STEP / (order + 1), k * (x1 - x2) + c * (v1 - v2)
+                x1, v1 = (j == 0) + h * v1, (j == 1) + h / m * (b * f - k1 * x1 - c1 * v1 - link)
+                x2, v2, f = (j == 2) + h * v2, (j == 3) + h * (link - k2 * x2), (j == 4) - h / tau * f
+            leap[0, j], leap[1, j], leap[2, j], leap[3, j], leap[4, j] = x1, v1, x2, v2, f
+        x1, v1, x2, v2, f = 0.0, 0.0, 0.0, v0, 20.0
+        for now in range(TEST_STEPS):
+            x1, v1, x2, v2, f = (
+                leap[0, 0] * x1 + leap[0, 1] * v1 + leap[0, 2] * x2 + leap[0, 3] * v2 + leap[0, 4] * f,
+                leap[1, 0] * x1 + leap[1, 1] * v1 + leap[1, 2] * x2 + leap[1, 3] * v2 + leap[1, 4] * f,
+                leap[2, 0] * x1 + leap[2, 1] * v1 + leap[2, 2] * x2 + leap[2, 3] * v2 + leap[2, 4] * f,
+                leap[3, 0] * x1 + leap[3, 1] * v1 + leap[3, 2] * x2 + leap[3, 3] * v2 + leap[3, 4] * f,
+                leap[4, 4] * f,
+            )
+            history[n, now] = x2
+    return history
