@@ -1,4 +1,4 @@
-"""The compiled synthetic likelihood. docs/methods.md derives it."""
+"""The compiled synthetic likelihood. docs/metrics.md derives it."""
 
 import math
 
@@ -60,14 +60,15 @@ def _log_diagonal(factor: Array, count: int) -> float:
 
 @kernel
 def log_likelihoods(
-    start: int, stop: int, simulated: Array, powers: Array, axes: Array, centre: Array, knees: Array, root: Array,
-    n: int, corrected: int, ranges: Array, shapes: Array, out: Array, means: Array,
+    start: int, stop: int, simulated: Array, members: Array, powers: Array, axes: Array, centre: Array, knees: Array,
+    root: Array, n: int, corrected: int, ranges: Array, shapes: Array, out: Array, means: Array,
 ) -> None:  # fmt: skip
     """Fill `out` for samples `(d, batch, m)`, but for a constant, and `means` with the transformed outputs' means.
 
     On the `axes` `(d, k)` the transformed data have mean `centre` and covariance `root root'`. The first `corrected`
     axes allow for a simulation that is not normal; `root` is then the identity. On as many axes as use them, `ranges`
-    has the data's ends, and `shapes` their skewness and log kurtosis.
+    has the data's ends, and `shapes` their skewness and log kurtosis. Unless it is empty, `members` `(batch, m)` gives
+    each simulated value's share of its sample.
     """
     d, m, k = simulated.shape[0], simulated.shape[2], axes.shape[1]
     moments = corrected * (corrected + 3) // 2
@@ -76,23 +77,25 @@ def log_likelihoods(
     factor, spread = np.zeros((k, k)), np.zeros((count, count))
     offset, ratio, residual = np.empty(k), np.empty((k, k)), np.empty(count)
     weights, roots = np.full(m, 1 / m), np.full(m, 1 / math.sqrt(m))
+    equal = weights.copy()
     reach = min(_MOST_ERRORS / math.sqrt(n), _MOST_SD)
     for row in range(start, stop):
         w.fill(0.0)
+        shares = members[row] if len(members) else equal
         for output in range(d):
             power_transform(simulated[output, row], powers[output], column)
-            means[row, output] = column.mean()
+            means[row, output] = dot(column, shares)
             for i in range(k):
                 add(w[i], axes[output, i], column)
         # A density is its weighted form times the mean weight, wherever the weight is 1, as it is at the data.
         inside = 1.0
-        if len(ranges):
+        if len(ranges) or len(members):
             weights.fill(1.0)
             for i in range(len(ranges)):
                 fade(w[i], ranges[i, 0], ranges[i, 1], weights)
-            inside = normalise(weights, roots)
+            inside = normalise(weights, shares, roots)
         for i in range(k):
-            rein_in(w[i], centre[i], knees[i])
+            rein_in(w[i], shares, centre[i], knees[i])
             offset[i] = -dot(w[i], weights)
             shift_and_scale(w[i], offset[i], 1.0)
             multiply(w[i], roots, features[i])

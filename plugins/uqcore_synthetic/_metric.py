@@ -1,132 +1,61 @@
-"""The synthetic likelihood: the work on the observed side."""
+"""The default metric: picks the form of the synthetic likelihood that suits the data."""
 
 import math
 
 import numpy as np
 
-from uqcore import Array, Comparison, Metric, Scatter, column_scales, in_threads, whitening
-from uqcore_synthetic._power import fit_power
+from uqcore import Array, Comparison, Metric, Scatter
+from uqcore_synthetic._humps import Humps, split
+from uqcore_synthetic._moments import MOST_CORRECTED_AXES
 
-_MOST_CORRECTED_AXES = 6
-_SPECIMENS_FOR_SHAPE = 30
 _FEW_SOURCES = 3
-_WIDE_VARIANCE, _THINNEST_VARIANCE = 0.25, 1e-4  # of the standardised outputs
 
 
 class Synthetic(Metric):
     """Matches means, covariances and, where needed, shape, each to within its sampling error. Nothing to tune."""
 
     key = "synthetic"
+    is_density = True
     unused = ("name", "kernel", "width")
 
     def sample_size(self, specimens: int, scatter: Scatter) -> int:
         if not scatter.free_shape and (scatter.sources or scatter.rank or 1) <= _FEW_SOURCES:
             # The common scores then err as 1/m or less, and the posterior narrows only as the root of the specimens.
             return max(128, math.ceil(math.sqrt(32 * specimens)))
-        features = _feature_count(min(scatter.rank or 1, _MOST_CORRECTED_AXES))
+        features = _feature_count(min(scatter.rank or 1, MOST_CORRECTED_AXES))
         least = max(256, min(specimens, 4096))
         return max(2 * least if scatter.free_shape else least, 16 * features)
 
     def log_likelihood(self, observed: Array, simulated: Array) -> Array:
-        return _Prepared(observed, Scatter()).log_likelihood(simulated)
+        return split(np.asarray(observed, float), Scatter()).log_likelihood(simulated)
 
     def distance(self, observed: Array, simulated: Array) -> Array:
         """How far the log likelihood falls short of that of the data against themselves, as a length per specimen."""
-        return _Prepared(observed, Scatter()).distance(simulated)
+        return self.prepare(observed, Scatter()).distance(simulated)
 
     def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
-        prepared = _Prepared(observed, scatter)
-        return Comparison(prepared.distance, prepared.log_likelihood, prepared.notes)
+        observed = np.asarray(observed, float)
+        n = len(observed)
+        form = split(observed, scatter)
+
+        def distance(simulated: Array) -> Array:
+            shortfall = form.log_likelihood(observed[None]) - form.log_likelihood(simulated)
+            return np.sqrt(2 * np.maximum(shortfall, 0) / n)
+
+        if isinstance(form, Humps):
+            *others, last = form.sizes
+            note = (
+                f"The tests form {len(form.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens, "
+                "so the shape was compared too: each hump's share, position and scatter."
+            )
+            return Comparison(distance, form.log_likelihood, (note,), max(256 * len(form.sizes), min(2 * n, 8192)))
+        if form.sees_shape and not scatter.free_shape:
+            note = (
+                "The model can give humps, though the tests show no clear ones, so skewness and kurtosis were compared."
+            )
+            return Comparison(distance, form.log_likelihood, (*form.notes, note), max(512, min(2 * n, 8192)))
+        return Comparison(distance, form.log_likelihood, form.notes)
 
 
 def _feature_count(axes: int) -> int:
     return axes * (axes + 3) // 2
-
-
-class _OtherMeans:
-    """The means along the directions that were dropped: where the data are wide, or all if a constant moves them.
-
-    A model seldom passes exactly through thin data, so these have heavy tails and cannot outweigh the rest.
-    """
-
-    def __init__(self, normal: Array, kept_axes: Array, movable: bool) -> None:
-        scales = column_scales(normal)
-        variances, axes = np.linalg.eigh(np.cov(normal / scales, rowvar=False, bias=True))
-        dropped = np.arange(len(variances)) < len(variances) - kept_axes.shape[1]
-        used = dropped & (movable | (variances > _WIDE_VARIANCE))
-        self.count = int(used.sum())
-        self._axes, self._mean = axes[:, used] / scales[:, None], normal.mean(axis=0)
-        self._errors = np.sqrt((np.maximum(variances[used], 0) + _THINNEST_VARIANCE) / len(normal))
-
-    def log_likelihood(self, means: Array) -> Array:
-        """Student's t with three degrees of freedom."""
-        with np.errstate(all="ignore"):
-            scores = (means - self._mean) @ self._axes / self._errors
-            return (math.log(2 / math.pi / math.sqrt(3)) - np.log(self._errors) - 2 * np.log1p(scores**2 / 3)).sum(
-                axis=1
-            )
-
-
-class _Prepared:
-    def __init__(self, observed: Array, scatter: Scatter) -> None:
-        self._observed = observed = np.asarray(observed, float)
-        n, d = observed.shape
-        rank = min(d, scatter.rank or d)
-        transform = fit_power(observed, scatter.free_shape)
-        normal = transform(observed)
-        axes = whitening(normal, rank)
-        spanned = axes.shape[1] == rank or (n > 2 * d and axes.shape[1] > 0 and scatter.example is None)
-        if not spanned:  # too few distinct specimens to show the directions in which they scatter
-            example = normal if scatter.example is None else transform(scatter.example)
-            axes = np.diag(1 / column_scales(example)) if rank == d else whitening(example, rank)
-        kept = axes.shape[1]
-        scores = normal @ axes
-        centre = scores.mean(axis=0)
-        scores -= centre
-        variances, directions = np.linalg.eigh(scores.T @ scores / n)
-        root = np.eye(kept) if spanned else directions * np.sqrt(np.maximum(variances, 0))
-        # The fewer the specimens, the further the true scatter may reach beyond theirs.
-        knees = np.maximum(np.abs(scores).max(axis=0), 3 + 40 / n) if spanned else np.full(kept, np.inf)
-        corrected = min(kept, _MOST_CORRECTED_AXES) if spanned else 0
-        # An input of unknown shape may hide a little mass far out. Moments misjudge how easily tests miss it.
-        faded = scores[:, : corrected if scatter.free_shape else 0]
-        ranges = np.column_stack([faded.min(axis=0), faded.max(axis=0)]) + centre[: faded.shape[1], None]
-        shaped = scores[:, : corrected if scatter.free_shape and n >= _SPECIMENS_FOR_SHAPE else 0]
-        # A small sample's kurtosis reads low: by (n - 1) / (n + 1), if it is normal.
-        shapes = np.column_stack([(shaped**3).mean(axis=0), np.log((shaped**4).mean(axis=0) * (n + 1) / (n - 1 or 1))])
-        self._settings = (
-            transform.table(),
-            np.ascontiguousarray(axes),
-            centre,
-            knees,
-            np.ascontiguousarray(root),
-            n,
-            corrected,
-            ranges,
-            shapes,
-        )
-        # With these terms the likelihood is the density of the data in their own units, so the evidence is too.
-        volume = np.linalg.slogdet(axes.T @ axes)[1] / 2 - kept / 2 * math.log(2 * math.pi)
-        self._constant = n * volume + transform.log_slopes(observed).sum() * kept / d
-        self._others = _OtherMeans(normal, axes, scatter.movable) if spanned and kept < d else None
-        self.notes: tuple[str, ...] = ()
-        if kept < d:
-            rest = " Of the others, only means are compared." if self._others and self._others.count else ""
-            self.notes = (
-                f"The model scatters in only {kept} direction{'s' * (kept > 1)}, so the {d} outputs were reduced to "
-                f"{kept} principal component{'s' * (kept > 1)}.{rest} Give `noise` under [data] to use them all.",
-            )
-
-    def log_likelihood(self, simulated: Array) -> Array:
-        from uqcore_synthetic._likelihood import log_likelihoods
-
-        by_output = np.require(np.moveaxis(simulated, 2, 0), float, ["C", "W"])
-        values, means = np.empty(len(simulated)), np.empty((len(simulated), len(by_output)))
-        in_threads(log_likelihoods, len(values), by_output[:, :1].size, by_output, *self._settings, values, means)
-        if self._others:
-            values += self._others.log_likelihood(means)
-        return np.where(np.isfinite(values), values + self._constant, -np.inf)
-
-    def distance(self, simulated: Array) -> Array:
-        shortfall = self.log_likelihood(self._observed[None]) - self.log_likelihood(simulated)
-        return np.sqrt(2 * np.maximum(shortfall, 0) / len(self._observed))

@@ -51,16 +51,16 @@ def fade(axis: Array, low: float, high: float, weights: Array) -> None:
 
 
 @kernel
-def normalise(weights: Array, roots: Array) -> float:
-    """Make faded weights sum to 1, fill in their square roots, and return their mean before that."""
+def normalise(weights: Array, shares: Array, roots: Array) -> float:
+    """Make faded weights times `shares` sum to 1, fill in their square roots, and return their sum before that."""
     total = 0.0
     for i in range(len(weights)):
-        weights[i] = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * weights[i]
+        weights[i] = (_LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * weights[i]) * shares[i]
         total += weights[i]
     for i in range(len(weights)):
         weights[i] /= total
         roots[i] = math.sqrt(weights[i])
-    return total / len(weights)
+    return total
 
 
 @kernel
@@ -102,15 +102,15 @@ def power_transform(y: Array, settings: Array, out: Array) -> None:
 
 
 @kernel
-def rein_in(axis: Array, centre: float, knee: float) -> None:
+def rein_in(axis: Array, shares: Array, centre: float, knee: float) -> None:
     """Beyond `knee` from the data's centre, grow like a logarithm, so that no few outliers set the moments.
 
     The knee moves out for a sample that is wide as a whole, which must not be made to look narrow.
     """
     total = 0.0
     for i in range(len(axis)):
-        total += log(abs(axis[i] - centre) + 1e-3)
-    knee = max(knee, _BULK * math.exp(total / len(axis)))
+        total += shares[i] * log(abs(axis[i] - centre) + 1e-3)
+    knee = max(knee, _BULK * math.exp(total))
     for i in range(len(axis)):
         away = axis[i] - centre
         beyond = max(abs(away) - knee, 0.0)

@@ -1,0 +1,87 @@
+"""The likelihood of data with several humps: how many specimens fell in each, and where within it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from uqcore import Array, Scatter, column_scales, whitening
+from uqcore_synthetic._moments import Moments
+from uqcore_synthetic._valleys import Valley, find_valley
+
+_MOST_SPLITS_DEEP = 3
+_LEAST_MEMBERSHIP = 1e-6  # so that a simulation with nothing in a hump is still drawn towards it
+_THIN = 0.01  # a hump's sd, in its standardised outputs, that rounding could explain
+_HUMPED, _FLAT = 1.55, 1.75  # the flatness of two equal humps that lie 5 and 4 sd apart
+
+
+class Humps:
+    """The density of a specimen is the chance of its side of a valley, times its density given that side."""
+
+    def __init__(self, valley: Valley, observed: Array, scatter: Scatter, depth: int) -> None:
+        self._valley = valley
+        above = valley.side(observed) > 0
+        sides = observed[~above], observed[above]
+        self._counts = [len(side) for side in sides]
+        self._parts = [split(side, replace(scatter, rank=_rank(side, scatter)), depth=depth + 1) for side in sides]
+        self.sizes: list[int] = []
+        """The number of specimens in each hump."""
+        for count, part in zip(self._counts, self._parts, strict=True):
+            self.sizes += part.sizes if isinstance(part, Humps) else [count]
+
+    def log_likelihood(self, simulated: Array, members: Array | None = None) -> Array:
+        m = simulated.shape[1]
+        above = np.clip(0.5 + self._valley.side(simulated), 0, 1)  # a ramp, so that the likelihood has no steps
+        total = np.zeros(len(simulated))
+        for count, part, inside in zip(self._counts, self._parts, (1 - above, above), strict=True):
+            weights = (inside + _LEAST_MEMBERSHIP) * (1 / m if members is None else members)
+            chance = weights.sum(axis=1)
+            total += count * np.log(chance) + part.log_likelihood(simulated, weights / chance[:, None])
+        return total
+
+
+def split(observed: Array, scatter: Scatter, depth: int = 0) -> Humps | Moments:
+    """The likelihood that suits the data: hump by hump if they clearly have several."""
+    valley = find_valley(observed, scatter.rank or observed.shape[1]) if depth < _MOST_SPLITS_DEEP else None
+    if valley:
+        above = valley.side(observed) > 0
+        if all(_has_moments(side, scatter) for side in (observed[above], observed[~above])):
+            return Humps(valley, observed, scatter, depth)
+    return Moments(observed, scatter, watch_shape=depth == 0 and _may_hide_humps(observed, scatter))
+
+
+def _may_hide_humps(observed: Array, scatter: Scatter) -> bool:
+    """Whether the model often gives humps over its prior, or can give them and the data are too flat to be normal."""
+    if scatter.examples is None or scatter.free_shape:
+        return False
+    flatness = np.array([_flatness(example, scatter.rank) for example in scatter.examples])
+    if (flatness < _HUMPED).sum() >= 2:
+        return True
+    by_chance = 3 * math.exp(-3.5 / math.sqrt(len(observed)))
+    return bool((flatness < _FLAT).any() and _flatness(observed, scatter.rank) < by_chance)
+
+
+def _flatness(sample: Array, rank: int | None) -> float:
+    """Kurtosis less squared skewness, at its least over the outputs and their principal components.
+
+    It is 3 for a normal, 1.8 for a uniform and 1 for any two values.
+    """
+    centred = sample - sample.mean(axis=0)
+    standard = (centred / column_scales(sample))[:, np.ptp(sample, axis=0) > 0]
+    scores = np.hstack([standard, centred @ whitening(sample, rank)])
+    squares = scores * scores
+    return float(((squares * squares).mean(axis=0) - (squares * scores).mean(axis=0) ** 2).min(initial=3))
+
+
+def _has_moments(hump: Array, scatter: Scatter) -> bool:
+    """False for too few specimens to show a covariance, and for a spike of equal results, such as run-outs."""
+    most_equal = np.unique(hump, axis=0, return_counts=True)[1].max(initial=0)
+    return len(hump) >= min(scatter.rank or hump.shape[1], hump.shape[1]) + 2 and most_equal <= 0.75 * len(hump)
+
+
+def _rank(hump: Array, scatter: Scatter) -> int:
+    """An input that only picks the hump leaves one direction fewer in which to scatter within it."""
+    standard = (hump - hump.mean(axis=0)) / column_scales(hump)
+    wide = int((np.linalg.svd(standard, compute_uv=False) > _THIN * np.sqrt(len(hump))).sum())
+    rank = min(scatter.rank or hump.shape[1], hump.shape[1])
+    return max(min(wide, rank), rank - 1, 1)
