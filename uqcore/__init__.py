@@ -12,9 +12,9 @@ from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError
 from uqcore._evaluation import Model, blocks
 from uqcore._export import Export
 from uqcore._failure import Conditions, FailureProblem, mean_on_failure
-from uqcore._files import replacing, require_file
+from uqcore._files import read_text, replacing, require_file
 from uqcore._formula import Formula
-from uqcore._histories import History, Reduction
+from uqcore._histories import History, Reduction, history_band
 from uqcore._hookspecs import hookimpl
 from uqcore._kinds.example import Example
 from uqcore._kinds.feature import Feature
@@ -42,7 +42,7 @@ from uqcore._numerics import (
     whitening,
 )
 from uqcore._observations import Observations
-from uqcore._progress import Channel, Progress, Reporter
+from uqcore._progress import Channel, Progress, Reporter, stop_if_cancelled
 from uqcore._readable import TextTable, readable
 from uqcore._registry import PluginFailure, Registry, registry
 from uqcore._results import Results, load
@@ -145,6 +145,7 @@ __all__ = [
     "column_scales",
     "describe",
     "effective_size",
+    "history_band",
     "hookimpl",
     "in_threads",
     "inside_unit",
@@ -155,6 +156,7 @@ __all__ = [
     "normalised_weights",
     "ordered_pair",
     "read_table",
+    "read_text",
     "readable",
     "registry",
     "replacing",
@@ -163,6 +165,7 @@ __all__ = [
     "slice_directions",
     "sobol_points",
     "sobol_scores",
+    "stop_if_cancelled",
     "suggest",
     "symmetric_beta",
     "weighted_quantiles",

@@ -1,11 +1,31 @@
 """The one channel for progress and cancelling."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 from uqcore._errors import Cancelled
 from uqcore._shapes import Samples
+
+_cancel_check: ContextVar[Callable[[], None] | None] = ContextVar("cancel_check", default=None)
+
+
+def stop_if_cancelled() -> None:
+    """Raise `Cancelled` if the study that called this model was cancelled. For a model to poll while it waits."""
+    if check := _cancel_check.get():
+        check()
+
+
+@contextmanager
+def cancellable(check: Callable[[], None] | None) -> Iterator[None]:
+    """Let `stop_if_cancelled` ask `check`."""
+    token = _cancel_check.set(check)
+    try:
+        yield
+    finally:
+        _cancel_check.reset(token)
 
 
 @dataclass(frozen=True)
@@ -19,6 +39,8 @@ class Progress:
     model_runs: int = 0
     posterior: Samples | None = None
     """The unknowns as the last finished stage left them."""
+    notice: str = ""
+    """News for the user that is sent only once, such as how long the study will take. Show it and leave it there."""
 
 
 class Channel:
@@ -66,6 +88,10 @@ class Reporter:
         )
         self._channel.send(self._latest)
         self.stop_if_cancelled()
+
+    def notify(self, notice: str) -> None:
+        """Tell the user something that does not belong in the result, such as a time or a path."""
+        self._channel.send(replace(self._latest, notice=notice))
 
     def stop_if_cancelled(self) -> None:
         """For loops too tight to report from."""

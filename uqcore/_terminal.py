@@ -70,6 +70,9 @@ def progress_channel(console: Console) -> Iterator[Channel]:
 
     def listen(progress: Progress) -> None:
         nonlocal last_step, last_time
+        if progress.notice:
+            console.print(plain(progress.notice, "cyan"), soft_wrap=True)
+            return
         wait = 0.05 if console.is_terminal else _SECONDS_BETWEEN_LINES
         if progress.step == last_step and time.monotonic() - last_time < wait:
             return
