@@ -16,6 +16,7 @@ class Kde(Metric):
     """The tests' likelihood under a smoothed density of the simulation. For outputs with many humps or odd shapes."""
 
     key = "kde"
+    is_density = True
     unused = ("name", "kernel", "width")
 
     bandwidth = param.Number(

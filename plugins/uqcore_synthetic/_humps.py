@@ -7,11 +7,12 @@ import numpy as np
 
 from uqcore import Array, Scatter, column_scales, whitening
 from uqcore_synthetic._moments import Moments
-from uqcore_synthetic._valleys import Valley, find_valley
+from uqcore_synthetic._valleys import FEWEST_SPECIMENS, Valley, find_valley
 
 _MOST_SPLITS_DEEP = 3
 _LEAST_MEMBERSHIP = 1e-6  # so that a simulation with nothing in a hump is still drawn towards it
 _THIN = 0.01  # a hump's sd, in its standardised outputs, that rounding could explain
+_MOST_SKEW = 1.6  # of two humps, one with a fifth of the specimens
 _HUMPED, _FLAT = 1.55, 1.75  # the flatness of two equal humps that lie 5 and 4 sd apart
 
 
@@ -23,7 +24,8 @@ class Humps:
         above = valley.side(observed) > 0
         sides = observed[~above], observed[above]
         self._counts = [len(side) for side in sides]
-        self._parts = [split(side, replace(scatter, rank=_rank(side, scatter)), depth=depth + 1) for side in sides]
+        within = [(side, replace(scatter, rank=_rank(side, scatter))) for side in sides]
+        self._parts = [find_humps(*each, depth + 1) or Moments(*each) for each in within]
         self.sizes: list[int] = []
         """The number of specimens in each hump."""
         for count, part in zip(self._counts, self._parts, strict=True):
@@ -40,19 +42,19 @@ class Humps:
         return total
 
 
-def split(observed: Array, scatter: Scatter, depth: int = 0) -> Humps | Moments:
-    """The likelihood that suits the data: hump by hump if they clearly have several."""
-    valley = find_valley(observed, scatter.rank or observed.shape[1]) if depth < _MOST_SPLITS_DEEP else None
+def find_humps(observed: Array, scatter: Scatter, depth: int = 0) -> Humps | None:
+    """None unless the data clearly have several."""
+    valley = find_valley(observed, scatter) if depth < _MOST_SPLITS_DEEP else None
     if valley:
         above = valley.side(observed) > 0
         if all(_has_moments(side, scatter) for side in (observed[above], observed[~above])):
             return Humps(valley, observed, scatter, depth)
-    return Moments(observed, scatter, watch_shape=depth == 0 and _may_hide_humps(observed, scatter))
+    return None
 
 
-def _may_hide_humps(observed: Array, scatter: Scatter) -> bool:
+def may_hide_humps(observed: Array, scatter: Scatter) -> bool:
     """Whether the model often gives humps over its prior, or can give them and the data are too flat to be normal."""
-    if scatter.examples is None or scatter.free_shape:
+    if scatter.examples is None or scatter.free_shape or len(observed) < FEWEST_SPECIMENS:
         return False
     flatness = np.array([_flatness(example, scatter.rank) for example in scatter.examples])
     if (flatness < _HUMPED).sum() >= 2:
@@ -64,13 +66,14 @@ def _may_hide_humps(observed: Array, scatter: Scatter) -> bool:
 def _flatness(sample: Array, rank: int | None) -> float:
     """Kurtosis less squared skewness, at its least over the outputs and their principal components.
 
-    It is 3 for a normal, 1.8 for a uniform and 1 for any two values.
+    It is 3 for a normal, 1.8 for a uniform and 1 for any two values. A long tail is no hump, nor are repeated values.
     """
     centred = sample - sample.mean(axis=0)
-    standard = (centred / column_scales(sample))[:, np.ptp(sample, axis=0) > 0]
-    scores = np.hstack([standard, centred @ whitening(sample, rank)])
+    scores = np.hstack([centred / column_scales(sample), centred @ whitening(sample, rank)])
     squares = scores * scores
-    return float(((squares * squares).mean(axis=0) - (squares * scores).mean(axis=0) ** 2).min(initial=3))
+    skews, repeats = (squares * scores).mean(axis=0), (np.diff(np.sort(scores, axis=0), axis=0) == 0).mean(axis=0)
+    flatness = (squares * squares).mean(axis=0) - skews**2
+    return float(flatness[(np.abs(skews) < _MOST_SKEW) & (repeats < 0.25)].min(initial=3))
 
 
 def _has_moments(hump: Array, scatter: Scatter) -> bool:

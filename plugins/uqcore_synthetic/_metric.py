@@ -1,14 +1,17 @@
 """The default metric: picks the form of the synthetic likelihood that suits the data."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from uqcore import Array, Comparison, Metric, Scatter
-from uqcore_synthetic._humps import Humps, split
-from uqcore_synthetic._moments import MOST_CORRECTED_AXES
+from uqcore_synthetic._humps import Humps, find_humps, may_hide_humps
+from uqcore_synthetic._moments import MOST_CORRECTED_AXES, Moments
 
 _FEW_SOURCES = 3
+_MOST_OUTPUTS_FOR_DENSITY = 2
+_MOST_FOR_SHAPE = 8192
 
 
 class Synthetic(Metric):
@@ -27,7 +30,8 @@ class Synthetic(Metric):
         return max(2 * least if scatter.free_shape else least, 16 * features)
 
     def log_likelihood(self, observed: Array, simulated: Array) -> Array:
-        return split(np.asarray(observed, float), Scatter()).log_likelihood(simulated)
+        observed = np.asarray(observed, float)
+        return (find_humps(observed, Scatter()) or Moments(observed, Scatter())).log_likelihood(simulated)
 
     def distance(self, observed: Array, simulated: Array) -> Array:
         """How far the log likelihood falls short of that of the data against themselves, as a length per specimen."""
@@ -35,26 +39,34 @@ class Synthetic(Metric):
 
     def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
         observed = np.asarray(observed, float)
-        n = len(observed)
-        form = split(observed, scatter)
-
-        def distance(simulated: Array) -> Array:
-            shortfall = form.log_likelihood(observed[None]) - form.log_likelihood(simulated)
-            return np.sqrt(2 * np.maximum(shortfall, 0) / n)
-
-        if isinstance(form, Humps):
-            *others, last = form.sizes
+        n, d = observed.shape
+        if humps := find_humps(observed, scatter):
+            *others, last = humps.sizes
             note = (
-                f"The tests form {len(form.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens, "
+                f"The tests form {len(humps.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens, "
                 "so the shape was compared too: each hump's share, position and scatter."
             )
-            return Comparison(distance, form.log_likelihood, (note,), max(256 * len(form.sizes), min(2 * n, 8192)))
-        if form.sees_shape and not scatter.free_shape:
-            note = (
-                "The model can give humps, though the tests show no clear ones, so skewness and kurtosis were compared."
-            )
-            return Comparison(distance, form.log_likelihood, (*form.notes, note), max(512, min(2 * n, 8192)))
-        return Comparison(distance, form.log_likelihood, form.notes)
+            return _comparison(humps, observed, (note,), max(256 * len(humps.sizes), min(2 * n, _MOST_FOR_SHAPE)))
+        hidden = may_hide_humps(observed, scatter)
+        reason = "The model can give humps, which means and variances would miss, so"
+        if hidden and d == scatter.rank and d <= _MOST_OUTPUTS_FOR_DENSITY:
+            kde = Metric.from_spec("kde")
+            density = kde.prepare(observed, scatter)
+            notes = (f"{reason} the whole shape was compared, as by the metric kde.", *density.notes)
+            return replace(density, notes=notes, sample_size=kde.sample_size(n, scatter))
+        moments = Moments(observed, scatter, watch_shape=hidden)
+        if hidden and moments.sees_shape:
+            notes = (*moments.notes, f"{reason} skewness and kurtosis were compared too.")
+            return _comparison(moments, observed, notes, max(512, min(2 * n, _MOST_FOR_SHAPE)))
+        return _comparison(moments, observed, moments.notes)
+
+
+def _comparison(form: Humps | Moments, observed: Array, notes: tuple[str, ...], sample_size: int = 0) -> Comparison:
+    def distance(simulated: Array) -> Array:
+        shortfall = form.log_likelihood(observed[None]) - form.log_likelihood(simulated)
+        return np.sqrt(2 * np.maximum(shortfall, 0) / len(observed))
+
+    return Comparison(distance, form.log_likelihood, notes, sample_size)
 
 
 def _feature_count(axes: int) -> int:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqcore import Array, whitening
+from uqcore import Array, Scatter, whitening
 
 _FEWEST_IN_A_HUMP = 3
-_FEWEST_SPECIMENS, _MOST_SPECIMENS = 8, 2000
+FEWEST_SPECIMENS, _MOST_SPECIMENS = 8, 2000
 _MOST_AXES = 12
 _MOST_GAPS = 24
 _STARTS, _ROUNDS, _FINALISTS = 16, 5, 2
@@ -25,22 +25,22 @@ class Valley:
         return values @ self.normal - self.offset
 
 
-def find_valley(observed: Array, rank: int) -> Valley | None:
+def find_valley(observed: Array, scatter: Scatter) -> Valley | None:
     """The clearest valley, if it is deeper than chance would leave in a sample with one hump."""
+    if len(observed) < FEWEST_SPECIMENS:
+        return None
     rng = np.random.default_rng(0)  # the same data must always be split in the same way
     values = observed[np.lexsort(observed.T)]
     values = _unrounded(values[rng.permutation(len(values))[:_MOST_SPECIMENS]], rng)
     n = len(values)
-    if n < _FEWEST_SPECIMENS:
-        return None
-    axes = whitening(values, min(rank, _MOST_AXES, n // 6))
+    axes = whitening(values, min(scatter.rank or _MOST_AXES, _MOST_AXES, n // 6))
     k = axes.shape[1]
     # Each search for a direction finds chance valleys more easily, so it must show a deeper one.
     lines = [(column, len(values.T) ** 0.5) for column in np.eye(len(values.T))[np.ptp(values, axis=0) > 0]]
     if k and len(lines) > 1:
         directions = _parting_directions((values - values.mean(axis=0)) @ axes) @ axes.T
         lines += [(direction, k) for direction in directions]
-    best, valley = 0.0, None
+    best, valley = math.log(scatter.groups), None  # each group of tests is another chance to be misled
     for direction, searched in lines:
         x = np.sort(values @ direction)
         depth, low, high = _deepest_on_line(x)
