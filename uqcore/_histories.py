@@ -9,8 +9,11 @@ import numpy as np
 from uqcore._component import Setting, is_number
 from uqcore._errors import StudyError, brief, located
 from uqcore._numerics import Array
+from uqcore._shapes import Histories
 
 MAX_STEPS = 200_000
+_MOST_DRAWN_TIMES, _MOST_DRAWN_TESTS = 2000, 30
+_LEVEL = 0.9
 _ROUNDING = 1e-3  # of the shortest step: times written with few digits still meet the model's own
 _EXAMPLE = "{ start = 0, stop = 40, step = 0.01 }"
 
@@ -38,6 +41,11 @@ class History:
         share = place - left
         return lambda values: values[..., left] * (1 - share) + values[..., left + 1] * share
 
+    def thinned(self) -> "History":
+        """At as many times as a plot can show."""
+        stride = -(-len(self.times) // _MOST_DRAWN_TIMES)
+        return History(self.times[::stride], self.values[:, ::stride])
+
     def require_within(self, model_times: Array, name: str) -> None:
         slack = _ROUNDING * np.diff(model_times).min()
         if self.times[0] < model_times[0] - slack or self.times[-1] > model_times[-1] + slack:
@@ -46,6 +54,16 @@ class History:
                 f"{model_times[0]:g} to {model_times[-1]:g}.",
                 "Use one unit of time in both, and extend the model's `histories` or remove the rows beyond them.",
             )
+
+
+def history_band(title: str, name: str, times: Array, simulated: Array, tests: Array | None = None) -> Histories:
+    """The central 90% of the `simulated` histories `(count, times)` that worked, with the first few `tests`."""
+    worked = simulated[np.isfinite(simulated).all(axis=1)]
+    levels = [0.5 - _LEVEL / 2, 0.5, 0.5 + _LEVEL / 2]
+    lower, middle, upper = np.quantile(worked if len(worked) else simulated, levels, axis=0)
+    return Histories(
+        title, name, _LEVEL, times, lower, middle, upper, None if tests is None else tests[:_MOST_DRAWN_TESTS]
+    )
 
 
 class Times(Setting):

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from uqcore import Array, Band, Context, Knowledge, Population, Samples, Shape, sobol_scores
+from uqcore import Agreement, Array, Band, Context, Knowledge, Population, Samples, Shape, history_band, sobol_scores
+from uqcore_calibration._groups import Groups
 from uqcore_calibration._simulation import Experiment
 
 _DRAWS = 1024
 _CURVES = 200
 _LEVEL = 0.9
+_MOST_BANDS = 6
 
 
 def unknowns(title: str, role: Any, population: Population, weights: Array | None = None) -> Samples:
@@ -26,11 +28,15 @@ def figures(context: Context, experiment: Experiment, posterior: Knowledge) -> d
         ("before", "prior_predictive", prior),
         ("after", "posterior_predictive", calibrated),
     )
-    for when, role, population in moments:
+    outputs = context.observations.outputs
+    for when, role, population in moments if outputs else ():
         z = context.rng.permutation(sobol_scores(_DRAWS, experiment.dim, context.rng))
-        simulated, _ = experiment.simulate(population, z[:, None])
+        simulated, _ = experiment.specimens(population, z)
         if len(simulated):
-            shapes[when] = Samples(f"Simulated tests {when} calibration", role, experiment.outputs, simulated[:, 0])
+            shapes[when] = Samples(f"Simulated tests {when} calibration", role, outputs, simulated[:, : len(outputs)])
+    if outputs and len(experiment.groups) > 1:
+        shapes |= _test_by_test(context, experiment.replicates(calibrated[:_CURVES]))
+    shapes |= _histories(context, calibrated)
     for name, marginal in context.space.inputs.items():
         if marginal.scatters and marginal.unknowns():
             p = calibrated[:_CURVES].parameters(name)
@@ -39,4 +45,40 @@ def figures(context: Context, experiment: Experiment, posterior: Knowledge) -> d
             density = np.nan_to_num(np.exp(marginal.logpdf(x[None], p)), posinf=0)
             bounds = np.quantile(density, [0.5 - _LEVEL / 2, 0.5, 0.5 + _LEVEL / 2], axis=0)
             shapes[f"density of {name}"] = Band(f"Density of {name}", name, "density", _LEVEL, x, *bounds)
+    return shapes
+
+
+def _test_by_test(context: Context, replicates: Array) -> dict[str, Shape]:
+    shapes: dict[str, Shape] = {}
+    for column, name in enumerate(context.observations.outputs if len(replicates) else ()):
+        middle, lower, upper = np.quantile(replicates[:, :, column], [0.5, 0.5 - _LEVEL / 2, 0.5 + _LEVEL / 2], axis=0)
+        shapes[f"{name} test by test"] = Agreement(
+            f"Each test of {name}, under its own conditions", f"measured {name}", f"simulated, with {_LEVEL:.0%} range",
+            context.observations.values[:, column], middle, lower, upper,
+        )  # fmt: skip
+    return shapes
+
+
+def _histories(context: Context, calibrated: Population) -> dict[str, Shape]:
+    """The tests against the simulated band: for each group of them if there are few, else for all together."""
+    observations, rng = context.observations, context.rng
+    if not observations.histories:
+        return {}
+    groups = Groups(observations)
+    apart = 1 < len(groups) <= _MOST_BANDS
+    population = calibrated[: 2 * _CURVES]
+    shapes: dict[str, Shape] = {}
+    for group in range(len(groups) if apart else 1):
+        tests = observations.take(groups.of_row == group) if apart else observations
+        where = "".join(f", {name} = {values[0]:g}" for name, values in tests.conditions.items()) if apart else ""
+        z = rng.permutation(sobol_scores(len(population), context.space.scatter_dim, rng))[:, None]
+        inputs = {name: x[:, 0] for name, x in population.inputs(z).items()}
+        inputs |= {name: np.resize(values, len(population)) for name, values in tests.conditions.items()}
+        for name, history in tests.histories.items():
+            shown = history.thinned()
+            curves = context.model(inputs, {name: shown.reader(context.model.histories[name])})[name]
+            if name in context.space.noise:
+                curves += population.noise(name) * rng.standard_normal(curves.shape)
+            title = f"Tests of {name} against the calibrated model{where}"
+            shapes[f"histories of {name}{where}"] = history_band(title, name, shown.times, curves, shown.values)
     return shapes

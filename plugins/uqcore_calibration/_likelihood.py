@@ -8,6 +8,7 @@ from uqcore import Array, Context, Metric, RunError, blocks
 from uqcore_calibration._simulation import Experiment
 
 _OUTSIDE_KERNEL = 1e6
+_CACHE_FACTOR = 4  # smaller blocks stay in the cache
 
 
 class Scores:
@@ -27,7 +28,9 @@ class Scores:
         values = np.full(len(theta), missing)
         population = self._context.space.at(theta)
         possible = np.flatnonzero(population.possible)
-        for block in blocks(len(possible), len(z) * (z.shape[1] + len(self._experiment.outputs))):
+        runs = len(z) * len(self._experiment.groups)
+        share = _CACHE_FACTOR if len(self._experiment.groups) == 1 else 1
+        for block in blocks(len(possible), share * runs * (z.shape[1] + len(self._experiment.outputs))):
             rows = possible[block]
             simulated, usable = self._experiment.simulate(population[rows], z)
             if usable.any():

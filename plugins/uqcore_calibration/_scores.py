@@ -22,7 +22,7 @@ def common_scores(m: int, dim: int, rng: np.random.Generator) -> Array:
     z = ndtri((np.argsort(np.argsort(u, axis=0), axis=0) + 0.5) / m)
     if dim == 0 or m < 4 * dim:
         return z / z.std(axis=0)
-    if math.comb(dim + _MATCHED_ORDER, dim) <= min(m / 4, _MOST_CONDITIONS) and m >= 64:
+    if math.comb(dim + _MATCHED_ORDER, dim) <= min(m * max(dim, 2) / 8, m / 2, _MOST_CONDITIONS) and m >= 64:
         z = _match_moments(z)
     z -= z.mean(axis=0)
     variances, axes = np.linalg.eigh(z.T @ z / m)

@@ -1,5 +1,6 @@
 """The `calibrate` step."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,13 +10,21 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Caution, Context, Draws, Posterior, RunError, Samples, Scatter, StepResult, StudyError
+from uqcore import Array, Caution, Comparison, Context, RunError, Samples, Scatter, StepResult, StudyError
 from uqcore_calibration import _figures
-from uqcore_calibration._checks import at_bounds, misfit, repeated_values, simulation_errors
+from uqcore_calibration._checks import simulation_errors, warnings_after
+from uqcore_calibration._emulated import allow_for_emulator
+from uqcore_calibration._groups import Groups
+from uqcore_calibration._learnt import learnt_summary
 from uqcore_calibration._likelihood import Scores, guided_kernel
+from uqcore_calibration._posterior import evidence, posterior_of
+from uqcore_calibration._probe import probe
 from uqcore_calibration._simulation import Experiment
+from uqcore_calibration._summary import Features, Summary, named_summary
 from uqcore_calibration._width import tune_width
 
+_FEWEST_ROUGH_SAMPLES, _ROUGH_SHARE = 32, 4
+_CHECKED_DRAWS = 64
 _MOST_SAMPLES = 2**16
 _FEWEST_EFFECTIVE_DRAWS = 50
 _LARGEST_SHIFT = 0.5
@@ -28,47 +37,85 @@ class Calibrate(uqcore.Step):
     key = "calibrate"
     usual = True
     gives_posterior = True
+    at_test_conditions = True
+    budget_share = 4.0
 
     metric = uqcore.Nested(uqcore.Metric, "synthetic", doc="How simulated results are compared with the tests.")
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
+    features = Features(
+        precedence=1,
+        doc="What to compare of each history: a feature, a list of them, or a table of those by output. "
+        "By default, estimates of the inputs are learnt from pilot runs.",
+    )
+    shape = param.Boolean(
+        False, precedence=1, doc="Compare skewness and tails too, as is done anyway where an input's shape is unknown."
+    )
     samples = param.Integer(
         None, bounds=(8, _MOST_SAMPLES), precedence=1,
         doc="Simulated specimens for each value of the unknowns. By default, as many as the metric asks for.",
     )  # fmt: skip
 
     def check(self, context: Context) -> None:
-        space, observed = context.space, context.observations.values
+        space, observations = context.space, context.observations
         space.require_distributions(self.key)
         if not space.unknowns:
             raise StudyError("nothing is unknown.", "Give a parameter as a pair [low, high] to have it calibrated.")
-        rank = min(space.scatter_dim + len(space.noise), observed.shape[1])
-        if not rank and self.metric.width is None:
+        sources = len(space.noise) + sum(
+            space.inputs[name].size for name in space.scatter_columns if name not in observations.conditions
+        )
+        if not sources and self.metric.width is None:
             raise StudyError(
                 "no input scatters and the data have no noise, so nothing can explain a difference between tests.",
                 "Give an input a distribution, or give `noise` under [data].",
             )
-        if len(observed) > 1 and not np.ptp(observed, axis=0).any() and not space.noise and self.metric.width is None:
+        results = np.hstack([observations.values, *(history.values for history in observations.histories.values())])
+        if len(results) > 1 and not np.ptp(results, axis=0).any() and not space.noise and self.metric.width is None:
             raise StudyError(
-                f"all {len(observed)} tests gave the same result, so they show no scatter to calibrate on.",
+                f"all {len(results)} tests gave the same result, so they show no scatter to calibrate on.",
                 "Record more digits, or give the instrument's resolution as `noise` under [data].",
             )
-        with uqcore.located("metric"):
-            self.metric.prepare(observed, Scatter(rank or None))
+        groups = Groups(observations)
+        groups.check(self.metric)
+        if self.features or not observations.histories:
+            observed = np.hstack([observations.values, self._summary(context).of(observations)])
+            with uqcore.located("metric"):
+                self.metric.prepare(observed, Scatter(min(sources, observed.shape[1]) or None))
+
+    def usual_runs(self, context: Context) -> int:
+        calls = 4000 * len(context.space.unknowns)
+        return calls * (self.samples or 128 if context.space.scatter_dim else 1) * len(Groups(context.observations))
+
+    def _summary(self, context: Context) -> Summary:
+        if self.features:
+            with uqcore.located("features"):
+                return named_summary(self.features, context.observations)
+        return learnt_summary(context) if context.observations.histories else Summary()
+
+    def _sample_size(self, experiment: Experiment, scatter: Scatter, comparison: Comparison) -> int:
+        n = len(experiment.observed)
+        if self.samples or not (experiment.dim or experiment.history_noise):
+            return self.samples or 8
+        needed = max(self.metric.sample_size(n, scatter), comparison.sample_size, min(8 * experiment.dim, 4096))
+        if experiment.history_noise:  # its errors have no matched moments
+            needed = max(needed, 256, min(4 * n, 2048))
+        return min(2 ** math.ceil(math.log2(needed)), _MOST_SAMPLES)
 
     def run(self, context: Context) -> StepResult:
         context = replace(context, knowledge=context.knowledge.without_data())
-        observed = context.observations.values
-        experiment = Experiment(context)
-        scatter = experiment.probe()
+        features = self._summary(context)
+        experiment = Experiment(context, features)
+        observed = experiment.observed
+        scatter = probe(context, experiment, self.shape)
         if scatter.rank == 0:
             if self.metric.width is None:
                 raise StudyError("no measured output responds to a scattering input.", "Give `noise` under [data].")
             scatter = replace(scatter, rank=None)
-        needed = max(self.metric.sample_size(len(observed), scatter), min(8 * experiment.dim, 4096))
-        m = self.samples or (min(2 ** math.ceil(math.log2(needed)), _MOST_SAMPLES) if experiment.dim else 8)
+        with uqcore.located("metric"):
+            comparison = experiment.groups.prepare(self.metric, observed, scatter)
+        m = self._sample_size(experiment, scatter, comparison)
         scores = Scores(context, experiment, experiment.common_scores(m), self.metric)
-        comparison = self.metric.prepare(observed, scatter)
-        notes = [context.observations.describe(context.model.outputs), *comparison.notes]
+        model = context.model
+        notes = [context.observations.describe([*model.outputs, *model.histories]), *features.notes, *comparison.notes]
         summary: dict[str, Any] = {"metric": self.metric.key, "sampler": self.sampler.key, "samples": m}
 
         exact = smooth = comparison.log_likelihood
@@ -81,12 +128,14 @@ class Calibrate(uqcore.Step):
             summary["width"] = width
             exact, smooth = self._kernels(comparison.distance, width)
 
-        target = self._target(context, lambda v: scores(exact, context.knowledge.from_cube(v), -np.inf))
+        summary["likelihood"] = self._fingerprint(observed, scatter, comparison, summary)
+        cheap = self.metric.is_density and m >= _ROUGH_SHARE * max(_FEWEST_ROUGH_SAMPLES, 2 * experiment.dim)
+        target = _target(context, scores, exact, experiment.common_scores(m // _ROUGH_SHARE) if cheap else None)
         context.report("sampling the prior")
         draws = self.sampler.sample(target, context.rng)
-        posterior = self._posterior(context, draws)
+        posterior = posterior_of(context, self.sampler, draws)
         context.report("checking the fit", 0.97)
-        checked = posterior.draw(100, context.rng)
+        checked = posterior.draw(_CHECKED_DRAWS, context.rng)
         if "width" in summary and self.metric.kernel != "gaussian" and not draws.warnings:
             _require_inside(scores(comparison.distance, checked.theta, np.inf), summary["width"])
         runs, failed = context.model.runs, context.model.failed
@@ -97,22 +146,24 @@ class Calibrate(uqcore.Step):
         if context.model.failed:
             share = (context.model.failed - failed) / (context.model.runs - runs)
             notes.append(f"Within the posterior, {f'{share:.2%}' if share else 'none'} of the model's runs fail.")
+        widening = allow_for_emulator(
+            context, experiment, draws, posterior, lambda theta: scores(smooth, theta, -np.inf)
+        )
+        posterior = widening.posterior
         effective = draws.effective_size or uqcore.effective_size(posterior.weights)
         shape = _figures.unknowns("Posterior", "posterior", context.space.at(posterior.theta), posterior.weights)
         unknowns = {
-            name: {**row, "mc_error": row["sd"] * math.sqrt(1 / effective + shift**2)}
+            name: {**row, "mc_error": row["sd"] * math.sqrt(1 / effective + shift**2), **widening.entry(name)}
             for (name, row), shift in zip(shape.statistics().items(), shifts, strict=True)
         }
         summary |= {"likelihood_calls": target.calls, "effective_draws": round(effective)}
-        summary |= _evidence(context, draws, evidence_shift)
-        summary |= {"matched_outputs": experiment.outputs, "specimens": len(observed), "unknowns": unknowns}
+        summary |= evidence(context, draws, math.hypot(evidence_shift, widening.evidence_error))
+        summary |= {"matched_outputs": context.observations.measured, "specimens": len(observed), "unknowns": unknowns}
         summary["derived"] = [name for name in unknowns if name not in context.space.unknowns]
-        fresh, _ = experiment.simulate(checked, context.rng.standard_normal((len(checked), 1, experiment.dim)))
         warnings = [
             *context.observations.warnings,
-            *misfit(context, experiment, posterior),
-            *repeated_values(experiment, fresh[:, 0]),
-            *at_bounds(context, posterior),
+            *warnings_after(context, experiment, posterior),
+            *widening.warnings,
             *(draws.warnings or _too_few_draws(effective)),
             *_too_few_samples(shifts, list(unknowns), m),
             *_too_few_specimens(len(observed)),
@@ -127,58 +178,27 @@ class Calibrate(uqcore.Step):
             lambda simulated: -((distance(simulated) / width) ** 2),
         )
 
-    def _target(self, context: Context, log_likelihood: Callable[[Array], Array]) -> uqcore.Target:
-        names = list(context.space.unknowns)
+    def _fingerprint(self, observed: Array, scatter: Scatter, comparison: Comparison, summary: dict[str, Any]) -> str:
+        """Equal for two calibrations only if their evidences can be compared."""
+        thin = (scatter.rank or observed.shape[1]) < observed.shape[1]
+        form = [self.metric.to_spec(), scatter.rank, scatter.free_shape, thin and scatter.movable, comparison.notes]
+        form += [] if self.metric.is_density else [summary["samples"], summary.get("width")]
+        values = np.round(observed / uqcore.column_scales(observed), 6) + 0.0
+        return hashlib.sha256(repr(form).encode() + values.tobytes()).hexdigest()[:12]
 
-        def on_stage(message: str, fraction: float | None, points: Array | None) -> None:
-            theta = None if points is None else context.knowledge.from_cube(uqcore.inside_unit(points))
-            context.report(
-                message, fraction, posterior=None if theta is None else Samples(message, "posterior", names, theta)
-            )
 
-        return uqcore.Target(len(names), log_likelihood, on_stage)
+def _target(context: Context, scores: Scores, likelihood: Callable[[Array], Array], few: Array | None) -> uqcore.Target:
+    """With a rough likelihood too, if there are a `few` scores for one."""
+    names, from_cube = list(context.space.unknowns), context.knowledge.from_cube
 
-    def _posterior(self, context: Context, draws: Draws) -> Posterior:
-        dim = len(context.space.unknowns)
-        points = np.asarray(getattr(draws, "points", None), float)
-        log_weights = (
-            np.zeros(points.shape[:1]) if getattr(draws, "log_weights", None) is None else np.asarray(draws.log_weights)
-        )
-        if (
-            points.shape[1:] != (dim,)
-            or log_weights.shape != points.shape[:1]
-            or not (np.abs(points - 0.5) <= 0.5).all()
-        ):
-            raise RunError(
-                f"The sampler {self.sampler.key!r} of {type(self.sampler).__module__} must return Draws with points "
-                f"(count, {dim}) in the unit cube and weights (count,), not {points.shape} and {log_weights.shape}."
-            )
-        theta = context.knowledge.from_cube(uqcore.inside_unit(points))
-        kept = (log_weights > -np.inf) & context.space.at(theta).possible
-        if not kept.any():
-            raise RunError("No draw has a likelihood above zero. Check that the unknowns' ranges can reach the data.")
-        return Posterior(
-            context.space, theta[kept], uqcore.normalised_weights(log_weights[kept]), context.knowledge, True
+    def on_stage(message: str, fraction: float | None, points: Array | None) -> None:
+        theta = None if points is None else from_cube(uqcore.inside_unit(points))
+        context.report(
+            message, fraction, posterior=None if theta is None else Samples(message, "posterior", names, theta)
         )
 
-
-def _evidence(context: Context, draws: Draws, simulation_error: float) -> dict[str, float | None]:
-    """The sampler's evidence, with the prior renormalised to its possible part."""
-    if draws.log_evidence is None:
-        return {"log_evidence": None, "log_evidence_error": None}
-    possible = tried = 0
-    while possible < 2000 and tried < 1_000_000:
-        v = uqcore.sobol_points(2048, len(context.space.unknowns), context.rng)
-        possible += int(context.space.at(context.knowledge.from_cube(v)).possible.sum())
-        tried += len(v)
-    possible = max(possible, 1)
-    error = draws.log_evidence_error
-    return {
-        "log_evidence": draws.log_evidence - math.log(possible / tried),
-        "log_evidence_error": None
-        if error is None
-        else math.sqrt(error**2 + simulation_error**2 + 1 / possible - 1 / tried),
-    }
+    rough = None if few is None else lambda v: scores(likelihood, from_cube(v), -np.inf, few)
+    return uqcore.Target(len(names), lambda v: scores(likelihood, from_cube(v), -np.inf), on_stage, rough)
 
 
 def _require_inside(distances: Array, width: float) -> None:

@@ -22,20 +22,27 @@ def tune_width(
     metric weighs most, usually a shift; so the variance is at least what makes the posterior of a shift as wide as the
     scatter of its best fit, `Var(slope) / (4 curvature)`. The other kernels get the same variance.
     """
-    observed = context.observations.values
+    observed, groups = experiment.observed, experiment.groups
     theta, least = _pilot_fit(context, scores, comparison)
     population = context.space.at(theta[None])
     reference, _ = experiment.simulate(population, scores.z)
-    z = context.rng.standard_normal((_REPLICATES, len(observed), experiment.dim))
-    replicates, _ = experiment.simulate(population[np.zeros(_REPLICATES, int)], z)
-    if len(observed) > 2:  # a metric that is blind to the spread leaves it arbitrary in the pilot fit
-        mean, stretch = reference[0].mean(axis=0), column_scales(observed) / column_scales(reference[0])
-        reference, replicates = (observed.mean(axis=0) + (x - mean) * stretch for x in (reference, replicates))
+    replicates = experiment.replicates(population[np.zeros(_REPLICATES, int)])
+    reference = reference.reshape(len(groups), -1, observed.shape[1])
+    means, spread = reference.mean(axis=1), groups.centred(observed)
+    simulated = (reference - means[:, None]).reshape(-1, observed.shape[1])
+    if len(observed) > 2 * len(groups):  # a metric that is blind to the spread leaves it arbitrary in the pilot fit
+        stretch, centres = column_scales(spread) / column_scales(simulated), observed - spread
+        simulated = simulated * stretch
+        reference = centres[groups.first, None] + simulated.reshape(reference.shape)
+        replicates = centres + (replicates - means[groups.of_row]) * stretch
+    reference = reference.reshape(1, -1, observed.shape[1])
     # Moves of the simulation by two standard errors of the tests' mean, along each of their principal axes.
-    basis = observed if len(observed) > observed.shape[1] + 1 else reference[0]
+    basis = spread if len(observed) > observed.shape[1] + len(groups) else simulated
     moves = 2 * np.linalg.pinv(whitening(basis, min(scatter.rank or 1, _MOST_AXES))) / math.sqrt(len(observed))
     moved = reference + np.vstack([np.zeros(observed.shape[1]), moves, -moves])[:, None]
-    table = np.array([checked(metric.prepare(data, scatter).distance(moved), moved, metric) for data in replicates])
+    table = np.array(
+        [checked(groups.prepare(metric, data, scatter).distance(moved), moved, metric) for data in replicates]
+    )
     table = table[np.isfinite(table.sum(axis=1))] ** 2
     squares, forward, back = np.split(table, [1, 1 + len(moves)], axis=1)
     if len(squares) < _REPLICATES / 2 or not squares.std() > 1e-9 * squares.mean():

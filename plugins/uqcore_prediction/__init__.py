@@ -1,6 +1,7 @@
 """The step that describes a new specimen."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ __all__ = ["Predict"]
 
 _REPLICATES = 16
 _SPECIMENS_PER_DRAW = 8
+_HISTORIES = 1024
 _KEPT_DRAWS = 4000
 _BAND_CURVES = 100
 _BAND_LEVEL = 0.9
@@ -32,7 +34,38 @@ class Predict(uqcore.Step):
         _ = context.model
         context.space.require_distributions(self.key)
 
+    def usual_runs(self, context: Context) -> int:
+        return self.samples * (2 if context.space.unknowns else 1) if context.model.outputs else _HISTORIES
+
     def run(self, context: Context) -> StepResult:
+        basis = context.knowledge.basis
+        result = self._numbers(context) if context.model.outputs else StepResult({"outputs": {}})
+        result.summary = {"basis": basis, **result.summary}
+        if context.model.histories:
+            result.summary["peaks"], bands = self._histories(context)
+            result.shapes |= bands
+        if basis == "box":
+            result.notes.append("The unknowns were not calibrated, so they are drawn from their priors.")
+        return result
+
+    def _histories(self, context: Context) -> tuple[dict[str, Any], dict[str, uqcore.Shape]]:
+        """The greatest absolute value of each history, and its band."""
+        context.report("simulating histories", 0.8)
+        count = _HISTORIES
+        z = context.rng.permutation(uqcore.sobol_scores(count, context.space.scatter_dim, context.rng))
+        inputs = {name: x[:, 0] for name, x in context.knowledge.draw(count, context.rng).inputs(z[:, None]).items()}
+        times = context.model.histories
+        shown = {name: uqcore.History(each, np.empty((0, len(each)))).thinned() for name, each in times.items()}
+        found = context.model(inputs, {name: partial(_with_peak, shown[name].reader(times[name])) for name in times})
+        peaks = {name: _statistics(found[name][:, -1].reshape(_REPLICATES, -1)) for name in times}
+        return peaks, {
+            f"histories of {name}": uqcore.history_band(
+                f"{name} of a new specimen", name, each.times, found[name][:, :-1]
+            )
+            for name, each in shown.items()
+        }
+
+    def _numbers(self, context: Context) -> StepResult:
         names = list(context.model.outputs)
         replicates = np.stack([self._replicate(context, number) for number in range(_REPLICATES)])
         replicates[~np.isfinite(replicates)] = np.nan
@@ -45,8 +78,7 @@ class Predict(uqcore.Step):
         basis = context.knowledge.basis
         role: Any = "posterior_predictive" if basis == "posterior" else "prior_predictive"
         shapes = {"outputs": Samples("A new specimen", role, names, kept), **self._bands(context, complete)}
-        notes = ["The unknowns were not calibrated, so they are drawn from their priors."] if basis == "box" else []
-        return StepResult({"basis": basis, "outputs": outputs}, shapes, notes=notes)
+        return StepResult({"outputs": outputs}, shapes)
 
     def _replicate(self, context: Context, number: int) -> Array:
         """One of several independent estimates, whose spread gives the error; `(specimens, outputs)`."""
@@ -77,6 +109,10 @@ class Predict(uqcore.Step):
                 lower, middle, upper = np.quantile(cdfs, [0.5 - _BAND_LEVEL / 2, 0.5, 0.5 + _BAND_LEVEL / 2], axis=0)
                 bands[f"cdf of {name}"] = Band(f"CDF of {name}", name, "cdf", _BAND_LEVEL, x, lower, middle, upper)
         return bands
+
+
+def _with_peak(read: uqcore.Reduction, histories: Array) -> Array:
+    return np.column_stack([read(histories), np.abs(histories).max(axis=1)])
 
 
 def _statistics(replicates: Array) -> dict[str, float]:

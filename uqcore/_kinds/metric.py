@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import param
@@ -28,6 +29,8 @@ class Scatter:
     """Samples `(count, m, d)` at several values from the prior, to show which shapes the model can give."""
     sources: int | None = None
     """The number of random numbers behind one simulated specimen."""
+    groups: int = 1
+    """How many samples, each tested under other conditions, are compared in this way. Their errors add up."""
 
     def principal_axes(self, observed: Array) -> tuple[Array, tuple[str, ...]]:
         """A `(d, k)` matrix that whitens the data in the directions that can vary, and a note if any are dropped.
@@ -60,6 +63,8 @@ class Metric(Component):
     """Write `distance`. Override `log_likelihood` if a kernel of it will not do, or `prepare` to save work."""
 
     group = "metrics"
+    is_density: ClassVar[bool] = False
+    """Whether its likelihood is a density of the specimens, which serves a single one and a small simulation too."""
 
     kernel = param.Selector(
         default="gaussian", objects=["gaussian", "epanechnikov", "sharp"], precedence=1,
