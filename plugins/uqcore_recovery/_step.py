@@ -1,0 +1,138 @@
+"""The `recovery` step."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import param
+
+import uqcore
+from uqcore import Array, Caution, Context, Observations, RunError, Space, Step, StepResult, StudyError, suggest
+from uqcore_recovery._tally import LEVELS, Tally
+from uqcore_recovery._truths import Numbers, truths
+
+_PRIOR_DRAWS = 4096
+_TRIAL_SPECIMENS = 50
+
+
+class Recovery(Step):
+    """Rehearses the calibration on simulated tests, to show whether such tests can identify the unknowns."""
+
+    key = "recovery"
+    at_test_conditions = True
+
+    data_sets = param.Integer(20, bounds=(2, 10_000), doc="How many sets of tests are simulated and calibrated.")
+    specimens = param.Integer(None, bounds=(1, 100_000), doc="The size of each set. By default, that of the [data].")
+    truth = Numbers(doc="True values by unknown. The others are drawn from what is known by this step.")
+    outputs = uqcore.Names(precedence=1, doc="With no [data]: the outputs that would be measured. By default, all.")
+    noise = Numbers(precedence=1, doc="With no [data]: by output, the sd of the error with which it would be measured.")
+    calibration = uqcore.Nested(
+        Step, precedence=1, doc="How each set is calibrated. By default, like the last calibration before this step."
+    )
+
+    def validate(self) -> None:
+        if self.calibration is not None and not _calibrates(self.calibration):
+            problem = f"the step {self.calibration.key} does not calibrate on the tests."
+            raise StudyError(problem, 'Use type = "calibrate".', key="calibration")
+        for name, sd in (self.noise or {}).items():
+            if sd < 0:
+                raise StudyError(f"{sd:g} is not an sd.", "Give 0 or more.", key=f"noise.{name}")
+
+    def check(self, context: Context) -> None:
+        if context.has_observations:
+            for key in ("outputs", "noise"):
+                if getattr(self, key) is not None:
+                    raise StudyError("the study's [data] already set this.", "Leave it out here.", key=key)
+            tests = context.observations
+        elif self.specimens is None:
+            remedy = "Say how many `specimens` you plan to test."
+            raise StudyError("the study has no [data] to take the number of tests from.", remedy, key="specimens")
+        else:
+            tests = self._placeholder(context)
+        context = self._planned(context)
+        self._calibration(context).check(context.variant(observations=tests))
+        truths(context.knowledge, self.truth or {}, 1, context.rng)
+
+    def run(self, context: Context) -> StepResult:
+        context = self._planned(context)
+        calibration, names = self._calibration(context), list(context.space.unknowns)
+        prior = context.knowledge.without_data().draw(_PRIOR_DRAWS, context.rng).theta
+        actual = truths(context.knowledge, self.truth or {}, self.data_sets, context.rng)
+        quantiles, warnings, done, errors, calls = [], [], [], [], 0
+        for number, rng in enumerate(context.rng.spawn(self.data_sets)):
+            report = context.report.part(f"data set {number + 1} of {self.data_sets}", number, self.data_sets)
+            try:
+                result = self._rehearse(calibration, replace(context, rng=rng, report=report), actual[number])
+            except (RunError, StudyError) as error:
+                errors.append(error)
+                continue
+            found = cast(uqcore.Posterior, result.knowledge)
+            quantiles.append([uqcore.weighted_quantiles(values, LEVELS, found.weights) for values in found.theta.T])
+            warnings.append(result.warnings)
+            done.append(number)
+            calls += result.summary.get("likelihood_calls", 0)
+        if len(done) < 2:
+            raise errors[0]
+        widths = np.ptp(np.quantile(prior, LEVELS, axis=0), axis=0)
+        tally = Tally(names, actual[done], np.array(quantiles), warnings, widths)
+        specimens = self.specimens or context.observations.specimens
+        source = "given" if len(self.truth or ()) == len(names) else _SOURCES[context.knowledge.basis]
+        summary = {"data_sets": len(done), "specimens": specimens, "truths": source, "likelihood_calls": calls}
+        summary |= {"unknowns": tally.rows(), "warned": tally.warned()}
+        notes = [tally.verdict(specimens), "The simulated tests follow the model exactly, which real ones may not."]
+        if self.truth or source == "posterior":
+            notes.append("Coverage need be 90% only for truths drawn from the prior. Here it may be more or less.")
+        return StepResult(summary, tally.shapes(), [*tally.cautions(), *self._failures(errors)], notes)
+
+    def _rehearse(self, calibration: Step, context: Context, truth: Array) -> StepResult:
+        tests = context.simulate_tests(truth, self.specimens)
+        context = context.variant(observations=self._measured(tests), knowledge=context.knowledge.without_data())
+        calibration.check(context)
+        return calibration.run(context)
+
+    def _calibration(self, context: Context) -> Step:
+        earlier = [step for step in context.earlier_steps if _calibrates(step)]
+        return self.calibration or (earlier[-1] if earlier else Step.from_spec("calibrate"))
+
+    def _planned(self, context: Context) -> Context:
+        """With the noise of tests that are yet to be made."""
+        if not self.noise:
+            return context
+        space = Space(context.space.inputs, context.space.dependence, self.noise)
+        return context.variant(knowledge=context.knowledge.in_space(space))
+
+    def _measured(self, tests: Observations) -> Observations:
+        if not self.outputs:
+            return tests
+        kept = np.isin(tests.outputs, self.outputs)
+        outputs = [name for name in tests.outputs if name in self.outputs]
+        histories = {name: each for name, each in tests.histories.items() if name in self.outputs}
+        return replace(tests, outputs=outputs, values=np.ascontiguousarray(tests.values[:, kept]), histories=histories)
+
+    def _placeholder(self, context: Context) -> Observations:
+        """Random numbers in the layout of the planned tests, so that the calibration is checked with no model run."""
+        model, n = context.model, min(self.specimens, _TRIAL_SPECIMENS)
+        known = [*model.outputs, *model.histories]
+        for key, names, choices in (("outputs", self.outputs, known), ("noise", self.noise, self.outputs or known)):
+            for name in names or ():
+                if name not in choices:
+                    raise StudyError(f"{name!r} is not a measured output.", suggest(name, choices), key=key)
+        draw = context.rng.standard_normal
+        histories = {name: uqcore.History(times, draw((n, len(times)))) for name, times in model.histories.items()}
+        return self._measured(Observations(list(model.outputs), draw((n, len(model.outputs))), (), histories))
+
+    def _failures(self, errors: list[RunError | StudyError]) -> list[Caution]:
+        if not errors:
+            return []
+        message = (
+            f"{len(errors)} of {self.data_sets} data sets could not be simulated or calibrated, and the figures "
+            f"leave them out, so they may flatter the tests. The first: {errors[0]}"
+        )
+        return [Caution("failed-runs", message)]
+
+
+_SOURCES = {"box": "prior", "posterior": "posterior"}
+
+
+def _calibrates(step: Step) -> bool:
+    return step.gives_posterior and step.at_test_conditions
