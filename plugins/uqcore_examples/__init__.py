@@ -4,7 +4,18 @@ from pathlib import Path
 
 import uqcore
 
-__all__ = ["Controller", "CrackGrowth", "PBox", "RareEvent", "ThreeSprings"]
+__all__ = [
+    "BridgePier",
+    "CalculixBeam",
+    "Controller",
+    "CrackGrowth",
+    "MaxOfTwo",
+    "PBox",
+    "RareEvent",
+    "ShearCorrelated",
+    "ShearTwoHumps",
+    "ThreeSprings",
+]
 
 
 class ThreeSprings(uqcore.Example):
@@ -18,6 +29,27 @@ class CrackGrowth(uqcore.Example):
     """The two correlated constants of a Paris law, from fatigue tests: 5 unknowns, synthetic data."""
 
     key = "crack-growth"
+    source = Path(__file__).with_name(key)
+
+
+class ShearCorrelated(uqcore.Example):
+    """Two correlated storey stiffnesses of unknown shape, from natural frequencies: 9 unknowns, synthetic data."""
+
+    key = "shear-correlated"
+    source = Path(__file__).with_name(key)
+
+
+class ShearTwoHumps(uqcore.Example):
+    """Two storey stiffnesses whose natural frequencies have two explanations, both to be found: synthetic data."""
+
+    key = "shear-two-humps"
+    source = Path(__file__).with_name(key)
+
+
+class BridgePier(uqcore.Example):
+    """Three stiffnesses of an isolated bridge pier that yields, from earthquake histories: synthetic data."""
+
+    key = "bridge-pier"
     source = Path(__file__).with_name(key)
 
 
@@ -42,6 +74,31 @@ class PBox(uqcore.Example):
     source = Path(__file__).with_name(key)
 
 
+class MaxOfTwo(uqcore.Example):
+    """Four unknowns from one fixed set of 300 runs, by density evolution and change of measure: synthetic data."""
+
+    key = "max-of-two"
+    source = Path(__file__).with_name(key)
+
+
+class CalculixBeam(uqcore.Example):
+    """A strip's modulus and thickness, from 60 runs of the finite-element program CalculiX (ccx): synthetic data."""
+
+    key = "calculix-beam"
+    source = Path(__file__).with_name(key)
+
+
 @uqcore.hookimpl
 def uqcore_examples() -> list[type]:
-    return [CrackGrowth, ThreeSprings, RareEvent, PBox, Controller]
+    return [
+        CrackGrowth,
+        ThreeSprings,
+        ShearCorrelated,
+        ShearTwoHumps,
+        BridgePier,
+        RareEvent,
+        PBox,
+        Controller,
+        MaxOfTwo,
+        CalculixBeam,
+    ]

@@ -215,24 +215,38 @@ def peak(modes: NDArray, row: int, count: int, leaps: NDArray, top: int, steps: 
 @compiled
 def open_loop(plant: NDArray) -> NDArray:
     """x2 in a test, `(runs, TEST_STEPS)`. The states x1, x1', x2, x2' and f move by the exponential of their matrix."""
-    history, leap = np.empty((plant.shape[1], TEST_STEPS)), np.empty((5, 5))
-    for n in range(len(history)):
-        m, k, c, k1, v0, c1, tau, k2, b = plant[:, n]
+    runs = plant.shape[1]
+    history = np.empty((runs, TEST_STEPS))
+    leap, state, moved = np.empty((5, 5, LANES)), np.empty((5, LANES)), np.empty((5, LANES))
+    for start in range(0, runs, LANES):
+        lanes = min(LANES, runs - start)
+        own = np.ones((9, LANES))
+        own[:, :lanes] = plant[:, start : start + lanes]
         for j in range(5):
-            x1 = v1 = x2 = v2 = f = 0.0
+            state[:] = 0.0
             for order in range(14, -1, -1):  # Taylor's series, by Horner's rule
-                h, link = TEST_STEP / (order + 1), k * (x1 - x2) + c * (v1 - v2)
-                x1, v1 = (j == 0) + h * v1, (j == 1) + h / m * (b * f - k1 * x1 - c1 * v1 - link)
-                x2, v2, f = (j == 2) + h * v2, (j == 3) + h * (link - k2 * x2), (j == 4) - h / tau * f
-            leap[0, j], leap[1, j], leap[2, j], leap[3, j], leap[4, j] = x1, v1, x2, v2, f
-        x1, v1, x2, v2, f = 0.0, 0.0, 0.0, v0, 20.0
+                h = TEST_STEP / (order + 1)
+                for n in range(LANES):
+                    m, k, c, k1 = own[0, n], own[1, n], own[2, n], own[3, n]
+                    c1, tau, k2, b = own[5, n], own[6, n], own[7, n], own[8, n]
+                    x1, v1, x2, v2, f = state[0, n], state[1, n], state[2, n], state[3, n], state[4, n]
+                    link = k * (x1 - x2) + c * (v1 - v2)
+                    state[0, n], state[1, n] = h * v1, h / m * (b * f - k1 * x1 - c1 * v1 - link)
+                    state[2, n], state[3, n], state[4, n] = h * v2, h * (link - k2 * x2), -h / tau * f
+                for n in range(LANES):
+                    state[j, n] += 1
+            leap[j] = state
+        state[:3], state[3], state[4] = 0.0, own[4], 20.0
         for now in range(TEST_STEPS):
-            x1, v1, x2, v2, f = (
-                leap[0, 0] * x1 + leap[0, 1] * v1 + leap[0, 2] * x2 + leap[0, 3] * v2 + leap[0, 4] * f,
-                leap[1, 0] * x1 + leap[1, 1] * v1 + leap[1, 2] * x2 + leap[1, 3] * v2 + leap[1, 4] * f,
-                leap[2, 0] * x1 + leap[2, 1] * v1 + leap[2, 2] * x2 + leap[2, 3] * v2 + leap[2, 4] * f,
-                leap[3, 0] * x1 + leap[3, 1] * v1 + leap[3, 2] * x2 + leap[3, 3] * v2 + leap[3, 4] * f,
-                leap[4, 4] * f,
-            )
-            history[n, now] = x2
+            for i in range(5):
+                for n in range(LANES):
+                    total = 0.0
+                    for j in range(5):
+                        total += leap[j, i, n] * state[j, n]
+                    moved[i, n] = total
+            for i in range(5):
+                for n in range(LANES):
+                    state[i, n] = moved[i, n]
+            for n in range(lanes):
+                history[start + n, now] = state[2, n]
     return history
