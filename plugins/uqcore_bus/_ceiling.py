@@ -37,8 +37,11 @@ class Watched:
         return values
 
 
-def climb(likelihood: Watched, rng: np.random.Generator) -> float:
-    """The greatest log likelihood that differential evolution finds from the prior and the best point so far."""
+def climb(likelihood: Watched, flat: bool, rng: np.random.Generator) -> float:
+    """The greatest log likelihood that differential evolution finds from the prior and the best point so far.
+
+    If the likelihood is nearly `flat`, the draws from the prior suffice.
+    """
     from scipy.optimize import differential_evolution
 
     def shortfall(v: Array) -> Array:
@@ -56,6 +59,8 @@ def climb(likelihood: Watched, rng: np.random.Generator) -> float:
             f"The likelihood is zero at all {_MOST_ROUNDS * _FIRST_POINTS:,} draws from the prior. "
             "Check that the unknowns' ranges let the model reach the data, or widen the metric's kernel."
         )
+    if flat:
+        return likelihood.highest
     start[-1] = likelihood.best
     differential_evolution(
         shortfall, [(1e-12, 1 - 1e-12)] * dim, init=start, maxiter=100 + 20 * min(dim, 30), tol=0, atol=0.05,

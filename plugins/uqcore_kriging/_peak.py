@@ -26,8 +26,9 @@ def runs_per_level(dim: int) -> int:
 class Peak:
     """Its runs `z` with their log likelihoods `values`, and a surrogate of `prior x likelihood^(1 / temperature)`."""
 
-    def __init__(self, z: Array, values: Array, rng: np.random.Generator) -> None:
-        self.z, self.values, self._rng = z, values, rng
+    def __init__(self, z: Array, values: Array, patience: int, rng: np.random.Generator) -> None:
+        """Up to `patience` runs go to a level, lest a bump be taken for the peak."""
+        self.z, self.values, self._patience, self._rng = z, values, patience, rng
         self.dim = z.shape[1]
         self.misses = np.empty(0)
         """The surrogate's errors at the last level, each from before it knew that run."""
@@ -69,7 +70,9 @@ class Peak:
 
     def refit(self, last: bool = False) -> None:
         """Go down to the lowest temperature at which enough runs are high, or all the way if this fit is the `last`."""
-        ranked = -np.sort(-self.heights[np.isfinite(self.values)])[: runs_per_level(self.dim)]
+        count = runs_per_level(self.dim)
+        count = max(count, min(3 * count, self._patience, len(self.z) // 3))
+        ranked = -np.sort(-self.heights[np.isfinite(self.values)])[:count]
         self.temperature = 1.0 if last else max(1.0, float(ranked[0] - ranked[-1]) / depth(self.dim))
         if self.temperature > 1:
             self.misses = np.empty(0)
@@ -77,13 +80,19 @@ class Peak:
         near = np.count_nonzero(heights > heights.max() - 3 * depth(self.dim))
         retune = last or self.temperature > 1 or not self._tuned_at / 2 < near < _GROWTH_TO_RETUNE * self._tuned_at
         self.relief = Relief(self.z, heights, self._settings, retune)
+        if last:  # no run will put a summit of the surrogate's own making to the test
+            self.relief.headroom = self.dim / 2
         self._settings, self._tuned_at = self.relief.settings, near if retune else self._tuned_at
         self._move_chains(heights)
+
+    def _widening(self) -> float:
+        """The rougher the likelihood, the further out its trend shows, and the likelier a higher bump lies beyond."""
+        return _WIDENING * (1 + (min(self.error, 2) if math.isfinite(self.error) else 1))
 
     def _move_chains(self, heights: Array) -> None:
         """Metropolis moves from the runs, by differences between chains or by steps of many sizes."""
         rng, count = self._rng, 2 * _CHAINS
-        widening = np.repeat([1.0, _WIDENING] if self.temperature == 1 else [0.5, 1.0], _CHAINS)
+        widening = np.repeat([1.0, self._widening()] if self.temperature == 1 else [0.5, 1.5], _CHAINS)
         weights = normalised_weights(heights / _WIDENING)
         z = self.z[rng.permutation(resample(weights, count, rng))]
         current = self.relief(z)

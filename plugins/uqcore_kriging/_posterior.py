@@ -4,29 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, ndtri_exp
+from scipy.special import ndtri_exp
 
-from uqcore import (
-    Acceptance,
-    Array,
-    Caution,
-    Estimate,
-    RunError,
-    blocks,
-    column_scales,
-    effective_size,
-    normalised_weights,
-    resample,
-    sobol_scores,
-)
-from uqcore_kriging._peak import Peak, log_prior, runs_per_level
+from uqcore import Acceptance, Array, Caution, Estimate, RunError, sobol_scores
+from uqcore_kriging._peak import Peak, runs_per_level
 from uqcore_kriging._rivals import Rivals, matters, nearest
+from uqcore_kriging._sample import Sample
 
 _MISS_PER_TOLERANCE = 4
-_MISS_TO_WARN = 1.5
-_POOL, _FAILURES = 20_000, 4000
-_FREEDOM = 5
-_KERNEL_WIDTH = 0.6
+_MISS_TO_WARN = 1.2
 
 
 @dataclass(frozen=True)
@@ -54,34 +40,37 @@ def learn_posterior(limit_state: Acceptance, budget: Budget, rng: np.random.Gene
             )
 
     z, values = _first_design(limit_state, budget, end - reserve, rng)
-    peaks = [Peak(z, values, rng)]
+    peaks = [Peak(z, values, budget.runs // 12, rng)]
     refine(peaks, start + budget.runs * 3 // 5)
     searched = Rivals(limit_state, peaks, budget.batch, end - reserve, rng).search(z, values)
     peaks = [peak for peak in peaks if matters(peak, peaks)]
-    refine(peaks, end - reserve)
-    arrived = all(peak.temperature == 1 for peak in peaks)
-    settled = all(peak.error <= goal for peak in peaks)
+    while True:
+        refine(peaks, end - reserve)
+        arrived, settled = all(peak.temperature == 1 for peak in peaks), all(peak.error <= goal for peak in peaks)
+        sample = Sample.of(peaks, rng)
+        tested = sample.draws[: min(end - limit_state.calls, 40 + 3 * z.shape[1] if settled else reserve)]
+        found = limit_state.log_likelihood(tested)
+        verdict = sample.judge(found, peaks)
+        if max(verdict.miss, 3 * verdict.error) <= 2 * goal or end - limit_state.calls < reserve + budget.batch:
+            break
+        for number, peak in enumerate(peaks):  # the test failed, but there are calls left to learn from it
+            own = nearest(peaks, tested) == number
+            peak.add(tested[own], found[own])
+            peak.misses = np.empty(0)
+        for peak in peaks:
+            peak.refit()
 
-    pool, heights, log_weights = _pool(peaks, rng)
-    weights = normalised_weights(log_weights)
-    chosen = rng.permutation(resample(weights, _FAILURES, rng))
-    draws, expected = pool[chosen], heights[chosen] - log_prior(pool[chosen])
-    count = min(end - limit_state.calls, 20 + 5 * z.shape[1] if settled else reserve)
-    misses = limit_state.log_likelihood(draws[:count]) - expected[:count]
-    log_ratio, variance, shift, miss = _judge(draws, misses)
-
-    limit_state.ceiling = float(expected.max()) + max(log_ratio, 0)
-    probability = math.exp(min(logsumexp(log_weights) + log_ratio - limit_state.ceiling, 0))
-    sampled = effective_size(weights)
-    last = ndtri_exp(expected - limit_state.ceiling - rng.exponential(size=len(draws)))
+    limit_state.ceiling = float(sample.expected.max()) + max(verdict.log_ratio, 0)
+    probability = math.exp(min(sample.log_evidence + verdict.log_ratio - limit_state.ceiling, 0))
+    last = ndtri_exp(sample.expected - limit_state.ceiling - rng.exponential(size=len(sample.draws)))
     runs = limit_state.calls - start
     return Estimate(
         probability,
-        probability * math.sqrt(variance + 1 / sampled),
+        probability * verdict.error,
         runs,
-        failures=np.column_stack([draws, last]),
-        warnings=_cautions(runs, arrived, searched, miss),
-        effective_failures=1 / (1 / sampled + 1 / _FAILURES + shift**2),
+        failures=np.column_stack([sample.draws, last]),
+        warnings=_cautions(runs, arrived, searched, verdict.miss),
+        effective_failures=verdict.worth,
     )
 
 
@@ -100,61 +89,6 @@ def _first_design(limit_state: Acceptance, budget: Budget, limit: int, rng: np.r
             "too few for a surrogate. Narrow the unknowns' ranges, allow more calls, or use the sampler `tmcmc`."
         )
     return z[: len(values)], values
-
-
-def _pool(peaks: list[Peak], rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Points, the surrogate's heights there, and log weights that sum to its evidence."""
-    for peak in peaks:
-        peak.refit(last=True)
-    parts = []
-    for number, peak in enumerate(peaks):
-        z, log_density = _about(peak.draws, 1e-2 * peak.relief.factor, rng)
-        heights = np.where(nearest(peaks, z) == number, peak.relief(z), -np.inf)
-        parts.append((z, heights, heights - log_density - math.log(len(z))))
-    z, heights, log_weights = (np.concatenate(each) for each in zip(*parts, strict=True))
-    if not np.isfinite(log_weights).any():
-        raise RunError("The surrogate of the likelihood found no posterior. Use the sampler `tmcmc`.")
-    return z, heights, log_weights
-
-
-def _about(chains: Array, least: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Draws, half from Student's t about all the chains and half from normals about each, and their log density.
-
-    The density leaves out the constant that `log_prior` does.
-    """
-    from scipy.spatial.distance import cdist
-
-    dim, centre, half = chains.shape[1], chains.mean(axis=0), _POOL // 2
-    factor = np.linalg.cholesky(np.atleast_2d(np.cov(chains, rowvar=False)) + least.T @ least)
-    centres = np.linalg.solve(factor, (chains - centre).T).T
-    u = rng.standard_normal((_POOL, dim))
-    u[:half] /= np.sqrt(rng.chisquare(_FREEDOM, (half, 1)) / _FREEDOM)
-    u[half:] = _KERNEL_WIDTH * u[half:] + centres[rng.integers(len(centres), size=half)]
-    wide = gammaln((_FREEDOM + dim) / 2) - gammaln(_FREEDOM / 2) - dim / 2 * math.log(_FREEDOM / 2)
-    wide -= (_FREEDOM + dim) / 2 * np.log1p((u**2).sum(axis=1) / _FREEDOM)
-    gaps = (cdist(u[rows], centres, "sqeuclidean") for rows in blocks(_POOL, 8 * len(centres)))
-    close = np.concatenate([logsumexp(-each / (2 * _KERNEL_WIDTH**2), axis=1) for each in gaps])
-    close -= math.log(len(centres)) + dim * math.log(_KERNEL_WIDTH)
-    return centre + u @ factor.T, np.logaddexp(wide, close) - math.log(2) - np.log(np.diag(factor)).sum()
-
-
-def _judge(draws: Array, misses: Array) -> tuple[float, float, float, float]:
-    """What the true likelihood at the first `draws` says of the surrogate.
-
-    That is the log ratio of their evidences and its variance, the shift of a mean in sd, and the typical miss.
-    """
-    if len(misses) < 4 or not np.isfinite(misses).any():
-        return 0.0, 1.0, 1.0, math.inf
-    ratios = normalised_weights(misses) * len(misses)
-    log_ratio = float(logsumexp(misses)) - math.log(len(misses))
-    # To first order, an error in the log density moves a mean by its covariance with that error.
-    errors = np.maximum(misses - np.median(misses[np.isfinite(misses)]), -3)
-    standard = (draws[: len(misses)] - draws.mean(axis=0)) / column_scales(draws)
-    shifts = (errors - errors.mean()) @ standard / len(misses)
-    shift = math.sqrt(max(np.mean(shifts**2), errors.var() / len(misses)))
-    # The largest ratios are seldom drawn, so their sample variance reads low; that of a lognormal does not.
-    variance = max(ratios.var(ddof=1), math.expm1(min(errors.var(), 5))) / len(misses)
-    return log_ratio, variance, shift, max(float(errors.std()), abs(log_ratio) / 2)
 
 
 def _cautions(runs: int, arrived: bool, searched: bool, miss: float) -> list[Caution]:

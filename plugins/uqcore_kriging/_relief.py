@@ -27,10 +27,12 @@ class Relief:
 
     def __init__(self, z: Array, heights: Array, settings: Array | None, retune: bool) -> None:
         """`settings` are the logs of an earlier fit's variance, roughness and length scales."""
-        from scipy.linalg import cho_factor, cho_solve
+        from scipy.linalg import cho_solve, cholesky
 
         dim, self.top = z.shape[1], float(heights.max())
         drops, deep = self.top - heights, depth(dim)
+        self.headroom = math.inf
+        """The most that it may rise above the highest run."""
         self._frame(z, drops, deep)
         self._runs, self._near = self._whitened(z), drops < 3 * deep
         used = np.flatnonzero(self._near)[-_MOST_RUNS:]
@@ -46,15 +48,21 @@ class Relief:
         self.settings = np.log([4.0, 0.01, *[2 * math.sqrt(dim)] * dim]) if settings is None else settings
         if retune:
             self._tune()
-        self._weights = cho_solve(cho_factor(self._covariance(self.settings)[0], lower=True), self._residuals)
+        self._lower = cholesky(self._covariance(self.settings)[0], lower=True)
+        self._weights = cho_solve((self._lower, True), self._residuals)
 
     @property
     def roughness(self) -> float:
         """The sd of what no smooth surface follows."""
         return math.exp(self.settings[1] / 2)
 
-    def __call__(self, z: Array) -> Array:
-        """The log density, or `-inf` far from the runs and next to those that were far below the peak."""
+    def __call__(self, z: Array, doubt: float = 0.0) -> Array:
+        """The log density, or `-inf` far from the runs and next to those that were far below the peak.
+
+        With `doubt`, it is the log of the density's mean, for a variance of the process up to that much.
+        """
+        from scipy.linalg import solve_triangular
+
         heights = np.full(len(z), -np.inf)
         lengths = np.exp(self.settings[2:])
         for rows in blocks(len(z), 64 * len(self._runs)):
@@ -63,8 +71,13 @@ class Relief:
             known = (squares < self._radius**2) & self._near[_squared_gaps(u, self._runs).argmin(axis=1)]
             u = u[known]
             cross = _matern(np.sqrt(_squared_gaps(u / lengths, self._u / lengths))) * math.exp(self.settings[0])
-            heights[rows][known] = (cross + _trend(u, self._u)) @ self._weights - self._bowl * squares[known]
-        return heights + self.top
+            cross += _trend(u, self._u)
+            found = cross @ self._weights - self._bowl * squares[known]
+            if doubt:
+                explained = (solve_triangular(self._lower, cross.T, lower=True, check_finite=False) ** 2).sum(axis=0)
+                found += np.clip(math.exp(self.settings[0]) + _of_products(squares[known]) - explained, 0, doubt) / 2
+            heights[rows][known] = found
+        return np.minimum(heights, self.headroom) + self.top
 
     def _frame(self, z: Array, drops: Array, deep: float) -> None:
         """Coordinates in which the high runs are round, as close to the unknowns' own axes as can be."""
@@ -132,5 +145,8 @@ def _matern(gaps: Array) -> Array:
 
 
 def _trend(a: Array, b: Array) -> Array:
-    products = a @ b.T
+    return _of_products(a @ b.T)
+
+
+def _of_products(products: Array) -> Array:
     return _TREND_VARIANCE * (25 + products * (4 + products / 2))

@@ -70,7 +70,7 @@ class Rivals:
         if self._left < count:
             return False
         z = start + min(0.25 * gap / math.sqrt(dim), 0.4) * self._rng.standard_normal((count, dim))
-        rival = Peak(np.vstack([start, z]), np.append(value, self._limit_state.log_likelihood(z)), self._rng)
+        rival = Peak(np.vstack([start, z]), np.append(value, self._limit_state.log_likelihood(z)), 0, self._rng)
         while self._left > len(_PROBES):
             best = np.argmax(rival.heights)
             if not self._valley(rival.z[best], rival.values[best]):
