@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numba
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -18,17 +19,19 @@ class Problem:
 
     inputs: dict
     priors: dict
-    """The range and the true value of each unknown."""
+    """The range of each unknown."""
     draw: Callable  # (theta, specimens, rng) to x
     log_likelihood: Callable  # (thetas, x) to one value for each
     tests: Callable  # x to the study's model and data
     dependence: list = field(default_factory=list)
+    fixed: tuple | None = None
+    """The truth. With none, each data set has its own from the prior, and exact intervals cover as they claim."""
 
     def truth(self, rng):
-        return np.array([true for _, _, true in self.priors.values()])
+        return np.array(self.fixed) if self.fixed else rng.uniform(*np.array(list(self.priors.values())).T)
 
     def exact_draws(self, truth, x, rng):
-        low, high, _ = np.array(list(self.priors.values()), float).T
+        low, high = np.array(list(self.priors.values()), float).T
         return metropolis(lambda theta: self.log_likelihood(theta, x), truth, low, high, rng, 100, 200)
 
     def study(self, x, **calibrate):
@@ -36,7 +39,7 @@ class Problem:
         for unknown, ends in self.priors.items():
             if ends and "." in unknown:
                 name, key = unknown.split(".")
-                inputs[name][key] = list(ends[:2])
+                inputs[name][key] = list(ends)
         steps = [{"type": "calibrate", **calibrate}]
         return uqcore.Study(**self.tests(x), inputs=inputs, dependence=self.dependence, steps=steps)
 
@@ -96,29 +99,31 @@ def _lognormals(theta, x):
     return -x.shape[1] * (np.log(sigma).sum(axis=1) + np.log(1 - r**2) / 2 + squares / 2)
 
 
-def lognormals(tests, correlation=None, **true):
-    priors = {}
-    for name, (mean, std) in true.items():
-        priors |= {f"{name}.mean": (0.3 * mean, 3 * mean, mean), f"{name}.std": (0.1 * std, 5 * std, std)}
-    dependence = [] if correlation is None else [{"type": "gaussian", "inputs": ["a", "b"]}]
-    priors |= {} if correlation is None else {"corr(a,b)": (-1, 1, correlation)}
-    return Problem(
-        {name: {"type": "lognormal"} for name in true}, priors, _draw_lognormals, _lognormals, tests, dependence
-    )
+def lognormals(tests, correlated=False, **ranges):
+    """`ranges` has those of each input's mean and sd."""
+    priors = {f"{name}.{key}": ends for name in ranges for key, ends in zip(("mean", "std"), ranges[name], strict=True)}
+    priors |= {"corr(a,b)": (-1, 1)} if correlated else {}
+    dependence = [{"type": "gaussian", "inputs": ["a", "b"]}] if correlated else []
+    inputs = {name: {"type": "lognormal"} for name in ranges}
+    return Problem(inputs, priors, _draw_lognormals, _lognormals, tests, dependence)
 
 
 STEP, STEPS = 0.02, 100
 
 
+@numba.njit(cache=True)
 def _decay(a, b):
     """The free vibration from a unit displacement, at natural frequency `a` in Hz and damping ratio `b`."""
-    ratio = np.exp(2 * np.pi * a * STEP * (-b + 1j * np.sqrt(np.abs(1 - b * b))))
-    first, second = 2 * ratio.real, -(np.abs(ratio) ** 2)
-    history = np.empty((STEPS, len(a)))
-    history[0], history[1] = 1, ratio.real
-    for i in range(2, STEPS):
-        history[i] = first * history[i - 1] + second * history[i - 2]
-    return history.T
+    history = np.empty((len(a), STEPS))
+    for run in range(len(a)):
+        angle = 2 * np.pi * a[run] * STEP
+        shrink = np.exp(-b[run] * angle)
+        turn = shrink * np.cos(angle * np.sqrt(abs(1 - b[run] ** 2)))
+        now, then = 1.0, turn
+        for i in range(STEPS):
+            history[run, i] = now
+            now, then = then, 2 * turn * then - shrink * shrink * now
+    return history
 
 
 def _oscillator(x):
@@ -140,13 +145,17 @@ def _mixture(theta, x):
     return np.log((w * np.exp(-first) + (1 - w) * np.exp(-second)) / s).sum(axis=1)
 
 
-def two_humps(gap, weight=0.35):
-    """Humps of sd 0.5. Their weight, place, separation and sd are unknown."""
+def two_humps(fixed=None):
+    """The humps' weight, place, separation and sd are unknown."""
     model = {"type": "formula", "outputs": {"y": "a + gap * (u >= w) + s * z"}}
     inputs = {"u": {"type": "uniform", "low": 0, "high": 1}, "z": {"type": "normal", "mean": 0, "std": 1}}
     inputs |= {name: {"type": "constant"} for name in ("w", "a", "gap", "s")}
-    priors = {"w.value": (0, 1, weight), "a.value": (0, 6, 3), "gap.value": (0, 8, gap), "s.value": (0.05, 3, 0.5)}
-    return Problem(inputs, priors, _draw_mixture, _mixture, lambda x: {"model": model, "data": pd.DataFrame({"y": x})})
+    priors = {"w.value": (0.1, 0.9), "a.value": (1, 5), "gap.value": (0, 8), "s.value": (0.2, 1.5)}
+
+    def tests(x):
+        return {"model": model, "data": pd.DataFrame({"y": x})}
+
+    return Problem(inputs, priors, _draw_mixture, _mixture, tests, fixed=fixed)
 
 
 _UNIT = Staircase(support=(0, 1))
@@ -168,13 +177,11 @@ def _staircase(theta, x):
 
 @dataclass(frozen=True)
 class StaircaseProblem(Problem):
-    """A staircase on (0, 1) with four unknown moments. With no `moments`, each truth is a draw from the prior."""
-
-    moments: tuple | None = None
+    """A staircase on (0, 1) with four unknown moments."""
 
     def truth(self, rng):
-        if self.moments:
-            return np.array(self.moments)
+        if self.fixed:
+            return np.array(self.fixed)
         theta = _UNIT.from_cube(rng.random((50, 4)))
         return theta[np.isfinite(_steps(theta)[:, 0])][0]
 
@@ -184,17 +191,18 @@ class StaircaseProblem(Problem):
         return metropolis(lambda theta: _staircase(theta, x), truth, low, high, rng, 100, 300, spread=1e-6)
 
 
-def staircase(tests, moments=None):
+def staircase(tests, fixed=None):
     priors = dict.fromkeys(["a.mean", "a.variance", "a.m3", "a.m4"])
     inputs = {"a": {"type": "staircase", "support": [0, 1]}}
-    return StaircaseProblem(inputs, priors, _draw_staircase, _staircase, tests, moments=moments)
+    return StaircaseProblem(inputs, priors, _draw_staircase, _staircase, tests, fixed=fixed)
 
 
+_ROOT = _formulas(y="sqrt(1 + a)")
 PROBLEMS = {
-    "skewed lognormal": lognormals(_formulas(y="2 * a + 1"), a=(2.0, 1.6)),
-    "correlated lognormals": lognormals(_formulas(y1="a + b", y2="a / b"), 0.6, a=(2.0, 0.6), b=(1.0, 0.4)),
-    "oscillator histories": lognormals(_oscillator, a=(2.0, 0.08), b=(0.05, 0.01)),
-    "two humps": two_humps(4.0),
-    "staircase from the prior": staircase(_formulas(y="sqrt(1 + a)")),
-    "two-humped staircase": staircase(_formulas(y="sqrt(1 + a)"), (0.54, 0.05, -0.004, 0.0036)),
+    "skewed": lognormals(_formulas(y="2 * a + 1"), a=[(1, 4), (0.2, 3)]),
+    "correlated": lognormals(_formulas(y1="a + b", y2="a / b"), True, a=[(1, 4), (0.1, 1)], b=[(0.7, 2), (0.05, 0.6)]),
+    "histories": lognormals(_oscillator, a=[(1.5, 2.5), (0.02, 0.15)], b=[(0.03, 0.08), (0.003, 0.02)]),
+    "mixture": two_humps(),
+    "staircase": staircase(_ROOT),
+    "humped-staircase": staircase(_ROOT, (0.54, 0.05, -0.004, 0.0036)),
 }

@@ -24,7 +24,7 @@ class Humps:
         above = valley.side(observed) > 0
         sides = observed[~above], observed[above]
         self._counts = [len(side) for side in sides]
-        within = [(side, replace(scatter, rank=_rank(side, scatter))) for side in sides]
+        within = [(side, replace(scatter, rank=_rank(side, scatter), examples=None)) for side in sides]
         self._parts = [find_humps(*each, depth + 1) or Moments(*each) for each in within]
         self.sizes: list[int] = []
         """The number of specimens in each hump."""

@@ -42,7 +42,7 @@ class Moments:
     def __init__(self, observed: Array, scatter: Scatter, watch_shape: bool = False) -> None:
         n, d = observed.shape
         rank = min(d, scatter.rank or d)
-        transform = fit_power(observed, scatter.free_shape)
+        transform = fit_power(observed, scatter.free_shape, scatter.examples)
         normal = transform(observed)
         axes = whitening(normal, rank)
         spanned = axes.shape[1] == rank or (n > 2 * d and axes.shape[1] > 0 and scatter.example is None)

@@ -7,9 +7,10 @@ from scipy.special import exprel
 
 from uqcore import Array, column_scales
 
-_FEWEST_SPECIMENS = 8
+_FEWEST_SPECIMENS, _MANY_SPECIMENS = 8, 200
 _STRONG_SKEW = 2.0
 _MARGIN = 2.0  # how many sd beyond the data the curve goes on before it becomes a straight line
+_MOST_SAY, _SHIFT_PENALTY = 8.0, 4.0  # as deviances, so that many specimens overrule the model
 
 
 @dataclass(frozen=True)
@@ -39,38 +40,70 @@ class PowerTransform:
         return np.column_stack([self.origin, self.unit, self.power, self.low, self.high])
 
 
-def fit_power(observed: Array, free_shape: bool = False) -> PowerTransform:
+def fit_power(observed: Array, free_shape: bool = False, examples: Array | None = None) -> PowerTransform:
     """No change, logarithms or free powers: whichever makes the columns jointly most normal, by Akaike's rule.
 
     Fitting the columns together keeps the transform from bending the thin directions of correlated outputs. Where
-    the shape is itself unknown, plain powers describe it best, so only a strong skew is taken out.
+    the shape is itself unknown, plain powers describe it best, so only a strong skew is taken out. A few specimens
+    of a skewed output often look normal, so the model's `examples` `(count, m, d)` have a say too.
     """
     from scipy.optimize import minimize
 
     n, d = observed.shape
-    ones = np.ones(d)
-    scales = column_scales(observed)
+    ones, scales = np.ones(d), column_scales(observed)
     unchanged = PowerTransform(observed.mean(axis=0) - scales, scales, ones, ones, ones)
     if n < max(_FEWEST_SPECIMENS, 2 * d + 2) or not np.ptp(observed, axis=0).all():
         return unchanged
     if free_shape and np.abs((unchanged(observed) ** 3).mean(axis=0)).max() < _STRONG_SKEW:
         return unchanged
-    least, greatest = observed.min(axis=0), observed.max(axis=0)
-    origin = np.where((least > 0) | (greatest < 0), 0.0, least - scales)
-    unit = np.sign(greatest - origin) * np.exp(np.log(np.abs(observed - origin)).mean(axis=0))
-    logs = np.log((observed - origin) / unit)
-    spread = logs.std(axis=0)
-    margin = _MARGIN * spread
-    curve = PowerTransform(origin, unit, ones, np.exp(logs.min(axis=0) - margin), np.exp(logs.max(axis=0) + margin))
-
-    def deviance(power: Array) -> float:
-        # The Jacobian is constant, since `unit` is the geometric mean.
-        covariance = np.atleast_2d(np.cov(logs * exprel(power * logs) / spread, rowvar=False))
-        return n * float(np.linalg.slogdet(covariance + 1e-12 * np.diag(np.diag(covariance)))[1])
+    one_sign = (observed.min(axis=0) > 0) | (observed.max(axis=0) < 0)
+    examples = None if free_shape or n > _MANY_SPECIMENS else examples
+    curve, logs = _logarithms(observed, one_sign)
+    plain = _deviance(observed)
 
     # Searched in units of each column's spread, where the curvature that a power gives is of order one.
-    free = minimize(lambda bend: deviance(bend / spread), np.zeros(d), method="L-BFGS-B", bounds=[(-1, 1)] * d)
-    logarithms = np.where(origin == 0, 0.0, 1.0)
-    choices = [(deviance(ones), ones), (deviance(logarithms), logarithms), (free.fun + 2 * d + 2, free.x / spread)]
-    power = min(choices, key=lambda choice: choice[0])[1]
-    return unchanged if power is ones else replace(curve, power=power)
+    spread = logs.std(axis=0)
+    free = minimize(
+        lambda bend: _deviance(curve.unit * logs * exprel(bend / spread * logs)),
+        np.zeros(d), method="L-BFGS-B", bounds=[(-1, 1)] * d,
+    )  # fmt: skip
+    choices = [(plain, unchanged), (free.fun + 2 * d + 2, replace(curve, power=free.x / spread))]
+    if one_sign.any():
+        say = _say(examples, one_sign, one_sign)
+        further = _logarithms(observed, one_sign, 2 * _MARGIN)[0] if say >= _MOST_SAY else curve
+        deviance = _deviance(np.where(one_sign, curve.unit * logs, observed))
+        choices.append((deviance - say, replace(further, power=1.0 - one_sign)))
+    if (say := _say(examples, np.zeros(d, bool), np.ones(d, bool))) > 0:
+        shifted, logs = _logarithms(observed, np.zeros(d, bool))
+        choices.append((_deviance(shifted.unit * logs) + _SHIFT_PENALTY - say, shifted))
+    return min(choices, key=lambda choice: choice[0])[1]
+
+
+def _logarithms(sample: Array, from_zero: Array, margin: float = _MARGIN) -> tuple[PowerTransform, Array]:
+    """Measured from zero or from one sd below the sample, in units of the geometric mean; and the sample's own."""
+    origin = np.where(from_zero, 0.0, sample.min(axis=0) - column_scales(sample))
+    unit = np.sign(sample.max(axis=0) - origin) * np.exp(np.log(np.abs(sample - origin)).mean(axis=0))
+    logs = np.log((sample - origin) / unit)
+    reach = margin * logs.std(axis=0)
+    low, high = np.exp(logs.min(axis=0) - reach), np.exp(logs.max(axis=0) + reach)
+    return PowerTransform(origin, unit, np.zeros(len(unit)), low, high), logs
+
+
+def _deviance(values: Array) -> float:
+    """Of a normal fit, but for a constant. Transforms whose slopes have a geometric mean of 1 can be compared by it."""
+    centred = values - values.mean(axis=0)
+    products = centred.T @ centred
+    return len(values) * float(np.linalg.slogdet(products + 1e-12 * np.diag(np.diag(products)))[1])
+
+
+def _say(examples: Array | None, from_zero: Array, columns: Array) -> float:
+    """How much more normal the logarithms of those columns make the model's typical sample, as a bounded deviance."""
+    gains = []
+    for example in () if examples is None else examples:
+        least, greatest = example.min(axis=0), example.max(axis=0)
+        if (least < greatest).all() and ((least > 0) | (greatest < 0) | ~from_zero).all():
+            curve, logs = _logarithms(example, from_zero)
+            gains.append(_deviance(example) - _deviance(np.where(columns, curve.unit * logs, example)))
+        else:
+            gains.append(0.0)
+    return float(np.clip(np.median(gains), -_MOST_SAY, _MOST_SAY)) if gains else 0.0
