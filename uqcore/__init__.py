@@ -4,6 +4,7 @@ The names in `__all__` are public. Modules and attributes that start with an und
 """
 
 from uqcore._box_search import BoxSearch
+from uqcore._budget import Budget
 from uqcore._component import Component, Setting
 from uqcore._condition import Condition
 from uqcore._data import Data
@@ -16,6 +17,7 @@ from uqcore._files import read_text, replacing, require_file
 from uqcore._formula import Formula
 from uqcore._histories import History, Reduction, history_band
 from uqcore._hookspecs import hookimpl
+from uqcore._kinds.emulator import Emulation, Emulator
 from uqcore._kinds.example import Example
 from uqcore._kinds.feature import Feature
 from uqcore._kinds.metric import Comparison, Metric, Scatter
@@ -46,6 +48,8 @@ from uqcore._progress import Channel, Progress, Reporter, stop_if_cancelled
 from uqcore._readable import TextTable, readable
 from uqcore._registry import PluginFailure, Registry, registry
 from uqcore._results import Results, load
+from uqcore._run_table import stored_runs
+from uqcore._runs import Runs
 from uqcore._settings import File, Names, Nested, Span, ordered_pair
 from uqcore._shapes import (
     Agreement,
@@ -75,6 +79,7 @@ __all__ = [
     "Bounds",
     "Box",
     "BoxSearch",
+    "Budget",
     "Cancelled",
     "Caution",
     "Cells",
@@ -89,6 +94,8 @@ __all__ = [
     "Data",
     "DensityGrid",
     "Draws",
+    "Emulation",
+    "Emulator",
     "Envelope",
     "Estimate",
     "Example",
@@ -122,6 +129,7 @@ __all__ = [
     "Reporter",
     "Results",
     "RunError",
+    "Runs",
     "Sampler",
     "Samples",
     "Scatter",
@@ -166,6 +174,7 @@ __all__ = [
     "sobol_points",
     "sobol_scores",
     "stop_if_cancelled",
+    "stored_runs",
     "suggest",
     "symmetric_beta",
     "weighted_quantiles",

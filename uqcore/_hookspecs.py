@@ -30,7 +30,7 @@ def uqcore_propagators() -> Sequence[type] | None:
 
 @hookspec
 def uqcore_simulators() -> Sequence[type] | None:
-    """Subclasses of `Simulator`: inputs by name to outputs by name."""
+    """Subclasses of `Simulator`: inputs by name to outputs by name; and of `Emulator`, which stand in for them."""
 
 
 @hookspec

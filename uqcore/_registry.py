@@ -16,7 +16,7 @@ GROUPS_BY_HOOK = {
     "uqcore_metrics": ("metrics",),
     "uqcore_samplers": ("samplers",),
     "uqcore_propagators": ("propagators",),
-    "uqcore_simulators": ("simulators",),
+    "uqcore_simulators": ("simulators", "emulators"),
     "uqcore_features": ("features",),
     "uqcore_steps": ("steps",),
     "uqcore_examples": ("examples",),

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from uqcore import Array, Caution, Context, Draws, Emulation, Posterior, describe, inside_unit, resample
+from uqcore import Array, Caution, Context, Draws, Emulation, Posterior, Sampler, describe, inside_unit, resample
 from uqcore_calibration._simulation import Experiment
 
 _REALISATIONS, _IN_REHEARSAL = 20, 6
 _FEWEST_DRAWS, _DRAWS_PER_UNKNOWN = 48, 5
 _SPECIMENS = 1024
 _SPREAD_IN_REHEARSAL = 1.3
+_FEWEST_PARTICLES, _PARTICLES_PER_UNKNOWN = 200, 20
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Widening:
     def entry(self, name: str) -> dict[str, float]:
         """For the summary's row of an unknown."""
         return {"emulator_error": self.errors[name]} if self.errors else {}
+
+
+def rehearsing(context: Context) -> bool:
+    return context.emulation is not None and context.emulation.rehearsal
+
+
+def rough_sampler(context: Context) -> Sampler:
+    """Enough to find where the posterior lies."""
+    particles = max(_FEWEST_PARTICLES, _PARTICLES_PER_UNKNOWN * len(context.space.unknowns))
+    return Sampler.from_spec({"type": "tmcmc", "particles": particles})
 
 
 def allow_for_emulator(

@@ -13,7 +13,7 @@ import uqcore
 from uqcore import Array, Caution, Comparison, Context, RunError, Samples, Scatter, StepResult, StudyError
 from uqcore_calibration import _figures
 from uqcore_calibration._checks import simulation_errors, warnings_after
-from uqcore_calibration._emulated import allow_for_emulator
+from uqcore_calibration._emulated import allow_for_emulator, rehearsing, rough_sampler
 from uqcore_calibration._groups import Groups
 from uqcore_calibration._learnt import learnt_summary
 from uqcore_calibration._likelihood import Scores, guided_kernel
@@ -113,6 +113,8 @@ class Calibrate(uqcore.Step):
         with uqcore.located("metric"):
             comparison = experiment.groups.prepare(self.metric, observed, scatter)
         m = self._sample_size(experiment, scatter, comparison)
+        if rehearsing(context) and self.metric.is_density:
+            m = min(m, max(m // _ROUGH_SHARE, 2 * _FEWEST_ROUGH_SAMPLES, 8 * experiment.dim))
         scores = Scores(context, experiment, experiment.common_scores(m), self.metric)
         model = context.model
         notes = [context.observations.describe([*model.outputs, *model.histories]), *features.notes, *comparison.notes]
@@ -132,7 +134,7 @@ class Calibrate(uqcore.Step):
         cheap = self.metric.is_density and m >= _ROUGH_SHARE * max(_FEWEST_ROUGH_SAMPLES, 2 * experiment.dim)
         target = _target(context, scores, exact, experiment.common_scores(m // _ROUGH_SHARE) if cheap else None)
         context.report("sampling the prior")
-        draws = self.sampler.sample(target, context.rng)
+        draws = (rough_sampler(context) if rehearsing(context) else self.sampler).sample(target, context.rng)
         posterior = posterior_of(context, self.sampler, draws)
         context.report("checking the fit", 0.97)
         checked = posterior.draw(_CHECKED_DRAWS, context.rng)

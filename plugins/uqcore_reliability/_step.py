@@ -9,6 +9,7 @@ import param
 
 import uqcore
 from uqcore import Bounds, Caution, Context, FailureProblem, Probabilities, Propagator, Shape, StepResult, Table
+from uqcore_reliability._emulated import ROUGH_METHOD, emulated_bounds, with_stray_crashes
 from uqcore_reliability._failures import Description, Row, describe_failures
 from uqcore_reliability._watch import Watch
 
@@ -21,6 +22,7 @@ class _Finding:
     bounds: Bounds
     failures: Description
     watch: Watch
+    emulator_error: float | None = None
 
 
 class Reliability(uqcore.Step):
@@ -28,6 +30,8 @@ class Reliability(uqcore.Step):
 
     key = "reliability"
     required = ("failure",)
+    budget_share = 4.0
+    in_tails = True
 
     failure = uqcore.Conditions(
         doc="A condition on outputs and inputs, like stress > 250. With a list or a table, any of them is a failure."
@@ -39,7 +43,9 @@ class Reliability(uqcore.Step):
         0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The share of a posterior between the bounds."
     )
 
-    def _method(self) -> Propagator:
+    def _method(self, context: Context) -> Propagator:
+        if context.emulation and context.emulation.rehearsal:
+            return Propagator.from_spec(ROUGH_METHOD)
         if self.propagator.imprecise:
             return self.propagator
         return Propagator.from_spec({"type": "double-loop", "inner": self.propagator})
@@ -49,7 +55,11 @@ class Reliability(uqcore.Step):
         with uqcore.located("propagator"):
             if not self.propagator.takes_intervals:
                 context.space.require_distributions(f"the propagator {self.propagator.key}")
-            self._method().check(problem)
+            self._method(context).check(problem)
+
+    def usual_runs(self, context: Context) -> int:
+        """A propagator that knows its cost gives it as `usual_runs`."""
+        return getattr(self.propagator, "usual_runs", None) or super().usual_runs(context)
 
     def run(self, context: Context) -> StepResult:
         problem = FailureProblem.of(context, self.failure, self.level)
@@ -63,8 +73,10 @@ class Reliability(uqcore.Step):
         with_crashes = None
         if any(found.watch.crashes for found in (whole, *each.values())):
             context.report("counting crashed runs as failures")
-            with_crashes = self._method().bound(replace(problem.scaled(), crashes_fail=True), context.rng)
+            with_crashes = self._method(context).bound(replace(problem.scaled(), crashes_fail=True), context.rng)
             with_crashes = _at_least(with_crashes, [whole.bounds])
+        if context.emulation:
+            with_crashes = with_stray_crashes(context.emulation, problem, with_crashes or whole.bounds) or with_crashes
         basis = context.knowledge.basis
         basis = "box" if basis == "precise" and context.space.distribution_free else basis
         summary = {"basis": basis, "propagator": self.propagator.key, **_summary(whole, context)}
@@ -94,10 +106,14 @@ class Reliability(uqcore.Step):
 
     def _analyse(self, problem: FailureProblem, parts: list[Bounds], context: Context) -> _Finding:
         watch = Watch(problem.conditions)
-        before = problem.model.runs
-        bounds = self._method().bound(replace(problem.scaled(), with_severity=True, on_runs=watch), context.rng)
-        bounds = _at_least(replace(bounds, runs=problem.model.runs - before), parts)
-        return _Finding(bounds, describe_failures(problem, bounds), watch)
+        watched, method = replace(problem.scaled(), with_severity=True, on_runs=watch), self._method(context)
+        if context.emulation:
+            bounds, emulator_error = emulated_bounds(context.emulation, method, watched, context.rng)
+        else:
+            before, emulator_error = problem.model.runs, None
+            bounds = replace(method.bound(watched, context.rng), runs=problem.model.runs - before)
+        bounds = _at_least(bounds, parts)
+        return _Finding(bounds, describe_failures(problem, bounds), watch, emulator_error)
 
 
 def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:
@@ -125,6 +141,8 @@ def _row(bounds: Bounds) -> Row:
 def _summary(found: _Finding, context: Context) -> dict[str, Any]:
     bounds = found.bounds
     summary: dict[str, Any] = {"pf": _row(bounds)}
+    if found.emulator_error is not None:
+        summary["pf"]["emulator_error"] = found.emulator_error
     if found.failures.severity:
         summary["severity"] = found.failures.severity
     if bounds.at_lower is not None and bounds.at_upper is not None:

@@ -4,11 +4,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
+import param
+
 from uqcore._component import Component
 from uqcore._errors import StudyError, suggest
 from uqcore._histories import Times, times_of
+from uqcore._kinds.emulator import Emulator
 from uqcore._numerics import Array
-from uqcore._settings import Names
+from uqcore._settings import File, Names, Nested
 
 ModelFunction: TypeAlias = Callable[[dict[str, Any]], Mapping[str, Any]]
 
@@ -25,12 +28,31 @@ class Simulator(Component):
     """True for another program or host, whose runs are always worth keeping."""
     counts_runs: ClassVar[bool] = True
     """False for a stand-in that answers from runs already made, so that its calls are no true runs."""
+    runs_setting: ClassVar[str] = "earlier_runs"
+    """The parameter that names a table of runs for its emulator."""
 
     outputs = Names(doc="The names of the model's outputs.")
     histories = Times(
         precedence=1,
         doc="The outputs that are histories, with their times: { y = { start = 0, stop = 5, step = 0.1 } }, or lists.",
     )
+    budget = param.Integer(
+        None, bounds=(1, None), precedence=1,
+        doc="For a slow model: the most true runs that the whole study makes. An emulator stands in for the rest.",
+    )  # fmt: skip
+    emulator = Nested(Emulator, precedence=1, doc="With `budget`: what stands in. By default, gaussian-process.")
+    earlier_runs = File(precedence=1, doc="With `budget`: a table of runs already made, which cost none of it.")
+
+    @property
+    def emulated(self) -> bool:
+        """Whether steps are given an emulator in its place."""
+        return self.budget is not None
+
+    def _require_budget(self) -> None:
+        for name in () if self.emulated else ("emulator", "earlier_runs"):
+            if getattr(self, name) is not None:
+                remedy = 'Add `budget`, or remove it. For a table of runs alone, use type = "table".'
+                raise StudyError("this is used only with a budget.", remedy, key=f"model.{name}")
 
     def times(self) -> dict[str, Array]:
         """The times of each output that is a history."""

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from uqcore._component import Component
+from uqcore._emulated import Emulated
 from uqcore._errors import Caution, StudyError, brief, suggest
 from uqcore._evaluation import Model
 from uqcore._histories import History
+from uqcore._kinds.emulator import Emulation
 from uqcore._kinds.simulator import Simulator
 from uqcore._kinds.uncertainty import Copula, Marginal
 from uqcore._knowledge import Knowledge
@@ -61,6 +63,11 @@ class Context:
     def has_observations(self) -> bool:
         return self._observations is not None
 
+    @property
+    def emulation(self) -> Emulation | None:
+        """What answers for `model` under a budget, or for a table. A step may use it, but need not."""
+        return self._model.emulation if isinstance(self._model, Emulated) else None
+
     def _for(self, step: "Step") -> Self:
         return replace(self, _at_test_conditions=step.at_test_conditions)
 
@@ -89,10 +96,12 @@ class Context:
             opened = self._models.open(simulator, {name: each.size for name, each in knowledge.space.inputs.items()})
         if opened and observations:
             _require_outputs(opened, observations)
-        return replace(
+        variant = replace(
             self, space=knowledge.space, knowledge=knowledge, rng=rng or self.rng, _model=opened,
             _observations=observations,
         )  # fmt: skip
+        self._models.serve(variant)
+        return variant
 
     def simulate_tests(self, theta: Array, specimens: int | None = None) -> Observations:
         """Synthetic tests at one value `(unknowns,)` of the unknowns, laid out like the study's own, noise included.
@@ -138,6 +147,10 @@ class Step(Component):
     gives_posterior: ClassVar[bool] = False
     at_test_conditions: ClassVar[bool] = False
     """True if it runs the model only under the tests' own conditions, which then need no [inputs] table."""
+    budget_share: ClassVar[float] = 1.0
+    """Its claim on a model's budget, beside the other steps': 0 if it runs no model, 4 if it must be very accurate."""
+    in_tails: ClassVar[bool] = False
+    """True if its answer lies far out in the inputs' tails, so that an emulator must start with runs there."""
 
     def __init__(self, **settings: Any) -> None:
         name = settings.setdefault("name", self.key or type(self).__name__)
@@ -147,6 +160,10 @@ class Step(Component):
 
     def check(self, context: Context) -> None:
         """Raise StudyError if the step cannot run in this study. Every step is checked before the first one runs."""
+
+    def usual_runs(self, context: Context) -> int:
+        """Roughly how many model runs it takes, to forecast the time."""
+        return 100_000 if self.budget_share else 0
 
     def run(self, context: Context) -> StepResult:
         """Carry out the analysis, with all randomness from `context.rng`."""

@@ -1,0 +1,109 @@
+"""What the processes do not know at the inputs that a step needs: where to run next, and what else may be true."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+
+from uqcore import Array
+from uqcore_emulator._process import Expansion, Process
+
+_NEIGHBOURS = 6
+_SHARE_FROM_AFAR = 0.25
+_PROPOSALS = 6
+_MOST_ANCHORS = 96
+_VARIANCE_LEFT = 0.05
+_MOST_STRETCH = 4.0
+
+
+class Doubt:
+    """A process's covariance at the inputs `x`, factorised column by column as points of them are taken as known."""
+
+    def __init__(self, process: Process, x: Array, relevance: Array) -> None:
+        self.process = process
+        self._points = process.frame.inputs(x)
+        covariance = process.covariance
+        self._explained = solve_triangular(process.factor, covariance(process.points, self._points), lower=True)
+        self.variance = np.maximum(covariance.diag(self._points) - (self._explained**2).sum(axis=0), 0)
+        self.left = self.variance.copy()
+        self._pivots: list[int] = []
+        self._columns = np.empty((0, len(x)))
+        # One covariance cannot suit a model that is smooth here and kinked there. The misses nearby tell how far off
+        # it is; they flatter it, since the same runs set its parameters.
+        runs = len(process.points)
+        distances = cdist(self._points * covariance.rates, process.points * covariance.rates)
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS]
+        self._shares = np.tile(_SHARE_FROM_AFAR * relevance, (len(x), 1))
+        self._shares[np.arange(len(x))[:, None], nearest] += (1 - _SHARE_FROM_AFAR) / nearest.shape[1]
+        self._shares *= (runs / max(runs - len(covariance.logs), runs / 2)) ** 2
+        self.stretch = self._shares @ (process.scores**2).sum(axis=1)
+        """The true variance at each point, over the claimed one."""
+
+    def columns(self, rows: Array) -> Array:
+        """What knowing each of the points `rows` would add to the factor, `(len(rows), points)`."""
+        covariance = self.process.covariance
+        prior = covariance(self._points[rows], self._points)
+        left = prior - self._explained[:, rows].T @ self._explained - self._columns[:, rows].T @ self._columns
+        return left / np.sqrt(self.left[rows] + covariance.noise)[:, None]
+
+    def take(self, row: int, column: Array) -> None:
+        column = column.copy()
+        pivot = math.sqrt(self.left[row] + self.process.covariance.noise)
+        self.left = np.maximum(self.left - column**2, 0)
+        column[row], self.left[row] = pivot, 0
+        self._pivots.append(row)
+        self._columns = np.vstack([self._columns, column])
+
+    def shortfall(self, weights: Array) -> float:
+        """The factor that adds the error too fine for the pivots to the coarse, which never understates its effect."""
+        held = weights @ (self.stretch * (self.variance - self.left))
+        whole = weights @ (self.stretch * (self.variance + self.process.covariance.noise))
+        return min(math.sqrt(whole / held), _MOST_STRETCH) if held > 0 else 1.0
+
+    def realisation(self, normals: Array) -> Expansion:
+        """A function that fits the runs as well as the mean does, from `normals` (pivots, runs).
+
+        Its errors in the several outputs go together as the misses of the runs nearby do.
+        """
+        process, pivots = self.process, self._pivots
+        if not pivots:
+            return process.mean
+        scores = (np.sqrt(self._shares[pivots]) * normals) @ process.scores
+        on_pivots = solve_triangular(self._columns[:, pivots], scores)
+        on_runs = solve_triangular(process.factor.T, self._explained[:, pivots] @ on_pivots)
+        return process.plus(self._points[pivots], np.vstack([-on_runs, on_pivots]))
+
+
+def take_points(doubts: Sequence[Doubt], count: int, weights: Array, rng: np.random.Generator) -> list[int]:
+    """Up to `count` points, each the best of a few drawn in proportion to the weighted variance that is left."""
+    taken: list[int] = []
+    stakes = [weights * doubt.stretch for doubt in doubts]
+    stakes = [stake / (stake @ doubt.variance or 1.0) for stake, doubt in zip(stakes, doubts, strict=True)]
+    while len(taken) < count:
+        chances = np.sum([stake * doubt.left for stake, doubt in zip(stakes, doubts, strict=True)], axis=0)
+        if not chances.sum() > 0:
+            break
+        rows = rng.choice(len(chances), _PROPOSALS, p=chances / chances.sum())
+        columns = [doubt.columns(rows) for doubt in doubts]
+        best = int(np.argmax(sum(each**2 @ stake for each, stake in zip(columns, stakes, strict=True))))
+        for doubt, each in zip(doubts, columns, strict=True):
+            doubt.take(int(rows[best]), each[best])
+        taken.append(int(rows[best]))
+    return taken
+
+
+def anchor(doubts: Sequence[Doubt], weights: Array, rng: np.random.Generator) -> int:
+    """Take the points that hold most of the variance, for realisations to vary at; returns their number."""
+
+    def share_left(doubt: Doubt) -> float:
+        stake = weights * doubt.stretch
+        return float(stake @ doubt.left / (stake @ doubt.variance or 1.0))
+
+    taken = 0
+    for _ in range(_MOST_ANCHORS // 8):
+        taken += len(take_points(doubts, 8, weights, rng))
+        if max(map(share_left, doubts)) < _VARIANCE_LEFT:
+            break
+    return taken

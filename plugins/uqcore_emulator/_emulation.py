@@ -1,0 +1,225 @@
+"""Spends a budget where the steps ask, and answers them from Gaussian processes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from uqcore import Array, Budget, Emulation, Reduction, RunError, Step, StepResult, StudyError
+from uqcore_emulator._doubt import take_points
+from uqcore_emulator._places import Pool, Reservoir, as_inputs, as_rows, spread_out
+from uqcore_emulator._process import Expansion
+from uqcore_emulator._report import reported
+from uqcore_emulator._scales import varies
+from uqcore_emulator._schedule import Schedule, fewest_runs
+from uqcore_emulator._stand_in import StandIn, one_thread
+from uqcore_emulator._surface import Surface, evaluate
+from uqcore_emulator._widening import widened
+
+_POOL, _CANDIDATES, _DISTANT = 1000, 3000, 300
+_RUNS_TO_CHOOSE_FROM = 160
+_SIGN_REALISATIONS = 8
+_MOST_SURFACES = 4
+_WEIGHT_WHERE_CRASHING = 0.05  # a few runs there still move the region's edge
+
+Margins = Callable[[Mapping[str, Array]], Array]
+
+
+@dataclass
+class _Pass:
+    """What one run of a step has asked for."""
+
+    asked: Reservoir
+    answers: int = 0
+    used: dict[str, Surface] = field(default_factory=dict)
+    pools: list[Pool] = field(default_factory=list)
+    needed: dict[str, Surface] = field(default_factory=dict)
+    told: str = "nothing"
+    widens_itself: bool = False
+
+
+class GaussianEmulation(Emulation):
+    def __init__(self, budget: Budget) -> None:
+        super().__init__(budget)
+        self._stand_in: StandIn | None = None
+        self._pool: Pool | None = None
+
+    def _dim(self, step: Step) -> int:
+        """The inputs that vary; known constants cost nothing."""
+        return int(varies(spread_out(self.context, step, self.budget.inputs, 16, np.random.default_rng(0))).sum())
+
+    def check(self) -> None:
+        context, budget = self.context, self.budget
+        tested = context.observations.conditions if context.has_observations else {}
+        dim = sum(
+            each.size
+            for name, each in context.space.inputs.items()
+            if each.scatters or each.unknowns() or (name in tested and np.ptp(tested[name]) > 0)
+        )
+        fewest, given = fewest_runs(dim), int(budget.runs.worked.sum())
+        if given + budget.limit >= fewest:
+            return
+        need = f"too few to emulate a model of {dim} varying input{'s' * (dim != 1)}."
+        advice = f"at least {fewest}; ten to twenty for each input is usual."
+        if not budget.limit:
+            raise StudyError(f"the table's {given} runs with results are {need}", f"Give {advice}", key="file")
+        table = f" and the table's {given}" if given else ""
+        raise StudyError(f"{budget.limit} runs{table} are {need}", f"Allow {advice}", key="budget")
+
+    def begin(self, step: Step) -> None:
+        self._step, self._rng = step, self.context.rng
+        self._schedule = Schedule(self.budget, step, self._dim(step))
+        self._stand_in = self._pool = None
+        # Among many runs, the fit must know which matter.
+        self.rehearsal = bool(step.budget_share) and (
+            self._schedule.left > 0 or len(self.budget.runs) > _RUNS_TO_CHOOSE_FROM
+        )
+        self._start_pass()
+
+    def _start_pass(self) -> None:
+        self._pass = _Pass(Reservoir(_POOL, self._rng))
+        self._listening: list[tuple[Reservoir, dict[str, Surface]]] = []
+        self._realised: Callable[[Surface], list[Expansion]] | None = None
+
+    def _spread_out(self, count: int) -> Array:
+        return spread_out(self.context, self._step, self.budget.inputs, count, self._rng)
+
+    def _run(self, x: Array) -> None:
+        if len(x):
+            self.context.report(f"making {len(x)} true runs, after {self.budget.spent} of {self.budget.limit}")
+            self.budget.run(as_inputs(x, self.budget.inputs))
+        self._stand_in = None
+
+    def _fitted(self) -> StandIn:
+        """The opening runs wait for the first call, so that a step that makes none spends none."""
+        if self._pool is None:
+            while count := self._schedule.opening(int(self.budget.runs.worked.sum())):
+                x = self._spread_out(count)
+                if not len(x := x[self._untried(x)]):
+                    break
+                self._run(x)
+            self._require_enough()
+            self._pool = Pool.of(self._spread_out(_POOL))
+        if self._stand_in is None:
+            self._stand_in = StandIn(self.budget, self._pool)
+        return self._stand_in
+
+    def _untried(self, x: Array) -> Array:
+        both = np.vstack([as_rows(self.budget.runs.inputs, self.budget.inputs), x])
+        return np.isin(np.arange(len(both)), np.unique(both, axis=0, return_index=True)[1])[-len(x) :]
+
+    def _require_enough(self) -> None:
+        worked = self.budget.runs.worked
+        if worked.sum() < min(len(worked), self._dim(self._step) + 3) or not worked.any():
+            raise RunError(
+                f"Only {worked.sum()} of the model's {len(worked)} true runs worked, which is too few to emulate it. "
+                "Keep the inputs within the model's range, or raise `budget`."
+            )
+
+    def predict(self, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None]) -> dict[str, Array]:
+        stand_in, x = self._fitted(), as_rows(inputs, self.budget.inputs)
+        surfaces = stand_in.surfaces(histories)
+        self._pass.answers += len(x)
+        for reservoir, used in [(self._pass.asked, self._pass.used), *self._listening]:
+            reservoir.add(x)
+            used |= {surface.name: surface for surface in surfaces}
+        crashes = stand_in.region(x) if stand_in.region else None
+        found = {}
+        for surface in surfaces:
+            with np.errstate(all="ignore"):
+                values = evaluate(self._realised(surface) if self._realised else surface.mean, x)
+            if crashes is not None:
+                values[crashes] = np.nan
+            found |= {surface.name: values} if surface.name else dict(zip(self.budget.outputs, values.T, strict=True))
+        return found
+
+    @contextmanager
+    def needed(self, margins: Margins | None = None) -> Iterator[None]:
+        heard: tuple[Reservoir, dict[str, Surface]] = Reservoir(_CANDIDATES if margins else _POOL, self._rng), {}
+        self._listening.append(heard)
+        try:
+            yield
+        finally:
+            self._listening.pop()
+        if heard[0].count and not self._realised:
+            x = heard[0].rows()
+            self._pass.pools.append(self._near_limit(Pool.of(x), margins) if margins else Pool.of(x))
+            self._pass.needed |= heard[1]
+            self._pass.told = "limit state" if margins or self._pass.told == "limit state" else "inputs"
+
+    def _near_limit(self, visited: Pool, margins: Margins) -> Pool:
+        """The visited inputs at which the sign of some margin is most in doubt."""
+        inputs = as_inputs(visited.x, self.budget.inputs)
+        mean = margins(inputs)
+        with np.errstate(all="ignore"):
+            changes = [margins(inputs) - mean for _ in self._realisations(_SIGN_REALISATIONS, visited, False)]
+            sureness = np.abs(mean) / (np.sqrt(np.mean(np.square(changes), axis=0)) + 1e-300)
+        sureness = np.nan_to_num(sureness, nan=1e100).clip(0, 1e100).min(axis=1)
+        kept = np.argsort(sureness, kind="stable")[:_POOL]
+        # Where hardly any sign is in doubt, the nearest hundredth must do.
+        return Pool.of(visited.x[kept], 1 / (1 + (sureness[kept] / max(1, np.quantile(sureness, 0.01))) ** 2))
+
+    def realisations(self, count: int) -> Iterator[int]:
+        done = self._pass
+        if done.answers and not self._realised:
+            done.widens_itself = True
+            pool = done.pools[-1] if done.pools else Pool.of(done.asked.rows())
+            yield from self._realisations(count, pool, self._step.in_tails)
+
+    def _realisations(self, count: int, pool: Pool, distant: bool) -> Iterator[int]:
+        drawn: dict[Surface, list[list[Expansion]]] = {}
+        further = self._spread_out(_DISTANT) if distant else pool.x[:0]
+
+        def realised(surface: Surface) -> list[Expansion]:
+            if surface not in drawn:
+                with one_thread():
+                    drawn[surface] = surface.realisations(count, pool, further, self._rng)
+            return drawn[surface][number]
+
+        self._realised = realised
+        try:
+            for number in range(count):
+                yield number
+        finally:
+            self._realised = None
+
+    def _needs(self) -> tuple[Pool, list[Surface]]:
+        done = self._pass
+        pool = Pool.joined(done.pools, _POOL, self._rng) if done.pools else Pool.of(done.asked.rows())
+        return pool, list((done.needed or done.used).values())
+
+    def refine(self) -> None:
+        if self._pass.answers:
+            self._pool, surfaces = self._needs()
+            count = self._schedule.aimed(self._pass.told)
+            self._run(self._next_batch(self._pool, surfaces[:_MOST_SURFACES], count))
+        self.rehearsal = bool(self._pass.answers) and not self._schedule.finished
+        self._start_pass()
+
+    def _next_batch(self, pool: Pool, surfaces: list[Surface], count: int) -> Array:
+        region = self._fitted().region
+        weights = pool.weights * self._untried(pool.x)
+        if region:
+            weights[region(pool.x)] *= _WEIGHT_WHERE_CRASHING
+        with one_thread():
+            doubts = [doubt for surface in surfaces for doubt in surface.doubts(pool)] if count else []
+            return pool.x[take_points(doubts, count, weights, self._rng)]
+
+    def conclude(self, result: StepResult, again: Callable[[], StepResult]) -> StepResult:
+        done = self._pass
+        if not done.answers:
+            return result
+        pool, surfaces = self._needs()
+        if not done.widens_itself:
+            others = []
+            for number in self._realisations(_repeats(done.answers), pool, self._step.in_tails):
+                self.context.report(f"weighing the emulator's error, {number + 1}")
+                others.append(again())
+            result = widened(result, others)
+        surfaces = list((done.used | {surface.name: surface for surface in surfaces}).values())
+        return reported(result, self.budget, self._fitted(), surfaces, pool, done.told == "limit state")
+
+
+def _repeats(answers: int) -> int:
+    return 8 if answers < 2_000_000 else 4

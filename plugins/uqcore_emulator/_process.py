@@ -1,0 +1,87 @@
+"""One Gaussian process, whose covariance is shared by several columns of outputs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+
+from uqcore import Array, in_threads
+from uqcore_emulator._covariance import Covariance
+from uqcore_emulator._scales import Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The coordinates of a process: scaled inputs, and the principal components of scaled outputs."""
+
+    inputs: Scale
+    outputs: Scale
+    axes: Array
+    """`(columns, components)`, with the factor that gives the components a mean variance of 1."""
+
+    def components(self, y: Array) -> Array:
+        return self.outputs(y) @ (self.axes / (self.axes**2).sum(axis=0))
+
+    def values(self, components: Array) -> Array:
+        # Each column stays contiguous, which is what compiled metrics want.
+        return self.outputs.undo((self.axes @ components.T).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """A function of the inputs: `weights` (centres, components) times the covariances with the `centres`."""
+
+    frame: Frame
+    covariance: Covariance
+    centres: Array
+    weights: Array
+
+    @cached_property
+    def _arguments(self) -> tuple[Array, Array, int]:
+        scaled = self.centres * self.covariance.rates
+        lifted = np.column_stack([-2 * scaled, (scaled**2).sum(axis=1), np.ones(len(scaled))])
+        weights = self.weights.T * self.covariance.variance
+        return np.ascontiguousarray(lifted), np.ascontiguousarray(weights), self.covariance.smoothness
+
+    def __call__(self, x: Array) -> Array:
+        """`(count, dim)` to `(count, columns)`."""
+        from uqcore_emulator._sums import add_sums
+
+        points = np.ascontiguousarray(self.frame.inputs(x).T)
+        sums = (self.weights.T @ self.centres) @ points
+        sums += self.weights.sum(axis=0)[:, None]
+        points *= self.covariance.rates[:, None]
+        in_threads(add_sums, len(x), len(self.centres) // 8 + 1, points, *self._arguments, sums)
+        return self.frame.values(sums.T)
+
+
+class Process:
+    """Conditioned on runs `x` (n, dim) and `y` (n, columns), with what leaving out each run in turn shows."""
+
+    def __init__(self, frame: Frame, covariance: Covariance, x: Array, y: Array) -> None:
+        self.frame = frame
+        self.points = frame.inputs(x)
+        self.covariance, self.factor = _factorised(covariance, self.points)
+        components = frame.components(y)
+        self.mean = Expansion(frame, self.covariance, self.points, cho_solve((self.factor, True), components))
+        precisions = (solve_triangular(self.factor, np.eye(len(x)), lower=True) ** 2).sum(axis=0)[:, None]
+        misses = self.mean.weights / precisions
+        self.left_out = frame.values(components - misses)
+        """Each run as the others predict it."""
+        self.scores = misses * np.sqrt(precisions)
+        """Those misses, for each component, in the sd that the process claims."""
+        self.left_out_sd = 1 / np.sqrt(precisions[:, 0])
+
+    def plus(self, centres: Array, weights: Array) -> Expansion:
+        """The mean, with further `weights` on the runs and then on further `centres`."""
+        total = weights + np.pad(self.mean.weights, ((0, len(centres)), (0, 0)))
+        return replace(self.mean, centres=np.vstack([self.points, centres]), weights=total)
+
+
+def _factorised(covariance: Covariance, points: Array) -> tuple[Covariance, Array]:
+    while True:
+        try:
+            return covariance, cholesky(covariance(points), lower=True)
+        except LinAlgError:  # runs closer together than those that set the parameters
+            covariance = Covariance(covariance.smoothness, covariance.logs + np.eye(len(covariance.logs))[1])

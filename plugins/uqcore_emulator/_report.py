@@ -1,0 +1,135 @@
+"""What a result says of its emulator: the cross-validated error, and each reason to doubt it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uqcore import Agreement, Array, Budget, Caution, Shape, StepResult
+from uqcore_emulator._places import Pool, labels
+from uqcore_emulator._scales import Scale, varies
+from uqcore_emulator._stand_in import StandIn
+from uqcore_emulator._surface import Surface, Validation
+
+_DOMINANT_SHARE = 0.3
+_MARGIN = 0.1  # of the runs' range: a random sample's own next draw often lies a little beyond it
+_SHARE_OUTSIDE = 0.05
+_MOST_DRAWN, _MOST_POINTS = 6, 200
+
+
+def reported(
+    result: StepResult, budget: Budget, stand_in: StandIn, surfaces: Sequence[Surface], pool: Pool, sign_only: bool
+) -> StepResult:
+    """With `sign_only`, the pool lies along a limit state, where outputs are not meant to spread."""
+    rows: dict[str, dict[str, float]] = {}
+    shapes: dict[str, Shape] = {}
+    for name, checked in _by_output(budget, surfaces, pool):
+        error, spread = (float(np.sqrt(np.mean(each**2))) for each in (checked.errors, checked.spreads))
+        # Features have units of their own, so each is measured against its own spread.
+        if checked.features:
+            shares = np.divide(
+                checked.errors, checked.spreads, out=np.zeros_like(checked.errors), where=checked.spreads > 0
+            )
+            rows[f"features of {name}"] = {"share_of_spread": float(np.sqrt(np.mean(shares**2)))}
+        else:
+            rows[name] = {"rms_miss": error, "share_of_spread": error / spread if spread else 0.0}
+        if len(shapes) < _MOST_DRAWN:
+            shapes[f"emulator of {name}"] = _agreement(name, checked)
+    about = {"budget": budget.limit, "spent": budget.spent, "from_table": budget.given}
+    about["failed"] = int((~stand_in.worked).sum())
+    summary, number = dict(result.summary), 1
+    while (key := "emulator" + f"_{number}" * (number > 1)) in summary:  # a step may bring several models
+        number += 1
+    summary[key] = {**about, "cross_validation": rows}
+    remedy = "Raise `budget`." if budget.limit else "Add runs to the table."
+    warnings = [*result.warnings, *_crashes(budget, stand_in, pool), *_outside(budget, stand_in.x, pool, remedy)]
+    worst = max(rows, key=lambda name: rows[name]["share_of_spread"], default=None)
+    if worst and not sign_only and (share := rows[worst]["share_of_spread"]) > _DOMINANT_SHARE:
+        message = (
+            f"The emulator misses {worst} by {share:.0%} of its spread, in runs left out of the fit. The intervals "
+            f"allow for that only roughly. The model may have kinks, jumps or noise. {remedy}"
+        )
+        warnings.append(Caution("emulator-error", message))
+    note = f"An emulator of {len(stand_in.x):,} true runs stood in for the model. Errors and intervals allow for it."
+    shapes = {name + key.removeprefix("emulator"): shape for name, shape in shapes.items()}
+    return replace(
+        result, summary=summary, shapes=result.shapes | shapes, warnings=warnings, notes=[*result.notes, note]
+    )
+
+
+def _by_output(budget: Budget, surfaces: Sequence[Surface], pool: Pool) -> Iterator[tuple[str, Validation]]:
+    for surface in surfaces:
+        checked = surface.validation(pool)
+        if surface.name:
+            yield surface.name, checked
+            continue
+        for column, name in enumerate(budget.outputs):
+            parts = (each[:, [column]] for each in (checked.actual, checked.predicted, checked.sd))
+            yield name, Validation(*parts, checked.relevance)
+
+
+def _agreement(name: str, checked: Validation) -> Agreement:
+    """The runs that matter most; of a history, the value or feature that is missed by most."""
+    rows = np.argsort(-checked.relevance, kind="stable")[: min(_MOST_POINTS, np.count_nonzero(checked.relevance))]
+    column = int(np.argmax(checked.errors / (checked.spreads + 1e-3 * checked.spreads.max() + 1e-300)))
+    actual, predicted, sd = (each[rows, column] for each in (checked.actual, checked.predicted, checked.sd))
+    subject = name if checked.actual.shape[1] == 1 else f"{name}, worst of {checked.actual.shape[1]} values"
+    title = f"Emulator against true runs: {subject}"
+    return Agreement(
+        title, "true run", "emulator without that run", actual, predicted, predicted - 2 * sd, predicted + 2 * sd
+    )
+
+
+def _crashes(budget: Budget, stand_in: StandIn, pool: Pool) -> list[Caution]:
+    failed = ~stand_in.worked
+    if not failed.any():
+        return []
+    example = ", ".join(
+        f"{name} = {x:.6g}" for name, x in zip(labels(budget.inputs)[:8], stand_in.tried[failed][0], strict=False)
+    )
+    if stand_in.region:
+        share = pool.weights @ stand_in.region(pool.x)
+        treatment = (
+            f"They lie together, so the emulator fails there too: at {share:.1%} of the inputs that this step needs. "
+            "The region's edge is known only roughly."
+        )
+    else:
+        treatment = (
+            "They show no pattern, so the emulator fills in for them from the runs that worked. "
+            "If they mark a real limit of the model, the result ignores it."
+        )
+    message = f"{failed.sum()} of the {len(failed)} runs behind the emulator failed, such as at {example}. {treatment}"
+    return [Caution("emulator-gaps", message)]
+
+
+def _outside(budget: Budget, runs: Array, pool: Pool, remedy: str) -> list[Caution]:
+    low, high = runs.min(axis=0), runs.max(axis=0)
+    margin = _MARGIN * (high - low) + 1e-6 * np.maximum(np.abs(low), np.abs(high))
+    beyond = (pool.x < low - margin) | (pool.x > high + margin)
+    share = pool.weights @ (beyond.any(axis=1) | _off_the_cloud(runs, pool.x))
+    if share <= _SHARE_OUTSIDE:
+        return []
+    column = int(np.argmax(pool.weights @ beyond))
+    detail = "they combine the inputs as no run does"
+    if pool.weights @ beyond[:, column] > share / 4:
+        least, most = np.quantile(pool.x[:, column], [0.01, 0.99])
+        name = labels(budget.inputs)[column]
+        detail = (
+            f"{name} is asked from {least:.4g} to {most:.4g}, but was run from {low[column]:.4g} to {high[column]:.4g}"
+        )
+    message = (
+        f"{share:.0%} of the inputs that this step needs lie outside the region that the true runs cover: {detail}. "
+        f"There the emulator guesses. {remedy}"
+    )
+    return [Caution("extrapolation", message)]
+
+
+def _off_the_cloud(runs: Array, x: Array) -> Array:
+    """Beyond the runs along one of their principal axes, as when the runs varied two inputs in step."""
+    if not varies(runs).any():
+        return np.zeros(len(x), bool)
+    scale = Scale.of(runs, False)
+    axes = np.linalg.svd(scale(runs), full_matrices=False)[2].T
+    known, asked = scale(runs) @ axes, scale(x) @ axes
+    margin = 3 * _MARGIN * np.ptp(known, axis=0) + 1e-6
+    return ((asked < known.min(axis=0) - margin) | (asked > known.max(axis=0) + margin)).any(axis=1)

@@ -1,0 +1,53 @@
+"""How a step's share of the budget is cut into batches. Nothing here depends on the number of workers."""
+
+import math
+
+from uqcore import Budget, Step
+
+MOST_RUNS = 1200
+"""More would add less accuracy than time."""
+_OPENING_SHARE = 0.3
+_FEWEST_IN_BATCH = 4
+_ROUNDS = {"nothing": 2, "inputs": 3, "limit state": 6}
+
+
+def fewest_runs(dim: int) -> int:
+    """Enough for a slope and a length for each of `dim` inputs, and a few to check them by."""
+    return 3 * dim + 5 if dim else 1
+
+
+class Schedule:
+    """The true runs that one step has yet to make."""
+
+    def __init__(self, budget: Budget, step: Step, dim: int) -> None:
+        self._budget, self._step, self._fewest = budget, step, fewest_runs(dim)
+        self._start = budget.spent
+        self._due = min(budget.share, MOST_RUNS * budget.share // max(budget.left, 1))
+        self._opened = False
+        self._rounds: int | None = None
+
+    @property
+    def left(self) -> int:
+        return max(0, min(self._due - (self._budget.spent - self._start), self._budget.left))
+
+    def opening(self, known: int) -> int:
+        """The next batch to spread out, before any is aimed. `known` runs have worked so far."""
+        wanted = self._fewest - known
+        if not self._opened and (not known or self._step.in_tails):
+            wanted = max(wanted, round(self._due * _OPENING_SHARE))
+        elif wanted > 0:
+            wanted = max(wanted, _FEWEST_IN_BATCH)
+        self._opened = True
+        return max(0, min(wanted, self._budget.left))
+
+    def aimed(self, told: str) -> int:
+        """The next batch, for a step that has `told` what it needs. The more it tells, the more rounds pay."""
+        if self._rounds is None:
+            self._rounds = max(1, min(_ROUNDS[told], self.left // _FEWEST_IN_BATCH))
+        count = math.ceil(self.left / self._rounds)
+        self._rounds -= 1
+        return count
+
+    @property
+    def finished(self) -> bool:
+        return not self.left or self._rounds == 0

@@ -1,0 +1,90 @@
+"""The emulator of one set of outputs: its mean, its realisations and its cross-validated error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqcore import Array
+from uqcore_emulator._doubt import Doubt, anchor, take_points
+from uqcore_emulator._fitting import Training, fit_processes
+from uqcore_emulator._places import Pool
+from uqcore_emulator._process import Expansion
+from uqcore_emulator._scales import varies
+
+_MOST_RUNS = 1200  # time grows with their cube, and memory with their square
+_DISTANT_ANCHORS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The runs `(n, columns)`, each as the others predict it, with its sd, and how much each run matters."""
+
+    actual: Array
+    predicted: Array
+    sd: Array
+    relevance: Array
+    features: bool = False
+    """Whether the columns have units of their own."""
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(self.relevance @ (self.predicted - self.actual) ** 2)
+
+    @property
+    def spreads(self) -> Array:
+        return np.sqrt(self.relevance @ (self.actual - self.relevance @ self.actual) ** 2)
+
+
+class Surface:
+    """Fitted to runs at `x` with results `y`, with most care for those near the `pool`."""
+
+    def __init__(self, name: str, x: Array, y: Array, pool: Pool, history: bool) -> None:
+        self.name = name
+        """The history that it is of, or empty for the single-number outputs."""
+        self.whole = history
+        """Whether its columns are a history's own values, in one unit."""
+        kept = Training(x, pool.relevance(x), pool.x).most_relevant(_MOST_RUNS)
+        self._x, self._y = x[kept], y[kept]
+        self._fit(pool)
+
+    def _fit(self, pool: Pool) -> None:
+        training = Training(self._x, pool.relevance(self._x), pool.x)
+        self._processes = fit_processes(training, self._y, self.whole)
+        self.mean = [process.mean for process in self._processes]
+
+    def doubts(self, pool: Pool, further: Array | None = None) -> list[Doubt]:
+        """At the pool's inputs, followed by any `further` ones."""
+        blind = self._processes[0].frame.inputs.sizes == 0
+        if (blind & varies(np.vstack([self._x[:1], pool.x]))).any():  # the step varies what was constant so far
+            self._fit(pool)
+        x = pool.x if further is None else np.vstack([pool.x, further])
+        relevance = pool.relevance(self._x)
+        return [Doubt(process, x, relevance) for process in self._processes]
+
+    def realisations(self, count: int, pool: Pool, distant: Array, rng: np.random.Generator) -> list[list[Expansion]]:
+        """They vary as they should over the `pool`, and roughly so over the `distant` inputs."""
+        doubts = self.doubts(pool, distant)
+        weights = np.pad(pool.weights, (0, len(distant)))
+        anchors = anchor(doubts, weights, rng)
+        stretches = [doubt.shortfall(weights) for doubt in doubts]
+        anchors += len(take_points(doubts, _DISTANT_ANCHORS, np.pad(np.ones(len(distant)), (len(pool.x), 0)), rng))
+        normals = (rng.standard_normal((anchors, len(self._x))) for _ in range(count))
+        return [[each.realisation(z * s) for each, s in zip(doubts, stretches, strict=True)] for z in normals]
+
+    def validation(self, pool: Pool) -> Validation:
+        relevance = pool.relevance(self._x)
+        sds = []
+        for process in self._processes:
+            frame = process.frame
+            sizes = np.sqrt(relevance @ (process.scores @ frame.axes.T) ** 2) * process.left_out_sd[:, None]
+            centres = frame.outputs(process.left_out)
+            sds.append((frame.outputs.undo(centres + sizes) - frame.outputs.undo(centres - sizes)) / 2)
+        return Validation(
+            self._y, np.hstack([each.left_out for each in self._processes]), np.hstack(sds), relevance, not self.whole
+        )
+
+
+def evaluate(expansions: Sequence[Expansion], x: Array) -> Array:
+    """`(n, columns)`, with each column contiguous."""
+    return expansions[0](x) if len(expansions) == 1 else np.vstack([each(x).T for each in expansions]).T
