@@ -13,7 +13,7 @@ from uqcore import ModelFunction, Names, RunError, Simulator, StudyError, locate
 from uqcore_external._folders import MOST_KEPT, bring, files_under, is_inner, keep_failed
 from uqcore_external._picks import Picks
 from uqcore_external._process import STDOUT, last_lines, run_program
-from uqcore_external._program import beside_study, find_program
+from uqcore_external._program import find_program, own_files
 from uqcore_external._results import read_result
 from uqcore_external._runs import FailedRun
 from uqcore_external._settings import Arguments, BroughtFiles, InnerPath
@@ -48,9 +48,8 @@ class CommandModel(Simulator):
                 raise StudyError(f"{name!r} is in both `templates` and `files`.", "Keep it in one.", key="files")
 
     def declared_files(self, folder: Path) -> list[Path]:
-        program = self.command[0]
-        own = [Path(program).as_posix()] if is_inner(program) and beside_study(program, folder) else []
-        return [folder / name for name in files_under(folder, [*own, *(self.templates or ()), *(self.files or ())])]
+        brought = files_under(folder, [*(self.templates or ()), *(self.files or ())])
+        return list(dict.fromkeys([*own_files(self.command, folder), *(folder / name for name in brought)]))
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
         return _Solver(self, inputs, folder.absolute())

@@ -11,7 +11,7 @@ NUMBER = re.compile(
     re.IGNORECASE,
 )
 _NEXT = re.compile(rf"[\s,;|\"'\[\]]*({NUMBER.pattern})", re.IGNORECASE)
-_GOES_ON = re.compile(r"[^\W\d]|[/:^]")  # as in 2nd, 3/4, or 2.5E cut short
+_ENDS = re.compile(r"$|[\s,;|\"'\]*]|[+-]?\.?\d")  # unlike 2nd, 3/4, 0.25- or 2.5E cut short
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-])")
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.,])")
 
@@ -26,7 +26,7 @@ def to_number(text: str) -> float:
 def leading_numbers(text: str) -> tuple[list[float], str]:
     """The numbers that a text starts with, and the rest of it. Fixed-width fields may touch at a sign."""
     numbers, position = [], 0
-    while (match := _NEXT.match(text, position)) and not _GOES_ON.match(text, match.end()):
+    while (match := _NEXT.match(text, position)) and _ENDS.match(text, match.end()):
         if numbers and match.start(1) == position and match[1][0] not in "+-*":
             raise FailedRun(f"two numbers run into each other in {text.strip()[:60]!r}")
         numbers.append(to_number(match[1]))

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from uqcore import StudyError
 
+_SCRIPT_ENDINGS = (".py", ".sh", ".bat", ".m", ".jl", ".R", ".pl", ".tcl")
+
 
 @dataclass(frozen=True)
 class Program:
@@ -25,6 +27,18 @@ def beside_study(name: str, folder: Path) -> bool:
     if Path(name).is_absolute() or not (folder / name).is_file():
         return False
     return Path(name).name != name or name.endswith(".py") or shutil.which(name) is None
+
+
+def own_files(command: list[str], folder: Path) -> list[Path]:
+    """What a command names that is the user's own work, not an installed program or a file to be written."""
+    program, *arguments = command
+    scripts = [Path(word) for word in arguments if word.endswith(_SCRIPT_ENDINGS) and Path(word).is_absolute()]
+    return [folder / program] * is_own_program(program, folder) + [file for file in scripts if file.is_file()]
+
+
+def is_own_program(name: str, folder: Path) -> bool:
+    is_script = Path(name).is_absolute() and name.endswith(_SCRIPT_ENDINGS) and Path(name).is_file()
+    return is_script or beside_study(name, folder)
 
 
 def find_program(name: str, folder: Path, brought: list[str]) -> Program:

@@ -71,6 +71,8 @@ def _from_table(text: str, names: list[str]) -> Found:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "result").write_text(text, encoding="utf-8")
         table = read_table(Path(folder, "result"), names)
+    if not re.search(r"[,;|\t]", text) and not all(NUMBER.fullmatch(cell) for row in table.rows for cell in row):
+        return {}  # prose, such as "f1 diverged" above "12 iterations"
     places = table.match(names)
     columns = {name: [cell for cell in table.text(place) if cell] for name, place in places.items()}
     if all(NUMBER.fullmatch(cell) for column in columns.values() for cell in column):

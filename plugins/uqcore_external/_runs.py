@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-import uqcore
+from uqcore import stop_if_cancelled
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 
@@ -17,6 +17,6 @@ def wait(has_ended: Callable[[float], bool], timeout: float | None) -> None:
     """Wait through `has_ended(seconds)`, in spells short enough for the study to be cancelled."""
     deadline = time.monotonic() + (timeout or math.inf)
     while not has_ended(min(_SECONDS_BETWEEN_LOOKS, max(0.0, deadline - time.monotonic()))):
-        getattr(uqcore, "stop_if_cancelled", lambda: None)()
+        stop_if_cancelled()
         if time.monotonic() >= deadline:
             raise FailedRun(f"it did not end within the timeout of {timeout:g} s")

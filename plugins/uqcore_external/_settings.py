@@ -6,7 +6,7 @@ from typing import Any
 
 from uqcore import Export, Setting, StudyError, brief
 from uqcore_external._folders import export_files, inner_path, is_inner
-from uqcore_external._program import beside_study
+from uqcore_external._program import is_own_program
 
 
 class Arguments(Setting):
@@ -20,13 +20,13 @@ class Arguments(Setting):
         return [str(word) for word in value]
 
     def dump(self, value: list[str], export: Export | None) -> list[str]:
-        if export is None or not beside_study(value[0], export.source):
+        if export is None or not is_own_program(value[0], export.source):
             return value
         if is_inner(value[0]):
             export_files([value[0]], export)
-        elif export.source.resolve() != export.target.parent.resolve():
-            return [Path(os.path.normpath(export.source.resolve() / value[0])).as_posix(), *value[1:]]
-        return value
+            return value
+        program = export.refer(value[0])
+        return [program if "/" in Path(program).as_posix() else f"./{program}", *value[1:]]
 
 
 def _is_argument(word: Any) -> bool:

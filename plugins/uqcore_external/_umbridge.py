@@ -111,7 +111,7 @@ class UmbridgeModel(Simulator):
         raise StudyError(problem, suggest(self.model, names), key="model")
 
     def _describe(self, call: str, request: Any) -> Any:
-        return _ask(f"{self.url}/{call}", request, min(self.timeout or np.inf, _SECONDS_TO_DESCRIBE))
+        return _ask(f"{self.url}/{call}", request, _SECONDS_TO_DESCRIBE)
 
     def _evaluate(self, request: Any) -> Any:
         """A server that has gone says nothing about the model at these inputs, so that is no failed run."""

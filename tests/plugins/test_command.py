@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 import time
 import zipfile
 
@@ -140,6 +141,17 @@ def test_a_study_is_written_and_zipped_with_its_program_and_files(tmp_path, prog
         assert set(archive.namelist()) == {"study.toml", "deck/in.txt", "mesh/in.txt", program.removeprefix("./")}
 
 
+def test_scripts_kept_elsewhere_are_declared_and_found_again(tmp_path):
+    write(tmp_path, {"tools/square.py": SQUARE, "log.txt": ""})
+    home, script = tmp_path / "home", tmp_path / "tools/square.py"
+    for command in (["../tools/square.py"], [script], [*PYTHON, script, tmp_path / "log.txt"]):
+        original = uqcore.Study(model=spec(home, command=command, files=[]), folder=home)
+        assert [file.resolve() for file in original.model.declared_files(home)] == [script, home / "deck/in.txt"]
+        original.to_file(tmp_path / "far/away/study.toml")
+        copy = uqcore.Study.from_file(tmp_path / "far/away/study.toml")
+        assert copy.model.load({"x": 1}, copy.folder)({"x": 3.0}) == {"y": 9}
+
+
 def test_writing_a_study_overwrites_no_other_file(tmp_path):
     write(tmp_path, {"copy/deck/in.txt": "mine"})
     with pytest.raises(StudyError, match="would be overwritten"):
@@ -258,3 +270,28 @@ def test_no_solver_outlives_a_study_that_is_interrupted_or_killed(tmp_path, name
         process.send_signal(getattr(signal, name))
     eventually(lambda: have_ended(tmp_path / "pids"))
     assert not (tmp_path / "failed-runs").exists()
+
+
+def test_cancelling_ends_the_solver_under_way(tmp_path):
+    channel = uqcore.Channel()
+    threading.Thread(target=lambda: (eventually((tmp_path / "pids").exists), channel.cancel())).start()
+    with pytest.raises(uqcore.Cancelled):
+        study(tmp_path, family(tmp_path)).run(channel=channel)
+    eventually(lambda: have_ended(tmp_path / "pids"))
+
+
+def test_a_study_reports_its_crashes_alike_in_any_folder(tmp_path):
+    script = SQUARE + "import os\nprint(os.getpid(), os.getcwd())\nassert x > -1\n"
+    first, second = (study(tmp_path / name, spec(tmp_path / name, script)).run().summary() for name in "ab")
+    assert first == second and first["steps"]["reliability"]["failed_runs"] == 2
+    (message,) = (
+        each["message"] for each in first["steps"]["reliability"]["warnings"] if each["code"] == "failed-runs"
+    )
+    assert any(f"failed-runs/{kept.name}" in message for kept in (tmp_path / "a/failed-runs").iterdir())
+
+
+def test_a_result_without_a_named_output_stops_the_study_early(tmp_path):
+    script = f"open({str(tmp_path / 'count')!r}, 'a').write('.')\nprint('no licence')\n" + SQUARE
+    with pytest.raises(uqcore.RunError, match=r"(?s)no number for 'z'.*no licence"):
+        study(tmp_path, spec(tmp_path, script, outputs=["y", "z"]), runs=300).run()
+    assert len((tmp_path / "count").read_text()) <= 20

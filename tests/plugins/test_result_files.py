@@ -95,6 +95,8 @@ def test_any_number_comes_back_exactly(tmp_path_factory, number, layout):
         ("f1 1\nf2 2.5E-", "no number for 'f2'|cannot be read"),
         ("f1 1\nf2 2nd try failed", "no number for 'f2'|cannot be read"),
         ("f1 1\nf2 3/4", "no number for 'f2'|cannot be read"),
+        ("f1 1\nf2 0.25-", "no number for 'f2'"),
+        ("f1 1\nf2 diverged\n12 iterations", "no number for 'f2'"),
         ("f1,f2\n1,diverged", "'diverged' is not a number"),
     ],
 )
