@@ -157,7 +157,7 @@ def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[str, Row]:
         for row, below in zip(rows, [*rows[1:], (0, [])], strict=False):
             # A title may mention an output too, but it does not stand over a row of as many cells, with numbers.
             heads_numbers = len(row[1]) == len(below[1]) and any(_NUMBER.match(cell) for cell in below[1])
-            heads_numbers &= not any(_NUMBER.match(cell) for cell in row[1][:2])
+            heads_numbers &= not _NUMBER.match(row[1][0]) and (len(row[1]) > 2 or not _NUMBER.match(row[1][-1]))
             matches = len(match_columns(list(dict.fromkeys(row[1])), wanted))
             score = (matches, heads_numbers and len(row[1]) > 1, delimiter != " ", heads_numbers, len(row[1]))
             if best is None or score > best[0]:

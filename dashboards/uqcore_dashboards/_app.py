@@ -176,7 +176,7 @@ class Dashboard:
         try:
             folder = self._new_folder()
             study.to_zip(folder / "study.zip")
-            self._run = Run(study, folder)
+            self._run = Run(study, folder, Path(self._scratch.name, "study.runs.sqlite"), draft.workers)
             self._set_running(True)
             await self._follow(self._run)
             self._set_status("Drawing the results")
@@ -203,6 +203,7 @@ class Dashboard:
         self._progress.param.update(visible=running, value=0)
         if running:
             self._set_status("Starting")
+            self._notice.object = ""
             self._results.begin()
             self._tabs.active = _RESULTS
 
@@ -212,6 +213,8 @@ class Dashboard:
             if "text" in report:
                 self._set_status(report["text"])
                 self._progress.value = min(100, max(0, round(100 * (report["fraction"] or 0))))
+            elif "notice" in report:
+                self._notice.object += _html.box("note", report["notice"])
             elif "stage" in report:
                 if report["step"] not in narrowings:
                     narrowings[report["step"]] = await asyncio.to_thread(Narrowing, list(report["stage"]))

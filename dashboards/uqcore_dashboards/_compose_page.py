@@ -2,6 +2,7 @@
 
 import copy
 import io
+import os
 import tempfile
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -37,6 +38,10 @@ class ComposePage:
         )
         seed = pn.widgets.TextInput(label="seed", value=str(self._draft.seed), width=120)
         seed.param.watch(self._set_seed, "value")
+        workers = pn.widgets.Select(
+            label="workers", options=list(range(1, (os.cpu_count() or 1) + 1)), value=self._draft.workers, width=120
+        )
+        workers.param.watch(lambda event: setattr(self._draft, "workers", event.new), "value")
         sections = [
             item
             for title, hint in _HINTS.items()
@@ -49,6 +54,7 @@ class ComposePage:
             html(_html.tag("h2", "Settings")),
             row(seed, html(_html.box("hint", "The same study and seed give the same numbers."), margin=(26, 0, 0, 0))),
             forms.slot("seed"),
+            row(workers, html(_html.box("hint", "Processes that share a slow model's work."), margin=(26, 0, 0, 0))),
             folded("Plugins for this study", self._plugin_switches),
         )
         self._fill_all()

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +11,15 @@ import uqcore
 from uqcore_dashboards import _html, _views
 from uqcore_dashboards._draft import Draft
 from uqcore_dashboards._forms import Forms
-from uqcore_dashboards._plots import BLUE, SMALL, cdf, figure
+from uqcore_dashboards._plots import BLUE, SMALL, cdf, curves, figure
 from uqcore_dashboards._sections import Block
 from uqcore_dashboards._widgets import MAX_UPLOAD_MB, Upload, button, card, html, laid_out, row, stack
 
-_MOST_COLUMNS = 6
+_MOST_COLUMNS, _MOST_CURVES = 6, 50
+_READING = ("file", "sheet", "decimal", "conditions", "time", "specimen")
 _EMPTY = (
-    "No tests yet. Upload a table with a header line and one row per specimen. "
-    "A study that only predicts or bounds failure needs none."
+    "No tests yet. Upload a table with a header line and one row per specimen; for histories, a column of times "
+    "and one for each specimen. A study that only predicts or bounds failure needs none."
 )
 
 
@@ -65,7 +66,7 @@ class DataPage:
     def prepare(self) -> tuple[str, list[Block]] | None:
         """The slow part of showing the table, or None if what is shown is current."""
         draft = self._draft
-        state = (draft.outputs, [draft.data.get(key) for key in ("file", "sheet", "decimal")])
+        state = (draft.outputs, [draft.data.get(key) for key in _READING], (draft.model or {}).get("histories"))
         if state == self._shown:
             return None
         self._shown = state
@@ -78,7 +79,12 @@ class DataPage:
             return _html.box("mistake", f"{draft.data_name}: {mistake.problem} {mistake.remedy}"), []
         title = _html.tag("h3", f"{draft.data_name or 'Tests'}: {len(rows):,} rows")
         table = _html.table(uqcore.TextTable(header[:50], [cells[:50] for cells in rows]), height=330)
-        return title + _matches(draft, header, places) + table, list(_plots(draft, data, list(places) or header))
+        if (draft.model or {}).get("histories"):
+            with suppress(uqcore.StudyError):  # the form shows the mistake
+                if (observed := draft.observe()).histories:
+                    return title + _html.box("hint", observed.describe(draft.outputs)) + table, _curves(observed)
+        cells = uqcore.Cells(header, rows, [""] * len(rows), data.decimal)
+        return title + _matches(draft, header, places) + table, list(_plots(cells, places))
 
     def show(self, prepared: tuple[str, list[Block]]) -> None:
         self._table.objects, self._plots.objects = [html(prepared[0])], laid_out(prepared[1])
@@ -93,18 +99,31 @@ def _matches(draft: Draft, header: list[str], places: dict[str, int]) -> str:
     return _html.facts(found) + (_html.box("hint", f"Not used: {', '.join(ignored[:30])}.") if ignored else "")
 
 
-def _plots(draft: Draft, data: uqcore.Data, names: list[str]) -> Iterator[Block]:
-    numeric: list[Any] = []
-    for name in names[: 3 * _MOST_COLUMNS]:
+def _curves(observed: uqcore.Observations) -> list[Block]:
+    shown = {name: history.thinned() for name, history in observed.histories.items()}
+    figures = [
+        figure("", [curves(each.times, each.values[:_MOST_CURVES], BLUE)], "time", name, (560, 260))
+        for name, each in shown.items()
+    ]
+    return [_html.tag("h3", "The tests' histories"), figures]
+
+
+def _plots(cells: uqcore.Cells, places: dict[str, int]) -> Iterator[Block]:
+    if cells.rows and not any(character.isdigit() for cell in cells.rows[0] for character in cell[:2]):
+        cells = replace(cells, rows=cells.rows[1:])  # units
+    numeric: dict[str, uqcore.Array] = {}
+    for name, place in list((places or {name: k for k, name in enumerate(cells.header)}).items())[: 3 * _MOST_COLUMNS]:
         with suppress(uqcore.StudyError):  # a column of labels
-            values = data.observe([name], draft.folder).values[:, 0]
-            if len(values) < 3 or not (np.diff(values) == 1).all():  # a column of specimen numbers
-                numeric.append((name, values))
-    if not (numeric := numeric[:_MOST_COLUMNS]):
+            values = cells.numbers({name: place})[:, 0]
+            counts = len(values) > 2 and (np.diff(values) == 1).all()  # a column of specimen numbers
+            if np.isfinite(values).any() and not counts and len(numeric) < _MOST_COLUMNS:
+                numeric[name] = values
+    if not numeric:
         return
     yield _html.tag("h3", "Scatter of the tests")
-    pairs = []
-    with suppress(uqcore.StudyError):
-        together = data.observe([name for name, _ in numeric], draft.folder)
-        pairs = _views.pairs(together.outputs, together.values)
-    yield pairs or [figure("", [cdf(values, BLUE, "")], name, "share below", SMALL) for name, values in numeric]
+    table = np.column_stack(list(numeric.values()))
+    complete = table[np.isfinite(table).all(axis=1)]
+    yield (_views.pairs(list(numeric), complete) if len(complete) else []) or [
+        figure("", [cdf(values[np.isfinite(values)], BLUE, "")], name, "share below", SMALL)
+        for name, values in numeric.items()
+    ]

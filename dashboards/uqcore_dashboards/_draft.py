@@ -3,6 +3,7 @@
 import copy
 import io
 import re
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ import uqcore
 from uqcore import Component, Nested, Simulator, Study, StudyError, Unknown
 
 Spec = dict[str, Any]
+ALWAYS_EDITABLE = ("budget",)
+"""What a visitor may set even on a model that is the operator's."""
 
 
 def is_trusted_only(kind: Any) -> bool:
@@ -65,9 +68,15 @@ def _study_parts(study: Study) -> Iterator[tuple[str, Component]]:
 def _reaches(component: Component) -> list[str]:
     """What a component names on the server."""
     if not is_editable(type(component)):
-        return [repr(component)]
+        return [repr({name: value for name, value in component.to_spec().items() if name not in ALWAYS_EDITABLE})]
     values = (getattr(component, name) for name, kind in component.parameters().items() if is_trusted_only(kind))
-    return [value if isinstance(value, str) else f"object {id(value)}" for value in values if value is not None]
+    return [place for value in values for place in _places(value)]
+
+
+def _places(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        return [place for item in (value.values() if isinstance(value, dict) else value) for place in _places(item)]
+    return [] if value is None else [value if isinstance(value, str) else f"object {id(value)}"]
 
 
 class Draft:
@@ -79,7 +88,9 @@ class Draft:
         self.seed: Any = base.seed
         self.model: Spec | None = base.model and spec_of(base.model)
         self.data: Spec = spec_of(base.data) if base.data else {}
-        self.data_name = Path(self.data["file"]).name if "file" in self.data else ""
+        files = [self.data.get("file"), *self.data.get("histories", {}).values()]
+        self.data_name = next((Path(file).name for file in files if isinstance(file, str)), "")
+        self.workers: Any = 1
         self.inputs = {name: spec_of(marginal) for name, marginal in base.inputs.items()}
         self.dependence = [spec_of(copula) for copula in base.dependence]
         self.steps = [spec_of(step) for step in base.steps]
@@ -102,10 +113,10 @@ class Draft:
                 raise StudyError("it holds no study.toml of up to 1 MB.", "Choose an archive from Save study.")
             draft = cls(name, Study.from_toml(archive.read("study.toml").decode("utf-8-sig"), folder))
             draft._trusted.clear()
-            if (table := draft.data.get("file")) in members:
-                settings = dict(draft.data)
-                draft.use_upload(table, archive.read(table), folder)
-                draft.data.update({**settings, "file": draft.data["file"]})
+            for holder, keys in ((draft.data, ["file"]), (histories := draft.data.get("histories", {}), histories)):
+                for key in keys:
+                    if (table := holder.get(key)) in members:
+                        holder[key] = draft._keep(table, archive.read(table), Path(tempfile.mkdtemp(dir=folder)))
         if mistakes := draft.build()[1]:
             raise mistakes[0]
         return draft
@@ -116,7 +127,7 @@ class Draft:
 
     @property
     def has_data(self) -> bool:
-        return "file" in self.data or "table" in self.data
+        return any(key in self.data for key in ("file", "table", "histories"))
 
     @property
     def outputs(self) -> list[str]:
@@ -129,15 +140,30 @@ class Draft:
         offered = (each for each in classes if is_editable(each) and plugin_of(each) not in self.switched_off)
         return sorted(offered, key=lambda each: (not each.usual, each.key))
 
-    def use_upload(self, name: str, content: bytes, scratch: Path) -> None:
+    def _keep(self, name: str, content: bytes, scratch: Path) -> str:
         """Keep an uploaded table under a name of our own: the browser's is only ever shown."""
         stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-").removeprefix("data-")[:40]
         path = scratch / f"data-{stem}{'.xlsx' if content.startswith(b'PK') else '.csv'}"
         path.write_bytes(content)
         self._trusted.add(str(path))
-        for key in ("table", "sheet", "decimal"):
+        return str(path)
+
+    def use_upload(self, name: str, content: bytes, scratch: Path) -> None:
+        replaced = "table" if "file" in self.data or "table" in self.data else "histories"
+        for key in (replaced, "sheet", "decimal"):
             self.data.pop(key, None)
-        self.data["file"], self.data_name = str(path), name
+        self.data["file"], self.data_name = self._keep(name, content, scratch), name
+
+    def observe(self) -> uqcore.Observations:
+        """The tests, as far as the model's form tells what to look for."""
+        declared = {"outputs": self.outputs, "histories": (self.model or {}).get("histories")}
+        with uqcore.located("model"):
+            times = Simulator(**declared).times()
+        with uqcore.located("data"):
+            data = uqcore.Data(**self.data)
+            observed = data.observe([name for name in self.outputs if name not in times], self.folder, times)
+            data.noise_by_output(observed.measured)
+        return observed
 
     def remove_data(self) -> None:
         self.data.clear()
@@ -193,15 +219,11 @@ class Draft:
     def check(self, study: Study | None) -> tuple[list[str], list[StudyError]]:
         """What reading the files shows, also while other parts are wrong. Only a run loads a model that may be slow."""
         try:
-            if study is not None and (study.model is None or study.model.sandboxed):
+            if study is not None and (study.model is None or (study.model.sandboxed and not study.model.budget)):
                 return study.check(), []
             if not self.has_data or not self.outputs:
                 return [], []
-            with uqcore.located("data"):
-                data = uqcore.Data(**self.data)
-                observed = data.observe(self.outputs, self.folder)
-                data.noise_by_output(observed.outputs)
-            return [observed.describe(self.outputs)], []
+            return [self.observe().describe(self.outputs)], []
         except StudyError as mistake:
             return [], [mistake]
         except Exception as error:

@@ -11,7 +11,7 @@ import param
 import uqcore
 from uqcore import Component, StudyError
 from uqcore_dashboards import _entries, _html
-from uqcore_dashboards._draft import Draft, Spec, is_editable, is_trusted_only
+from uqcore_dashboards._draft import ALWAYS_EDITABLE, Draft, Spec, is_editable, is_trusted_only
 from uqcore_dashboards._widgets import folded, html, row, stack
 
 _NOT_GIVEN, _KNOWN, _UNKNOWN, _PRIOR, _OTHER = "not given", "known", "unknown", "prior", "by entry"
@@ -89,6 +89,7 @@ class Forms:
     def fields(self, component: Any, spec: Spec, key: str, leave_out: Iterable[str] = ()) -> list[Any]:
         parameters = {name: kind for name, kind in component.parameters().items() if name not in leave_out}
         fixed = [name for name, kind in parameters.items() if is_trusted_only(kind) or not is_editable(component)]
+        fixed = [name for name in fixed if name not in ALWAYS_EDITABLE]
         shown = {name: _fixed_text(spec[name]) for name in fixed if name in spec}
         items = (
             [
@@ -251,6 +252,8 @@ def _text_area(label: str, value: Any, width: int) -> Any:
 
 
 def _fixed_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_fixed_text(item)}" for name, item in value.items())
     return ", ".join(map(str, value)) if isinstance(value, list) else getattr(value, "__name__", None) or str(value)
 
 

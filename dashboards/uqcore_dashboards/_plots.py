@@ -68,6 +68,25 @@ def spans(low: Array, high: Array, y: Array, colour: str = BLUE, label: str = ""
     return Layer(segments, {"color": colour, "line_width": width})
 
 
+def whiskers(x: Array, low: Array, high: Array, colour: str = BLUE) -> Layer:
+    return Layer(hv.Segments((x, low, x, high), ["x", "y", "x1", "y1"]), {"color": colour, "alpha": 0.4})
+
+
+def curves(x: Array, rows: Array, colour: str = BLACK, label: str = "") -> Layer:
+    """Many thin lines, as one that is broken between them."""
+    gaps = np.full((len(rows), 1), np.nan)
+    points = np.hstack([np.broadcast_to(x, rows.shape), gaps]).ravel(), np.hstack([rows, gaps]).ravel()
+    options = {"color": colour, "line_width": 0.7, "alpha": 0.45 if len(rows) > 5 else 0.9}
+    return Layer(hv.Curve(tuple(axis.astype(np.float32) for axis in points), label=without_tex(label)), options)
+
+
+def image(x: Array, y: Array, z: Array, label: str) -> Layer:
+    """The scale ends short of the few highest values, or a density that starts as a spike would show nothing else."""
+    top = float(np.quantile(np.nanmax(z, axis=0), 0.75)) or 1.0
+    options = {"cmap": "Blues", "colorbar": True, "clabel": without_tex(label), "clim": (min(0, np.nanmin(z)), top)}
+    return Layer(hv.Image((x, y, z.astype(np.float32)), rtol=1e-2), options)
+
+
 def cdf(values: Array, colour: str, label: str, dash: str = "solid") -> Layer:
     levels = np.linspace(0, 1, min(len(values), 300) + 1)
     x = np.quantile(values, np.maximum(levels - 0.5 / len(values), 0), method="inverted_cdf")

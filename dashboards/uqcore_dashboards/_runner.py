@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import queue
+import re
 import subprocess
 import sys
 import threading
@@ -13,14 +14,24 @@ from typing import Any
 
 import uqcore
 
+_IN_MEMORY = re.compile("<(DataFrame|in memory)>")
+
 
 class Run:
-    """A study at work in `folder`."""
+    """A study at work in `folder`. A slow model's runs are kept beside the study's file, or else in `store`."""
 
-    def __init__(self, study: uqcore.Study, folder: Path) -> None:
+    def __init__(self, study: uqcore.Study, folder: Path, store: Path, workers: int = 1) -> None:
         self.folder = folder
         self.cancelled = False
-        study.to_file(folder / "study.toml")
+        if study.usual_store and not _IN_MEMORY.search(study.to_toml()):
+            # Nothing is in memory only, so it runs where it stands and shares its runs with the command line.
+            (folder / "study.toml").write_text(study.to_toml(), encoding="utf-8")
+            home, store = study.folder, study.usual_store if os.access(study.folder, os.W_OK) else store
+        else:
+            study.to_file(folder / "study.toml")
+            home = folder
+        job = {"folder": str(home), "store": str(store), "workers": workers}
+        (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
         self._reports: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         # The worker must find the same modules and plugins as this process.
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}

@@ -8,7 +8,22 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.models import CustomJS, Slider
 
-from uqcore import Array, Band, Curve, Envelope, Indices, Probabilities, Samples, Shape, TextTable, resample
+from uqcore import (
+    Agreement,
+    Array,
+    Band,
+    Bars,
+    Curve,
+    Envelope,
+    Histories,
+    Indices,
+    Probabilities,
+    Samples,
+    Shape,
+    Surface,
+    TextTable,
+    resample,
+)
 from uqcore_dashboards import _html
 from uqcore_dashboards._plots import (
     BLACK,
@@ -24,12 +39,15 @@ from uqcore_dashboards._plots import (
     Layer,
     band,
     cdf,
+    curves,
     density,
     dots,
     extent,
     figure,
+    image,
     line,
     spans,
+    whiskers,
 )  # fmt: skip
 
 MOST_PANELS = 30
@@ -180,10 +198,48 @@ def _curve(shape: Curve) -> Figure:
     return figure(shape.title, layers, shape.x_label, shape.y_label, MEDIUM, logy=shape.log_y)
 
 
+def _histories(shape: Histories) -> Figure:
+    layers = [band(shape.times, shape.lower, shape.upper, label=f"{shape.level:.0%} of simulated specimens")]
+    if shape.tests is not None:
+        layers.append(curves(shape.times, shape.tests, label=f"{len(shape.tests)} test{'s' * (len(shape.tests) > 1)}"))
+    layers.append(line(shape.times, shape.middle, label="simulated median"))
+    return figure(shape.title, layers, "time", shape.name, (WIDE[0], 300))
+
+
+def _surface(shape: Surface) -> Figure:
+    layers = [image(shape.x, shape.y, shape.z, shape.z_label)]
+    return figure(shape.title, layers, shape.x_label, shape.y_label, (590, 300))
+
+
+def _agreement(shape: Agreement) -> Figure:
+    shown = np.linspace(0, len(shape.actual) - 1, min(len(shape.actual), _MOST_DOTS)).astype(int)
+    actual, estimate, lower, upper = (x[shown] for x in (shape.actual, shape.estimate, shape.lower, shape.upper))
+    ends, missed = np.array([np.nanmin(actual), np.nanmax(actual)]), (actual < lower) | (actual > upper)
+    layers = [line(ends, ends, GREY, dash="dashed"), whiskers(actual, lower, upper)]
+    for rows, colour, label, marker in ((~missed, BLUE, "within", "circle"), (missed, VERMILION, "outside", "diamond")):
+        if rows.any():
+            layers.append(dots(actual[rows], estimate[rows], colour, label, alpha=0.9, marker=marker, size=5))
+    return figure(shape.title, layers, shape.actual_label, shape.estimate_label, (MEDIUM[0], 280))
+
+
+def _bars(shape: Bars) -> Figure:
+    values, margin = shape.values[:MOST_PANELS], 2 * np.nan_to_num(shape.errors[:MOST_PANELS])
+    y = -np.arange(len(values))
+    layers = [spans(0 * values, values, y, width=14), spans(values - margin, values + margin, y, BLACK, width=1.5)]
+    if shape.reference is not None:
+        layers.append(line(np.full(2, shape.reference), np.array([1, -len(y)]), GREY, dash="dashed"))
+    label = shape.label + ", with two standard errors" * bool(margin.any())
+    return figure(shape.title, layers, label, "", (590, 80 + 26 * len(y)), shape.names[:MOST_PANELS])
+
+
 VIEWS: dict[str, Callable[[Any], Figure]] = {
+    Histories.kind: _histories,
     Probabilities.kind: probabilities,
+    Bars.kind: _bars,
     Indices.kind: _indices,
     Envelope.kind: _envelope,
     Band.kind: _band,
     Curve.kind: _curve,
+    Surface.kind: _surface,
+    Agreement.kind: _agreement,
 }

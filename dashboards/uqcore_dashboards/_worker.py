@@ -1,6 +1,7 @@
 """Runs one study in a process of its own, which can be stopped at once whatever the model is doing.
 
-It is given a folder with study.toml, writes result.nc there, and reports on standard output, a line of JSON at a time.
+It is given a folder with study.toml and job.json, writes result.nc there, and reports on standard output, a
+line of JSON at a time.
 """
 
 import json
@@ -33,14 +34,18 @@ def main(folder: Path) -> None:
             last_posterior = progress.posterior
             quantiles = np.quantile(last_posterior.values, [0.05, 0.5, 0.95], axis=0).T[:_MOST_UNKNOWNS].tolist()
             send(step=progress.step, stage=dict(zip(last_posterior.names, quantiles, strict=False)))
+        if progress.notice:
+            send(notice=progress.notice)
         if time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
             last_time = time.monotonic()
             text = f"{progress.step}: {progress.message}, {progress.model_runs:,} model runs"
             send(text=text, fraction=progress.fraction)
 
     try:
-        study = uqcore.Study.from_toml((folder / "study.toml").read_text(encoding="utf-8"), folder)
-        study.run(channel=uqcore.Channel(listen)).save(folder / "result.nc")
+        job = json.loads((folder / "job.json").read_text(encoding="utf-8"))
+        study = uqcore.Study.from_toml((folder / "study.toml").read_text(encoding="utf-8"), job["folder"])
+        results = study.run(channel=uqcore.Channel(listen), workers=job["workers"], store=job["store"])
+        results.save(folder / "result.nc")
     except uqcore.StudyError as mistake:
         send(mistake=[mistake.problem, mistake.remedy], key=mistake.key, file=mistake.file)
     except uqcore.UqcoreError as error:

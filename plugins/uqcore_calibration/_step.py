@@ -101,7 +101,7 @@ class Calibrate(uqcore.Step):
         return min(2 ** math.ceil(math.log2(needed)), _MOST_SAMPLES)
 
     def run(self, context: Context) -> StepResult:
-        context = replace(context, knowledge=context.knowledge.without_data())
+        context = context.variant(knowledge=context.knowledge.without_data())
         features = self._summary(context)
         experiment = Experiment(context, features)
         observed = experiment.observed

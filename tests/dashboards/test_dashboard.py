@@ -71,7 +71,7 @@ def test_opening_wider_than_loopback_warns():
 
 def test_no_dashboard_code_names_a_plugin():
     groups = uqcore.registry().groups
-    keys = {key for group in groups.values() for key in group}
+    keys = {key for group in groups.values() for key in group} - set(uqcore.Data.parameters())
     quoted = {
         word
         for file in SOURCE.glob("*.py")
