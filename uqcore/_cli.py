@@ -3,8 +3,10 @@
 import json
 import os
 import shlex
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -18,6 +20,8 @@ from uqcore._errors import StudyError, UqcoreError
 from uqcore._front_ends import front_end
 from uqcore._registry import registry
 from uqcore._results import installed_versions, load, strict_json
+from uqcore._run_table import stored_runs, write_runs
+from uqcore._store import store_beside
 from uqcore._study import Study
 from uqcore._terminal import plain, progress_channel, show_results, show_warnings
 
@@ -50,12 +54,24 @@ def run(
     out: Annotated[Path | None, typer.Option(help="Save the results as netCDF.", metavar="RESULT.nc")] = None,
     as_json: AsJson = False,
     seed: Annotated[int | None, typer.Option(help="Use this seed instead of the study's.", min=0)] = None,
+    workers: Annotated[int, typer.Option(help="Run the model in this many processes at once.", metavar="N")] = 1,
+    scheduler: Annotated[str | None, typer.Option(help="Run it on this Dask cluster.", metavar="ADDRESS")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on where a run that was stopped left off.")] = False,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Make the kept failed runs again.")] = False,
+    store: Annotated[
+        Path | None,
+        typer.Option(help="Keep a slow model's runs here, and not beside the result or study.", metavar="FILE"),
+    ] = None,
 ) -> None:
     """Run a study and print its results."""
     if out is not None:
         _check_writable(out, ".nc")
-    with _stdout_to_stderr(), progress_channel(Console(stderr=True)) as channel:
-        results = Study.from_file(study_file).run(seed, channel=channel)
+        store = store or store_beside(out)
+    with _stdout_to_stderr(), _stopping_in_order(), progress_channel(Console(stderr=True)) as channel:
+        results = Study.from_file(study_file).run(
+            seed, channel=channel, workers=workers, scheduler=scheduler, store=store, resume=resume,
+            retry_failed=retry_failed,
+        )  # fmt: skip
     try:
         if out is not None:
             results.save(out)
@@ -76,6 +92,22 @@ def check(study_file: StudyFile) -> None:
     with _stdout_to_stderr():
         lines = Study.from_file(study_file).check()
     Console().print(plain("\n".join([f"{study_file} is ready to run.", *lines])), soft_wrap=True)
+
+
+@app.command()
+def runs(
+    store: Annotated[Path, typer.Argument(help="A store, or the result or study beside it.", metavar="STORE")],
+    out: Annotated[Path, typer.Option(help="The table to write.", metavar="RUNS.csv")],
+    model: Annotated[int | None, typer.Option(help="An earlier version of the model, numbered from 1.")] = None,
+) -> None:
+    """Write the true runs that were kept as a table."""
+    _check_writable(out, ".csv")
+    table = stored_runs(store, model)
+    try:
+        write_runs(table, out)
+    except OSError as error:
+        raise UqcoreError(f"{out} could not be saved ({error}). Any earlier file there is unchanged.") from None
+    _say(f"Saved {len(table):,} runs in {out}")
 
 
 @app.command()
@@ -176,6 +208,27 @@ def _stdout_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
+
+
+@contextmanager
+def _stopping_in_order() -> Iterator[None]:
+    """A batch system's SIGTERM ends the workers and solvers as Ctrl-C does."""
+    stopped_by = signal.SIGINT
+
+    def stop(number: int, _: object) -> None:
+        nonlocal stopped_by
+        stopped_by = signal.Signals(number)
+        raise KeyboardInterrupt
+
+    earlier = signal.signal(signal.SIGTERM, stop) if threading.current_thread() is threading.main_thread() else None
+    try:
+        yield
+    except KeyboardInterrupt:
+        _say("Stopped. To carry on, give the same command with --resume.")
+        raise typer.Exit(128 + stopped_by) from None
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)
 
 
 def _say(message: str, style: str = "") -> None:

@@ -1,20 +1,24 @@
 """Runs the simulator in blocks of bounded memory, and counts the runs and those that fail."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
-from uqcore._errors import Caution, RunError, UqcoreError, located
+from uqcore._errors import Caution, RunError, StudyError, located
 from uqcore._histories import Reduction
 from uqcore._kinds.simulator import Simulator
 from uqcore._numerics import Array
-from uqcore._progress import Reporter
+from uqcore._progress import Reporter, cancellable
+from uqcore._solver import Batch, count_of, finite_runs
 from uqcore._space import Population
+from uqcore._true_runs import TrueRuns
 
 _RUNS_PER_CALL = 16_384  # the model's own temporaries grow with this
 _VALUES_PER_BLOCK = 2**21
-_FAILURES_TO_GIVE_UP = 256
+_FOLDERS = re.compile(r"(?<![\w.)\]/])(?:[A-Za-z]:)?[\\/]+(?:[^\s'\"\\/]+[\\/]+)+")
 
 
 def blocks(rows: int, values_per_row: int) -> Iterator[slice]:
@@ -35,15 +39,12 @@ class Model:
 
     def __init__(self, simulator: Simulator, inputs: Mapping[str, int], folder: Path) -> None:
         self._sizes = dict(inputs)
-        self._vectorized = simulator.vectorized
-        with located("model"):
-            self.histories: dict[str, Array] = simulator.times()
-            """The times of each output that is a history."""
-            self._function = simulator.load(inputs, folder)
+        self._true_runs = TrueRuns(simulator, inputs, folder)
+        self._shapes = self._true_runs.solver.shapes
+        self.histories: dict[str, Array] = self._true_runs.solver.times
+        """The times of each output that is a history."""
         self.outputs: tuple[str, ...] = tuple(name for name in simulator.outputs if name not in self.histories)
         """The outputs that are one number for each run."""
-        self._shapes = dict.fromkeys(self.outputs, ()) | {name: times.shape for name, times in self.histories.items()}
-        self._has_worked = False
         self._begin(None)
 
     def _begin(self, report: Reporter | None) -> None:
@@ -53,6 +54,7 @@ class Model:
         self._first_failure = ""
         self._first_error: BaseException | None = None
         self._report = report
+        self._true_runs.pace.begin()
 
     def __call__(
         self, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None] | None = None
@@ -68,19 +70,14 @@ class Model:
         total = len(flat[first])
         histories = histories or {}
         results = {name: np.empty(total) for name in self.outputs}
-        width = sum(self._sizes.values()) + sum(map(len, self.histories.values()))
-        most = min(_RUNS_PER_CALL, max(1, _VALUES_PER_BLOCK // width)) if self._vectorized else 16
-        for start in range(0, total, most):
-            block = {name: values[start : start + most] for name, values in flat.items()}
+        for rows, outputs in self._in_blocks(flat):
             with np.errstate(all="ignore"), located("model"):
-                outputs = (self._run_together if self._vectorized else self._run_each)(block)
-                whole = self._count(block, outputs)
                 for name, reduce in histories.items():
-                    outputs[name] = _reduced(outputs[name], whole[name], reduce)
+                    outputs[name] = _reduced(outputs[name], finite_runs(outputs[name]), reduce)
                     if name not in results:
                         results[name] = np.empty((total, outputs[name].shape[1]))
             for name, values in results.items():
-                values[start : start + most] = outputs[name]
+                values[rows] = outputs[name]
         results |= {name: np.empty((0, 0)) for name in histories if not total}
         return {name: values.reshape(shape + values.shape[1:]) for name, values in results.items()}
 
@@ -98,93 +95,70 @@ class Model:
                 simulated[column, rows] = values[name]
         return np.moveaxis(simulated, 0, 2)
 
-    def _failed_runs(self, count: int) -> dict[str, Array]:
-        return {name: np.full((count, *shape), np.nan) for name, shape in self._shapes.items()}
+    def _in_blocks(self, inputs: dict[str, Array]) -> Iterator[tuple[slice, dict[str, Array]]]:
+        """The blocks are the same wherever the runs are made, and so are the last digits of their reductions."""
+        width = sum(self._sizes.values()) + sum(map(len, self.histories.values()))
+        most = min(_RUNS_PER_CALL, max(1, _VALUES_PER_BLOCK // width))
+        start, total = 0, count_of(inputs)
+        while start < total:
+            count = min(self._true_runs.runs_at_once(most), total - start)
+            asked = {name: values[start : start + count] for name, values in inputs.items()}
+            with cancellable(self._report.stop_if_cancelled if self._report else None):
+                batch = self._true_runs.make(asked, most, self._tell)
+            self._count(asked, batch)
+            for at in range(0, count, most):
+                outputs = {name: values[at : at + most] for name, values in batch.outputs.items()}
+                yield slice(start + at, start + min(at + most, count)), outputs
+            start += count
 
-    def _run_together(self, block: dict[str, Array]) -> dict[str, Array]:
-        """One call if it can; a call that raises is halved until the runs at fault stand alone."""
-        count = len(next(iter(block.values())))
-        try:
-            # Copies, so that a model that changes its arguments harms nothing.
-            outputs = self._function({name: values.copy() for name, values in block.items()})
-        except UqcoreError:
-            raise
-        except (Exception, SystemExit) as error:
-            if count == 1:
-                self._note_failure(block, 0, error)
-                return self._failed_runs(1)
-            if count > 64:
-                self._tell()
-            results = self._failed_runs(count)
-            for half in (slice(count // 2), slice(count // 2, None)):
-                for name, values in self._run_together({name: x[half] for name, x in block.items()}).items():
-                    results[name][half] = values
-            return results
-        return {
-            name: np.broadcast_to(np.asarray(outputs[name], float), (count, *shape))
-            for name, shape in self._shapes.items()
-        }
-
-    def _run_each(self, block: dict[str, Array]) -> dict[str, Array]:
-        columns = [values.tolist() if values.ndim == 1 else values.copy() for values in block.values()]
-        results = self._failed_runs(len(columns[0]))
-        for run, arguments in enumerate(zip(*columns, strict=True)):
-            try:
-                outputs = self._function(dict(zip(block, arguments, strict=True)))
-                for name, values in results.items():
-                    values[run] = outputs[name]
-            except UqcoreError:
-                raise
-            except (Exception, SystemExit) as error:
-                self._note_failure(block, run, error)
-                for values in results.values():
-                    values[run] = np.nan
-            if self._report:
-                self._report.stop_if_cancelled()
-        return results
-
-    def _count(self, block: dict[str, Array], outputs: dict[str, Array]) -> dict[str, Array]:
-        """Count the runs, and return for each output where it is finite."""
-        whole = {name: np.isfinite(y if y.ndim == 1 else y.sum(axis=1)) for name, y in outputs.items()}
-        finite = np.logical_and.reduce(list(whole.values()))
-        failed = len(finite) - int(np.count_nonzero(finite))
-        self.runs += len(finite)
+    def _count(self, inputs: dict[str, Array], batch: Batch) -> None:
+        worked = batch.worked()
+        failed = len(worked) - int(np.count_nonzero(worked))
+        self.runs += len(worked)
         self.failed += failed
-        self._has_worked |= failed < len(finite)
-        if failed:
-            run = int(np.argmin(finite))
-            name = next(name for name in whole if not whole[name][run])
-            self._note_failure(block, run, f"gave {name} = {outputs[name][run].sum()}")
-        if self.runs >= _FAILURES_TO_GIVE_UP:
-            self._require_success()
+        if failed and not self._first_failure:
+            self._note_failure(inputs, batch, int(np.argmin(worked)))
+        if self._true_runs.is_hopeless(len(worked), failed):
+            self._give_up()
         self._tell()
-        return whole
 
-    def _tell(self) -> None:
+    def _tell(self, under_way: int = 0) -> None:
         if self._report:
-            self._report(model_runs=self.runs)
+            self._report(model_runs=self.runs + under_way)
 
-    def _note_failure(self, block: dict[str, Array], run: int, cause: BaseException | str) -> None:
-        if self._first_failure:
-            return
-        if isinstance(cause, BaseException):
-            self._first_error, cause = cause, f"raised {type(cause).__name__}: {cause}"
-        shown = (f"{name} = {np.array2string(x[run], precision=6, threshold=8)}" for name, x in block.items())
-        self._first_failure = f"At {', '.join(shown)} it {cause}"
+    def _note_failure(self, inputs: dict[str, Array], batch: Batch, run: int) -> None:
+        cause = batch.causes.get(run)
+        if cause is None:
+            with np.errstate(all="ignore"):
+                sums = ((name, values[run].sum()) for name, values in batch.outputs.items())
+                cause = next(f"gave {name} = {value}" for name, value in sums if not np.isfinite(value))
+        shown = (f"{name} = {np.array2string(x[run], precision=6, threshold=8)}" for name, x in inputs.items())
+        self._first_failure = f"At {', '.join(' '.join(text.split()) for text in shown)} it {cause}"
+        self._first_error = batch.first_error
 
     def _require_success(self) -> None:
-        if self.runs and not self._has_worked:
-            raise RunError(
-                f"The model failed in all of its first {self.runs} runs. {self._first_failure}. "
-                "Try the model by itself at those inputs, and check the inputs' ranges."
-            ) from self._first_error
+        if self.runs and not self._true_runs.has_worked:
+            self._give_up()
+
+    def _give_up(self) -> NoReturn:
+        self._true_runs.give_up()
+        if isinstance(self._first_error, StudyError):
+            with located("model"):
+                raise self._first_error
+        ending = "\n" if "\n" in self._first_failure else ". "
+        raise RunError(
+            f"The model failed in all of its first {self.runs} runs. {self._first_failure}{ending}"
+            "Try the model by itself at those inputs, and check the inputs' ranges."
+        ) from self._first_error
 
     def _warnings(self) -> list[Caution]:
         if not self.failed:
             return []
+        # A solver's own lines, and the folders of its files, differ from one machine or day to the next.
+        example = _FOLDERS.sub("", self._first_failure.partition("\n")[0])
         message = (
             f"{self.failed:,} of {self.runs:,} model runs failed ({100 * self.failed / self.runs:.2g}%). "
-            f"{self._first_failure}. The result rests on the runs that worked. "
+            f"{example}. The result rests on the runs that worked. "
             "Mend the model, or keep the inputs within its range."
         )
         return [Caution("failed-runs", message)]

@@ -89,6 +89,10 @@ class Reporter:
         self._channel.send(self._latest)
         self.stop_if_cancelled()
 
+    def part(self, label: str, number: int, count: int) -> "Reporter":
+        """For one of `count` equal parts of the work, numbered from 0, such as a nested step."""
+        return _Part(self, label, number, count)
+
     def notify(self, notice: str) -> None:
         """Tell the user something that does not belong in the result, such as a time or a path."""
         self._channel.send(replace(self._latest, notice=notice))
@@ -97,3 +101,30 @@ class Reporter:
         """For loops too tight to report from."""
         if self._channel.cancelled:
             raise Cancelled(f"The run was cancelled during the step {self._latest.step!r}.")
+
+
+class _Part(Reporter):
+    """Its posteriors are not the step's own, so they are not passed on."""
+
+    def __init__(self, whole: Reporter, label: str, number: int, count: int) -> None:
+        self._whole, self._label, self._number, self._count = whole, label, number, count
+
+    def __call__(
+        self,
+        message: str | None = None,
+        fraction: float | None = None,
+        *,
+        model_runs: int | None = None,
+        posterior: Samples | None = None,
+    ) -> None:
+        self._whole(
+            None if message is None else f"{self._label}: {message}",
+            None if fraction is None else (self._number + fraction) / self._count,
+            model_runs=model_runs,
+        )
+
+    def notify(self, notice: str) -> None:
+        self._whole.notify(notice)
+
+    def stop_if_cancelled(self) -> None:
+        self._whole.stop_if_cancelled()

@@ -1,35 +1,38 @@
 """The study: read, check, write and run."""
 
+import logging
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from uqcore import _toml
+from uqcore._course import take_steps, try_budgeted_model, try_model
 from uqcore._data import Data
 from uqcore._errors import StudyError, brief, located, suggest
 from uqcore._export import Export, Gathering
 from uqcore._files import read_text, replacing
+from uqcore._journal import Journal, study_record
 from uqcore._kinds.simulator import Simulator
 from uqcore._kinds.step import Context, Step
 from uqcore._kinds.uncertainty import Copula, Marginal
 from uqcore._knowledge import Knowledge
 from uqcore._numerics import Array
 from uqcore._observations import TestedOnly
-from uqcore._progress import Channel, Reporter
+from uqcore._progress import Channel, Progress, Reporter
 from uqcore._results import Results, installed_versions
-from uqcore._running import Models, run_step
+from uqcore._running import Models
+from uqcore._site import Site, choose_store, open_site
 from uqcore._space import Space
+from uqcore._store import store_beside
 
 _KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
 _MAX_MEGABYTES = 1
-_TRIAL_RUNS = 7  # seldom the number of outputs, so that a transposed result shows
 
 
 @dataclass(kw_only=True, eq=False)
@@ -156,46 +159,80 @@ class Study:
         trial_space.check(rng)
         report = Reporter(channel, "check")
         context = Context(space, Knowledge(space), rng, report, self.folder, model, observations, models)
+        models.plan(context, self.steps)
         for number, step in enumerate(self.steps, 1):
             with located(f"steps[{number}]"):
                 step.check(replace(context._for(step), earlier_steps=tuple(self.steps[: number - 1])))
         return context, trial_space
 
+    @property
+    def usual_store(self) -> Path | None:
+        """Where the runs of a slow model are kept unless another file is named; None if the study has no file."""
+        return store_beside(self.folder / Path(self._file).name) if self._file else None
+
     def check(self) -> list[str]:
         """Raise StudyError for any mistake that the files or a few trial runs show; else describe the study."""
         with located(file=self._file):
-            context, trial_space = self._prepare(Channel())
-            model = context._model
-            # Ends at the first run that works; the model gives up by itself if none does.
-            while model is not None and model.failed == model.runs:
-                population = Knowledge(trial_space).draw(_TRIAL_RUNS, context.rng)
-                model.simulate(population, context.rng.standard_normal((_TRIAL_RUNS, 1, trial_space.scatter_dim)))
+            self._build()
+            store = choose_store(None, self.usual_store) if self.model and self.model.budget else None
+            with open_site(Channel(), store, is_trial=store is not None) as site:
+                context, trial_space = self._prepare(Channel())
+                trial = self._try(context, trial_space, site)
         unknowns = context.space.unknowns
         lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
         if context.has_observations:
             lines += [context.observations.describe(list(self.model.outputs))]
             lines += [warning.message for warning in context.observations.warnings]
-        if model is not None:
-            lines += [f"The model worked in {model.runs - model.failed} of {model.runs} trial runs."]
-        return [*lines, f"Steps: {', '.join(step.name for step in self.steps)}."]
+        return [*lines, *trial, f"Steps: {', '.join(step.name for step in self.steps)}."]
 
-    def run(self, seed: int | None = None, *, channel: Channel | None = None) -> Results:
-        """Take the steps in order. `seed` overrides the study's; `channel` hears the progress and can cancel."""
-        channel = channel or Channel()
+    def _try(self, context: Context, trial_space: Space, site: Site) -> list[str]:
+        if context.emulation is None:
+            return [try_model(context, trial_space)] if self.model else []
+        line = context.emulation.describe()
+        if site.is_trial:
+            return [f"{line} {try_budgeted_model(self.steps, context, self.seed, site)}"]
+        return [line + " None was made for this check." * bool(self.model.budget)]
+
+    def run(
+        self,
+        seed: int | None = None,
+        *,
+        channel: Channel | None = None,
+        workers: int = 1,
+        scheduler: Any = None,
+        store: str | Path | Literal[False] | None = None,
+        resume: bool = False,
+        retry_failed: bool = False,
+    ) -> Results:
+        """Take the steps in order. `seed` overrides the study's; `channel` hears the progress and can cancel.
+
+        The model runs in `workers` processes, or on the Dask cluster at `scheduler` (an address, cluster or client).
+        The runs of an external, budgeted or slow model are kept in the file `store`: by default NAME.runs.sqlite
+        beside the study's file, and nowhere if it has none or `store` is False. `resume` carries on from there, and
+        refuses a study that has changed. `retry_failed` makes the kept runs that failed again.
+        """
+        channel = channel or Channel(_log_notice)
         seed = _checked_seed(self.seed if seed is None else seed)
-        found = {}
-        with located(file=self._file):
+        usual = self.usual_store
+        path = choose_store(store, usual)
+        if path is None and (resume or retry_failed):
+            remedy = "Name the file in which the runs were kept, in a folder that can be written."
+            raise StudyError("there is no store of runs to carry on from.", remedy, key="--store")
+        site_opened = open_site(channel, path, workers, scheduler, trials=usual, retry_failed=retry_failed)
+        with site_opened as site, located(file=self._file):
             context, _ = self._prepare(channel)
-            text = self.to_toml()
-            for number, step in enumerate(self.steps, 1):
-                # Seeded by name, so that adding a step leaves the others' numbers as they were.
-                rng = np.random.default_rng([seed, zlib.crc32(step.name.encode())])
-                context = replace(context, rng=rng, report=Reporter(channel, step.name))
-                result = run_step(step, context, f"steps[{number}]")
-                knowledge = result.knowledge or context.knowledge
-                context = replace(context, knowledge=knowledge, space=knowledge.space)
-                found[step.name] = replace(result, knowledge=None)
+            text, journal = self.to_toml(), None
+            if site.store:
+                parts = [part for part in (self.model, self.data, *self.inputs.values(), *self.steps) if part]
+                record = study_record({**self._spec(None), "seed": seed}, parts, self.folder, site)
+                journal = Journal(site, record, context.space, resume)
+            found = take_steps(self.steps, context, seed, channel, site, journal)
         return Results(found, text, context._observations, seed, installed_versions())
+
+
+def _log_notice(progress: Progress) -> None:
+    if progress.notice:
+        logging.getLogger("uqcore").warning("%s", progress.notice)
 
 
 def _add_conditions(inputs: dict[str, Marginal], tested: Mapping[str, Array], dependence: list[Copula]) -> None:

@@ -8,9 +8,23 @@ from typing import Any
 import numpy as np
 import param
 
-from uqcore import Array, Export, ModelFunction, Setting, Simulator, StudyError, brief, located, suggest
+from uqcore import (
+    Array,
+    Export,
+    File,
+    ModelFunction,
+    Setting,
+    Simulator,
+    StudyError,
+    brief,
+    located,
+    require_file,
+    suggest,
+)
 from uqcore_models._references import find_function, write_function
+from uqcore_models._sources import source_files
 
+_NOT_FOR_ARRAYS = "arrays can be converted to Python scalars"
 _HISTORY_HINT = " If it is a history, give its times under `histories`."
 
 
@@ -30,6 +44,17 @@ class _Function(Setting):
         return f"{export.refer(place)}:{name}" if export and place.endswith(".py") else value
 
 
+class _Files(Setting):
+    __slots__ = ()
+    trusted_only = True
+
+    def parse(self, value: Any) -> list[str]:
+        return [File().parse(path) for path in (value if isinstance(value, list | tuple) else [value])]
+
+    def dump(self, value: list[str], export: Export | None) -> list[str]:
+        return [export.refer(path) for path in value] if export else value
+
+
 def _name(function: Any) -> str:
     return function if isinstance(function, str) else getattr(function, "__name__", type(function).__name__)
 
@@ -42,11 +67,21 @@ class PythonModel(Simulator):
 
     function = _Function(doc='As "file.py:name" or "package.module:name"; in Python, also the function itself.')
     vectorized = param.Boolean(True, doc="Whether it takes arrays of many runs at once, or floats run by run.")
+    files = _Files(
+        precedence=1,
+        doc="Other files that it reads. They are sent to a cluster, and its kept runs are made again if they change.",
+    )
+
+    def declared_files(self, folder: Path) -> list[Path]:
+        return [*source_files(self.function, folder), *(folder / path for path in self.files or ())]
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
         with located("function"):
             function = self.function if callable(self.function) else find_function(self.function, folder)
             _check_arguments(function, _name(self.function), list(inputs))
+        with located("files"):
+            for path in self.files or ():
+                require_file(folder / path)
         takes_arrays = False
         steps = {name: times.shape for name, times in self.times().items()}
 
@@ -55,9 +90,11 @@ class PythonModel(Simulator):
             shape = np.shape(next(iter(values.values())))[:1] if self.vectorized else ()
             try:
                 returned = function(**values)
-            except Exception:
+            except Exception as error:
                 if shape > (1,) and not takes_arrays:
                     takes_arrays = self._takes_arrays(function, values)
+                elif shape == (1,) and self.budget and isinstance(error, TypeError) and _NOT_FOR_ARRAYS in str(error):
+                    raise self._wants_floats(error) from error  # a costly model is never probed
                 raise
             takes_arrays |= shape > (1,)
             with located("function"):
@@ -74,9 +111,12 @@ class PythonModel(Simulator):
                 function(**{name: x[0].item() if x.ndim == 1 else x[0] for name, x in values.items()})
             except Exception:
                 return False
-            problem = f"{_name(self.function)} works on single numbers but not on arrays ({error})."
-            raise StudyError(problem, "Set vectorized = false, or write it with numpy.", key="function") from error
+            raise self._wants_floats(error) from error
         return True
+
+    def _wants_floats(self, error: Exception) -> StudyError:
+        problem = f"{_name(self.function)} works on single numbers but not on arrays ({error})."
+        return StudyError(problem, "Set vectorized = false, or write it with numpy.", key="function")
 
     def _by_name(self, returned: Any, shape: tuple[int, ...], steps: dict[str, tuple[int]]) -> dict[str, Array]:
         names = self.outputs

@@ -76,7 +76,8 @@ def _run_file(path: Path) -> ModuleType:
 def _forget_helpers(names: set[str], folder: Path) -> None:
     """Another study may have other helper files of the same names."""
     for name in names:
-        if Path(vars(sys.modules[name]).get("__file__") or "").parent == folder:
+        file, package = Path(vars(sys.modules[name]).get("__file__") or ""), folder / name.partition(".")[0]
+        if file.parent == folder or (file.is_relative_to(package) and package.name in names):
             del sys.modules[name]
 
 

@@ -1,0 +1,182 @@
+"""Gets the runs that a model is asked for: from the store, from workers, or by calling it here."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import cached_property
+from pathlib import Path
+
+from uqcore._errors import RunError, StudyError, UqcoreError, located
+from uqcore._fingerprint import Fingerprint
+from uqcore._forecast import forecast
+from uqcore._keeper import Keeper
+from uqcore._kinds.simulator import Simulator
+from uqcore._numerics import Array
+from uqcore._order import Order
+from uqcore._pace import Pace
+from uqcore._parcel import Parcel
+from uqcore._site import TrialOver, current_site
+from uqcore._solver import Batch, Solver, count_of, is_dear
+from uqcore._workers import WorkerLost
+
+_FAILURES_TO_GIVE_UP = 256
+_SLOW_FAILURES_TO_GIVE_UP = 8
+_SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_TO_START_WORKERS = 2.0
+_SECONDS_WORTH_SENDING = {False: 0.01, True: 0.1}  # to another process, and to another machine
+_BLOCKS_AT_ONCE = 8
+
+
+class TrueRuns:
+    def __init__(self, simulator: Simulator, inputs: Mapping[str, int], folder: Path) -> None:
+        self._simulator, self._sizes, self._folder = simulator, dict(inputs), folder
+        self.solver = Solver(simulator, inputs, folder)
+        self._site = site = current_site() if simulator.counts_runs else None
+        self.budget: int | None = simulator.budget
+        self.pace = Pace(simulator.vectorized, is_dear(simulator), may_be_slow=bool(site) and not simulator.sandboxed)
+        self._workers = site.workers if site and not self.pace.cheap else None
+        self.has_worked = False
+        self._failures = 0
+        self.fingerprint: Fingerprint | None = None
+        self._keeper: Keeper | None = None
+        if site and not self.pace.cheap:
+            if site.store or site.workers:  # now, while the files are still the ones that were loaded
+                with located("model"):
+                    self.fingerprint = Fingerprint(simulator, inputs, folder)
+            self._keeper = Keeper(site, self.fingerprint, self._sizes, self.solver.shapes, self.pace, folder)
+            site.models.append(self)
+
+    @property
+    def _patience(self) -> int:
+        """If this many runs fail before any works, the fault is not with the inputs."""
+        return _SLOW_FAILURES_TO_GIVE_UP if self.pace.slow else _FAILURES_TO_GIVE_UP
+
+    def runs_at_once(self, most: int) -> int:
+        """How many to ask for together, so that the workers have enough to share and memory stays bounded."""
+        return most * (_BLOCKS_AT_ONCE if self._worth_sending(most, alone=False) else 1)
+
+    def is_hopeless(self, runs: int, failed: int) -> bool:
+        """Count the outcome of `make`, and tell whether to give up."""
+        self.has_worked |= failed < runs
+        self._failures += failed
+        return not self.has_worked and self._failures >= self._patience
+
+    def give_up(self) -> None:
+        """The cause may be a licence or a library, which no fingerprint shows; so these runs get another chance."""
+        if self._keeper:
+            self._keeper.forget_failures()
+
+    def finish(self) -> None:
+        if self._keeper:
+            self._keeper.finish()
+
+    def make(self, inputs: Mapping[str, Array], most: int, tell: Callable[[int], None]) -> Batch:
+        """All the runs, in calls that never cross a multiple of `most`; or the first few, if all of those failed.
+
+        `tell` hears how many are done, also while waiting, and may raise Cancelled.
+        """
+        total = count_of(inputs)
+        self._forecast(total)
+        if self.pace.cheap and total <= self.pace.runs_per_call(most) and not self._worth_sending(total, alone=True):
+            batch = self.solver.run(inputs)
+            self.pace.add(total, batch)
+            return batch
+        blank = self.solver.blank(total)
+        order = Order(inputs, blank, self._keeper.read(inputs, blank) if self._keeper else None, most)
+        running: dict[Future[Batch], Array] = {}
+        while not (failed := self._first_all_failed(order)) and (order.waiting or running):
+            while order.waiting and self._may_start(int(order.waiting[0][0]), len(running)):
+                rows = order.next_rows(self._runs_per_call(most, order.wanted))
+                if not self._worth_sending(len(rows), alone=not order.waiting and not running):
+                    self._take(order, rows, self.solver.run(order.inputs(rows)))
+                    break
+                assert self._workers is not None
+                running[self._workers.submit(self._parcel, order.inputs(rows))] = rows
+            if running:
+                self._collect(order, running)
+            self._forecast(total)
+            tell(order.done)
+        return order.result(failed or None)
+
+    def _collect(self, order: Order, running: dict[Future[Batch], Array]) -> None:
+        """Take what has ended. An error is raised only once the runs that ended with it are kept."""
+        assert self._workers is not None and self._site is not None
+        if not self._workers.count:
+            self._site.say("no workers", "The scheduler has no workers just now. Waiting for one to join.")
+        errors = []
+        for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
+            rows = running.pop(future)
+            try:
+                batch = self._workers.result(future)
+            except WorkerLost as loss:
+                if order.retry(rows, loss.killed):
+                    continue
+                batch = self.solver.blank(1)
+                batch.causes[0] = "crashed the process that ran it"
+            except UqcoreError as error:
+                errors.append(error)
+                continue
+            self._take(order, rows, batch)
+        if errors:
+            raise errors[0]
+
+    def _take(self, order: Order, rows: Array, batch: Batch) -> None:
+        self.pace.add(len(rows), batch)
+        if self._simulator.external and self.fingerprint and (edited := self.fingerprint.edited_file()):
+            raise RunError(
+                f"{edited} changed while the study ran, so its runs would belong to two different models. "
+                "Put it back and carry on with --resume, or start the study afresh."
+            )
+        if self._keeper:
+            self._keeper.keep(order.inputs(rows), batch)
+        order.fill(rows, batch)
+
+    def _first_all_failed(self, order: Order) -> int:
+        """How many runs show that the model never works: the first in order, since failing is often quicker."""
+        self.has_worked = self.has_worked or order.any_worked()
+        if self.has_worked and self._site and self._site.is_trial:
+            raise TrialOver
+        needed = max(1, self._patience - self._failures)
+        return needed if not self.has_worked and order.has_first(needed) else 0
+
+    def _may_start(self, row: int, running: int) -> bool:
+        if not running:
+            return True
+        if self._workers is None or running >= self._workers.window or self.pace.probing:
+            return False
+        return self.has_worked or row < max(self._patience - self._failures, self._workers.count)
+
+    def _runs_per_call(self, most: int, wanted: int) -> int:
+        size = self.pace.runs_per_call(most)
+        if self._workers and (self.pace.slow or not self._simulator.vectorized):
+            return min(size, -(-wanted // max(self._workers.count, 1)))
+        return size
+
+    def _worth_sending(self, runs: int, alone: bool) -> bool:
+        """A cheap vectorised model stays here, unless its calls take longer than their journey."""
+        workers = self._workers
+        if workers is None:
+            return False
+        if self.pace.slow or not self._simulator.vectorized or (workers.remote and not self.pace.cheap):
+            return True
+        if alone or self.pace.probing or self.pace.seconds < _SECONDS_TO_START_WORKERS:
+            return False
+        if runs * self.pace.seconds_per_run < _SECONDS_WORTH_SENDING[workers.remote]:
+            return False
+        try:
+            return workers.ready(self._parcel)
+        except StudyError:
+            self._workers = None
+            return False
+
+    @cached_property
+    def _parcel(self) -> Parcel:
+        assert self._workers is not None and self.fingerprint is not None
+        return Parcel(self._simulator, self._sizes, self._folder, self.fingerprint, self._workers.remote)
+
+    def _forecast(self, asked: int) -> None:
+        site = self._site
+        if site and self.pace.timed and not site.is_trial and not site.has_said("forecast"):
+            workers = max(self._workers.count, 1) if self._workers else 1
+            runs, inputs = max(site.runs_ahead, asked), sum(self._sizes.values())
+            if news := forecast(self.pace.seconds_per_run, runs, workers, inputs, self.budget, self.pace.slow):
+                site.say("forecast", news)
