@@ -39,7 +39,8 @@ def accept(propagator: Propagator, target: Target, rng: np.random.Generator, fla
     if found.failures is None or not len(found.failures) or not found.probability > 0:
         raise RunError(
             f"The propagator {propagator.key!r} did not reach the posterior in {found.runs:,} likelihood calls: it "
-            "holds too little of the prior. Narrow the unknowns' ranges, raise `max_runs`, or use the sampler `tmcmc`."
+            "holds too little of the prior. Narrow the unknowns' ranges, try another propagator or more `max_runs`, "
+            "or use the sampler `tmcmc`."
         )
     z = found.failures[:, :-1]
     if len(z) > _MOST_DRAWS:
@@ -72,7 +73,7 @@ def _judged(found: Estimate, z: Array, log_weights: Array, ceiling: float) -> Ac
     error = found.standard_error / found.probability
     # Failures that share an ancestor or a weight rise and fall together, and the probability's error measures just
     # that: were each family one point, they would be worth 1 / error² draws.
-    worth = found.effective_failures or 1 / max(error**2, 1 / len(np.unique(z, axis=0)))
+    worth = found.effective_failures or 1 / (error**2 + 1 / len(np.unique(z, axis=0)))
     worth = max(min(worth, len(z)), 1.0)
     evenness = effective_size(np.exp(log_weights - log_weights.max())) / len(z)
     error = math.sqrt(error**2 + max(1 / evenness - 1, 0) / worth)

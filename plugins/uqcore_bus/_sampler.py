@@ -13,7 +13,7 @@ from uqcore_bus._rejection import Accepted, accept
 _ENOUGH_DRAWS = 300
 _FEWEST_DRAWS = 50
 _FEWEST_FOR_MODES = 10
-_ERROR_TO_WARN = 0.4
+_ERROR_TO_WARN, _ERROR_TO_WITHHOLD = 0.4, 0.8
 
 
 class Bus(Sampler):
@@ -56,10 +56,11 @@ def _draws(found: Accepted) -> Draws:
     warnings = list(found.warnings)
     if not warnings and (found.worth < _FEWEST_DRAWS or found.error > _ERROR_TO_WARN):
         message = (
-            f"The draws are worth {found.worth:.0f} independent ones and the log evidence has an error of "
-            f"{found.error:.2g}, so the intervals may be off and a mode may be lost. Allow the sampler more calls, "
-            "or use the sampler `tmcmc`."
+            f"The draws are too few or too uneven (worth {found.worth:.0f} independent ones), so the intervals and "
+            "the evidence may be off, and a mode may be lost. Allow more calls, or use the sampler `tmcmc`."
         )
         warnings.append(Caution("not-converged", message))
     log_weights = found.log_weights if found.log_weights.any() else None
-    return Draws(ndtr(found.z), log_weights, found.log_evidence, found.error, found.worth, warnings)
+    # An error taken from a sample cannot read much above 1, however far off the evidence is.
+    evidence = (found.log_evidence, found.error) if found.error < _ERROR_TO_WITHHOLD else (None, None)
+    return Draws(ndtr(found.z), log_weights, *evidence, found.worth, warnings)

@@ -61,7 +61,7 @@ class Peak:
         z = self._chains[self._rng.permutation(distinct)[:count]]
         values = limit_state.log_likelihood(z)
         if self.temperature == 1:
-            found, expected = values + log_prior(z), self.relief(z)
+            found, expected = values + log_prior(z), np.maximum(self.relief(z), self.relief.top - 1e3)
             drops = self.relief.top - np.maximum(found, expected)
             importance = np.exp(-np.maximum(drops - self.dim / 2 - 1, 0) / 3)
             self.misses = np.append(self.misses, np.clip(found - expected, -3, 10) * importance)

@@ -13,6 +13,7 @@ from uqcore_kriging._sample import Sample
 
 _MISS_PER_TOLERANCE = 4
 _MISS_TO_WARN = 1.2
+_LEAST_LOG = -600
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def learn_posterior(limit_state: Acceptance, budget: Budget, rng: np.random.Gene
             peak.refit()
 
     limit_state.ceiling = float(sample.expected.max()) + max(verdict.log_ratio, 0)
-    probability = math.exp(min(sample.log_evidence + verdict.log_ratio - limit_state.ceiling, 0))
+    probability = math.exp(np.clip(sample.log_evidence + verdict.log_ratio - limit_state.ceiling, _LEAST_LOG, 0))
     last = ndtri_exp(sample.expected - limit_state.ceiling - rng.exponential(size=len(sample.draws)))
     runs = limit_state.calls - start
     return Estimate(

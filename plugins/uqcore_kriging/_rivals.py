@@ -11,6 +11,7 @@ from uqcore_kriging._relief import depth
 
 _PROBES = np.array([[0.2], [0.45], [0.7]])
 _VALLEY_SHARE = 0.15
+_FEWEST_STARTS = 5
 
 
 def nearest(peaks: list[Peak], z: Array) -> Array:
@@ -41,14 +42,14 @@ class Rivals:
     def search(self, z: Array, values: Array) -> bool:
         """Add the peaks that these runs lead to. False if the calls ran out first."""
         dim = z.shape[1]
-        best = np.argsort(-values, kind="stable")[: min(10 + 2 * dim, len(z) // 3, max(self._left // 8, 3))]
+        best = np.argsort(-values, kind="stable")[: min(10 + 2 * dim, len(z) // 3, self._left // (2 * len(_PROBES)))]
         for row in best[np.isfinite(values[best])]:
             if self._left < len(_PROBES):
                 return False
             gap = self._valley(z[row], values[row])
             if gap and not self._climb(z[row], values[row], gap):
                 return False
-        return True
+        return len(best) >= _FEWEST_STARTS
 
     def _valley(self, z: Array, value: float) -> float:
         """The distance to the nearest peak if the likelihood dips on the way there, and otherwise 0."""
