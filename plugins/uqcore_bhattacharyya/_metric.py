@@ -1,5 +1,7 @@
 """The binned Bhattacharyya distance, `-ln sum sqrt(P_obs P_sim)` over joint cells."""
 
+import math
+
 import numpy as np
 import param
 
@@ -7,6 +9,7 @@ from uqcore import Array, Comparison, Metric, Scatter, StudyError, in_threads, w
 
 _MOST_AXES = 5
 _SPECIMENS_PER_CELL = 5
+_FEWEST_FOR_FENCES = 8
 _LEAST_OVERLAP = 1e-12  # of one column among many, which must not make the whole distance infinite
 
 
@@ -62,9 +65,14 @@ class Bhattacharyya(Metric):
             raise StudyError(problem, "Set `by_column = true`, or use the metric `synthetic` or `wasserstein`.")
         ours = np.ascontiguousarray(axes.T @ observed.T)
         # Two cells, split at the median, could not see the spread.
-        bins = self.bins or min(25, max(3, round((n / _SPECIMENS_PER_CELL) ** (1 / len(ours)))))
+        fenced = at_quantiles and self.binning == "auto" and np.ptp(ours, axis=1).all() and n >= _FEWEST_FOR_FENCES
+        cells = max(n / _SPECIMENS_PER_CELL, math.sqrt(2 * n) if fenced else 0)
+        bins = self.bins or min(25, max(3, round(cells ** (1 / len(ours)))))
         inner = np.arange(1, bins) / bins
         quantiles = np.quantile(ours, inner, axis=1).T[None]
+        if fenced:  # open outer cells could not tell a tail from one that reaches far beyond the data
+            low, middle, high = np.quantile(ours, [0, 0.5, 1], axis=1)[:, None, :, None]
+            quantiles = np.concatenate([2 * low - middle, quantiles, 2 * high - middle], axis=2)
 
         def distance(simulated: Array) -> Array:
             from uqcore_bhattacharyya._cells import overlaps

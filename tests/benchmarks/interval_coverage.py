@@ -1,6 +1,6 @@
 """How often a calibration's 90% intervals hold the truth, and how wide they are beside the exact ones.
 
-python tests/benchmarks/coverage.py [--metrics synthetic] [--problems skewed ...] [--specimens 15 50 500] [--sets 40]
+python tests/benchmarks/interval_coverage.py [--metrics synthetic] [--problems skewed] [--specimens 15 50] [--sets 40]
 
 Each finished data set is kept in the --cache folder, so a run can be stopped, resumed, or made in parts. Empty that
 folder when the code has changed.
