@@ -25,7 +25,8 @@ def to_number(text: str) -> float:
 
 def leading_numbers(text: str) -> tuple[list[float], str]:
     """The numbers that a text starts with, and the rest of it. Fixed-width fields may touch at a sign."""
-    numbers, position = [], 0
+    numbers: list[float] = []
+    position = 0
     while (match := _NEXT.match(text, position)) and _ENDS.match(text, match.end()):
         if numbers and match.start(1) == position and match[1][0] not in "+-*":
             raise FailedRun(f"two numbers run into each other in {text.strip()[:60]!r}")

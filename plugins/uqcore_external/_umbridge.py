@@ -72,7 +72,7 @@ class UmbridgeModel(Simulator):
         histories = self.times()
         widths = [len(histories[name]) if name in histories else 1 for name in self.outputs]
         try:
-            request = {"name": self._name(), "config": self.config or {}}
+            request: dict[str, Any] = {"name": self._name(), "config": self.config or {}}
             if not self._describe("ModelInfo", request)["support"].get("Evaluate"):
                 raise StudyError(f"the server cannot evaluate {request['name']!r}.", "Choose another.", key="model")
             takes = [int(size) for size in self._describe("InputSizes", request)["inputSizes"]]

@@ -16,7 +16,7 @@ from uqcore_pdem._design import Design, check_space, coarse_cells, interpolate, 
 _FEWEST_SAMPLES = 1024
 _SECOND_OPINIONS = 2**14
 _HISTORY_COMPONENTS = 3
-_LARGEST_ERROR = 1.0  # in standard errors of the tests
+_LARGEST_ERROR = 0.5  # in standard errors of the tests
 
 
 class _CellModel(uqcore.Simulator):
@@ -129,7 +129,7 @@ def _cell_error(context: Context, design: Design, values: dict[str, Array], post
     both = np.stack([measured[design.cells.of(x)], interpolate(design.cells, measured, x)])
     both = both[:, np.isfinite(both).all(axis=(0, 2))]
     both += noise * rng.standard_normal(both.shape[1:])
-    coarse, smooth = both @ uqcore.whitening(both[1], space.scatter_dim + np.count_nonzero(noise))
+    coarse, smooth = both @ uqcore.whitening(both[1], space.scatter_dim + int(np.count_nonzero(noise)))
     shifts = [coarse.mean(axis=0) - smooth.mean(axis=0), (coarse.std(axis=0) - 1) * math.sqrt(2)]
     return float(np.abs(shifts).max(initial=0) * math.sqrt(tests.specimens))
 

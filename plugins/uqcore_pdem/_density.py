@@ -47,7 +47,7 @@ def in_virtual_time(name: str, values: Array, probabilities: Array, scheme: str)
 
 
 def in_real_time(name: str, times: Array, histories: Array, probabilities: Array, scheme: str) -> dict[str, Shape]:
-    kept, weights = _worked(np.isfinite(histories).all(axis=1), probabilities)
+    kept, weights = _worked(np.asarray(np.isfinite(histories).all(axis=1)), probabilities)
     if not kept.any():
         return {}
     frames = np.linspace(times[0], times[-1], min(len(times), _MOST_FRAMES))

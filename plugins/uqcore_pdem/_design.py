@@ -98,7 +98,7 @@ def interpolate(cells: Cells, values: Array, x: Array) -> Array:
     """
     from scipy.interpolate import RBFInterpolator
 
-    worked = np.isfinite(values).all(axis=1)
+    worked = np.asarray(np.isfinite(values).all(axis=1))
     nodes, rows = np.unique(cells.whiten(cells.points[worked]), axis=0, return_index=True)
     own = cells.of(x)
     if len(nodes) < 2 * nodes.shape[1] + 2:

@@ -62,6 +62,8 @@ class _Runs:
         smooth = self._problem.worst(interpolate(cells, self.margins, x)) <= 0
         wrong = np.bincount(own, self._fails[own].astype(float) - smooth, len(cells)) / len(x)
         variance = wrong.sum() ** 2 + wrong @ wrong + probability * (1 - probability) / len(x)
+        if members.space.scatter_dim and self._fails[probabilities > 0].all():
+            variance += effective_size(probabilities) ** -2  # a safe region smaller than a cell would go unseen
         return _Finding(probability, math.sqrt(variance), probabilities, int((self._fails & (probabilities > 0)).sum()))
 
 
@@ -76,6 +78,10 @@ class Pdem(uqcore.Propagator):
         default="smoothed", objects=["smoothed", "tvd"], precedence=1,
         doc="How the density is drawn: a smooth kernel on each path, or the flux-limited difference scheme.",
     )  # fmt: skip
+
+    @property
+    def usual_runs(self) -> int:
+        return self.points
 
     def check(self, problem: FailureProblem) -> None:
         check_space(problem.knowledge.space, self.points, self.key)

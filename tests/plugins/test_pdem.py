@@ -127,6 +127,11 @@ def test_a_rare_failure_is_not_passed_off_as_resolved():
     assert codes(summary) == ["low-accuracy"]
 
 
+def test_nor_is_a_rare_survival():
+    summary, _ = reliability("y > -7", {"a": NORMAL, "b": NORMAL}, points=50)
+    assert summary["pf"]["estimate"] == pytest.approx(1) and summary["pf"]["standard_error"] >= 1 / 50
+
+
 def test_crashes_count_both_ways_on_the_same_runs():
     model = {"type": "formula", "outputs": {"y": "a + 0 * sqrt(b + 1)"}}
     summary, _ = reliability("y > 1", {"a": NORMAL, "b": NORMAL}, model)
