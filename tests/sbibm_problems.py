@@ -76,7 +76,8 @@ PROBLEMS = {
     for problem in (
         Problem("two_moons", 2, lambda v: 2 * v - 1, two_moons, lambda t, x: 1 * (t.sum(axis=1) > 0)),
         Problem(
-            "gaussian_mixture", 2, lambda v: 20 * v - 10, gaussian_mixture, lambda t, x: 1 * (np.hypot(*(t - x).T) < 0.3)
+            "gaussian_mixture", 2, lambda v: 20 * v - 10, gaussian_mixture,
+            lambda t, x: 1 * (np.hypot(*(t - x).T) < 0.3),
         ),
         Problem("slcp", 5, lambda v: 6 * v - 3, slcp, lambda t, x: 2 * (t[:, 2] > 0) + (t[:, 3] > 0)),
         Problem(

@@ -7,9 +7,23 @@ error. A bridge between the final particles and a fitted density depends on the 
 import math
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
-from uqcore import Array
+from uqcore import Array, Target
+from uqcore_tmcmc._chains import fit_halves, halves
+from uqcore_tmcmc._mixture import log_prior
+from uqcore_tmcmc._stage import Stage
+
+
+def bridged_evidence(stage: Stage, target: Target, rng: np.random.Generator) -> tuple[float, float]:
+    """Each half of the equally weighted particles is bridged to a mixture fitted to the other half."""
+    at_posterior, at_reference = [], []
+    for half, mixture in zip(halves(len(stage.z)), fit_halves(stage.z), strict=True):
+        z = stage.z[half]
+        fresh = mixture.draw(rng.choice(len(mixture), len(z), p=mixture.shares), rng)
+        at_posterior.append(stage.log_likelihood[half] + log_prior(z) - mixture.log_density(z))
+        at_reference.append(target.log_likelihood(ndtr(fresh)) + log_prior(fresh) - mixture.log_density(fresh))
+    return bridge(np.concatenate(at_posterior), np.concatenate(at_reference), stage.effective)
 
 
 def bridge(at_posterior: Array, at_reference: Array, effective: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from uqcore import Array
-from uqcore_tmcmc._mixture import Mixture, memberships
+from uqcore_tmcmc._mixture import Mixture, memberships, squared_lengths
 
 _JUMP_CHANCE = 0.3
 _SMALL_SHARE = 0.1
@@ -21,30 +21,6 @@ class Proposal(NamedTuple):
     """Where a short step also changed component, which says little about the step's length."""
 
 
-def _freedom(dim: int) -> float:
-    return 8.0 + 3 * dim  # tails heavy enough to free a stray particle, at little cost in acceptance
-
-
-def _reference(points: Array, mixture: Mixture) -> tuple[Array, Array, Array, Array]:
-    """Coordinates, squared length and membership in each component, and the log density of the whole."""
-    dim = points.shape[1]
-    dof = _freedom(dim)
-    standard = mixture.standardise(points)
-    squared = np.einsum("knd,knd->kn", standard, standard)
-    scale = math.lgamma((dof + dim) / 2) - math.lgamma(dof / 2) - dim / 2 * math.log(dof * math.pi)
-    return standard, squared, *memberships(scale + mixture.log_peaks - (dof + dim) / 2 * np.log1p(squared / dof))
-
-
-def reference_log_density(points: Array, mixture: Mixture) -> Array:
-    return _reference(points, mixture)[3]
-
-
-def draw_reference(count: int, mixture: Mixture, rng: np.random.Generator) -> Array:
-    dim = mixture.means.shape[1]
-    standard = rng.standard_normal((count, dim)) / np.sqrt(rng.chisquare(_freedom(dim), (count, 1)) / _freedom(dim))
-    return mixture.place(standard, rng.choice(len(mixture.shares), count, p=mixture.shares))
-
-
 def propose(z: Array, mixture: Mixture, step: float, rng: np.random.Generator) -> Proposal:
     """A move that is reversible with respect to the mixture. At `step` 1 it all but forgets where it started.
 
@@ -52,21 +28,23 @@ def propose(z: Array, mixture: Mixture, step: float, rng: np.random.Generator) -
     component's coordinates, and now and then carries those coordinates over to another component.
     """
     count, dim = z.shape
-    dof = _freedom(dim)
-    standard, squared, member, log_before = _reference(z, mixture)
+    dof = mixture.freedom
+    standard = mixture.standardise(z)
+    squared = squared_lengths(standard)
+    member, log_before = memberships(mixture.log_terms(squared))
     each = np.arange(count)
     own = (member.cumsum(axis=0)[:-1] < rng.random(count)).sum(axis=0)
     scale = np.sqrt((dof + squared[own, each]) / rng.chisquare(dof + dim, count))
-    moved = np.sqrt(1 - step**2) * standard[own, each] + step * scale[:, None] * rng.standard_normal((count, dim))
+    moved = np.sqrt(1 - step**2) * standard[own, :, each] + step * scale[:, None] * rng.standard_normal((count, dim))
     jumps = rng.random(count) < max(_JUMP_CHANCE, step**2)
     new = np.where(jumps, rng.choice(len(mixture.shares), count, p=mixture.shares), own)
     points = mixture.place(moved, new)
-    return Proposal(points, log_before - reference_log_density(points, mixture), new != own)
+    return Proposal(points, log_before - mixture.log_density(points), new != own)
 
 
 def is_remote(z: Array, mixture: Mixture) -> Array:
     """Where no sizeable component reaches, so that `propose` would seldom move a particle."""
-    squared = (mixture.standardise(z)[mixture.shares >= _SMALL_SHARE] ** 2).sum(axis=2)
+    squared = squared_lengths(mixture.standardise(z)[mixture.shares >= _SMALL_SHARE])
     return squared.min(axis=0) > chdtri(z.shape[1], 1e-4)
 
 

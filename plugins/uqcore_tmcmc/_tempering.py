@@ -5,14 +5,16 @@ import numpy as np
 from uqcore import Array, effective_size
 
 
-def next_step(log_likelihood: Array, most: float) -> float:
-    """The rise in the exponent, up to `most`, that halves the effective size of equally weighted particles."""
+def next_step(log_likelihood: Array, most: float, weights: Array | None = None, share: float = 0.5) -> float:
+    """The rise in the exponent, up to `most`, that leaves the particles this `share` of their effective size."""
     from scipy.optimize import brentq
 
+    weights = np.ones(len(log_likelihood)) if weights is None else weights
+    goal = share * effective_size(weights)
     shortfall = log_likelihood - log_likelihood.max()
 
     def surplus(log_step: float) -> float:
-        return effective_size(np.exp(np.exp(log_step) * shortfall)) - len(shortfall) / 2
+        return effective_size(weights * np.exp(np.maximum(np.exp(log_step) * shortfall, -200))) - goal
 
     if surplus(np.log(most)) >= 0:
         return most

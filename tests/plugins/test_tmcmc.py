@@ -24,8 +24,9 @@ def test_a_step_halves_the_effective_size():
     assert next_step(np.zeros(10), 0.3) == 0.3
 
 
-def test_the_known_posterior_and_an_honest_evidence():
-    runs = [sample(1, datum(3, 0.3), seed)[0] for seed in range(20)]
+@pytest.mark.parametrize("moves", [None, 4])
+def test_the_known_posterior_and_an_honest_evidence(moves):
+    runs = [sample(1, datum(3, 0.3), seed, moves=moves)[0] for seed in range(20)]
     z = special.ndtri(np.concatenate([draws.points for draws in runs]))
     error = 0.287348 / sum(draws.effective_size for draws in runs) ** 0.5
     assert (z.mean(), z.std()) == pytest.approx((2.752294, 0.287348), abs=4 * error)
@@ -77,10 +78,13 @@ def test_25_particles_with_underflowing_weights_finish_and_warn():
 
 @pytest.mark.parametrize("limit", [{"max_calls": 7500}, {"max_stages": 2}])
 def test_a_limit_returns_the_last_whole_stage_marked(limit):
-    draws, target = sample(2, datum(0, 1e-12), **limit)
+    reports = []
+    target = uqcore.Target(2, datum(0, 1e-12), lambda message, *_: reports.append(message))
+    draws = Tmcmc(**limit).sample(target, np.random.default_rng(0))
     assert target.calls <= 7500
     assert (draws.log_evidence, draws.points.shape) == (None, (1000, 2))
-    assert "stage 2" in draws.warnings[0].message
+    assert len(reports) == limit.get("max_stages", len(reports))
+    assert f"stage {len(reports)}," in draws.warnings[0].message
 
 
 def test_a_likelihood_that_is_nowhere_positive_is_explained():

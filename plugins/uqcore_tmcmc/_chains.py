@@ -1,0 +1,88 @@
+"""Renews the particles by Markov chains, which need no close fit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from uqcore import Array, resample
+from uqcore_tmcmc._fitting import fit_mixture
+from uqcore_tmcmc._likelihood import Likelihood
+from uqcore_tmcmc._mixture import Mixture, log_prior
+from uqcore_tmcmc._moves import is_climbing, is_remote, memory, propose, wander
+from uqcore_tmcmc._stage import Stage
+
+_ACCEPTANCE = 0.35
+_MEMORY_ON_THE_WAY, _MEMORY_AT_THE_END = 0.5, 0.15
+_MOST_MOVES = 40
+_REMOTE_MOVES = 20
+_MOST_COMPONENTS = 8
+
+
+def run_chains(stage: Stage, count: int, moves: int | None, likelihood: Likelihood, rng: np.random.Generator) -> Stage:
+    """Resample `count` particles, and move them `moves` times, or else until they have forgotten their start."""
+    parents = resample(stage.weights, count, rng)
+    z, log_likelihood = stage.z[parents], stage.log_likelihood[parents]
+    start = np.column_stack([z, log_likelihood])
+
+    # A proposal fitted to the very particles that it moves would favour where they are, and narrow the result.
+    # Relatives lie side by side, so the two halves are nearly unrelated, and each is moved by a fit to the other.
+    border = parents[count // 2]
+    sides = [side if len(stage.z[side]) > 2 else slice(None) for side in (slice(border, None), slice(border))]
+    mixtures = [fit_mixture(stage.z[side], stage.weights[side], most=_MOST_COMPONENTS) for side in sides]
+
+    def metropolis(rows: Array, points: Array, log_ratio: Array | float) -> Array:
+        proposed = likelihood(points)
+        log_odds = stage.exponent * (proposed - log_likelihood[rows]) + log_prior(points) - log_prior(z[rows])
+        accepted = -rng.exponential(size=len(rows)) < log_odds + log_ratio
+        z[rows[accepted]], log_likelihood[rows[accepted]] = points[accepted], proposed[accepted]
+        return accepted
+
+    # A mode of a few particles dies out unless they keep up with its narrowing, so they get moves of their own.
+    # Those stay within the remote region, which leaves the distribution as it is.
+    for half, mixture in zip(halves(count), mixtures, strict=True):
+        remote = np.arange(count)[half][is_remote(z[half], mixture)]
+        if 0 < len(remote) * _REMOTE_MOVES <= min(2 * count, likelihood.calls_left):
+            for _ in range(_REMOTE_MOVES):
+                points = wander(z[remote], mixture, rng)
+                stays = is_remote(points, mixture)
+                metropolis(remote[stays], points[stays], 0.0)
+
+    last = stage.exponent == 1
+    goal = _MEMORY_AT_THE_END if last else _MEMORY_ON_THE_WAY
+    step, left, since = stage.step, 1.0, 0
+    for move in range(1, (moves or _MOST_MOVES * (2 if last else 1)) + 1):
+        proposals = [propose(z[half], each, step, rng) for half, each in zip(halves(count), mixtures, strict=True)]
+        points, log_ratio, jumped = (np.concatenate(parts) for parts in zip(*proposals, strict=True))
+        accepted = metropolis(np.arange(count), points, log_ratio)
+        if not jumped.all():
+            step = min(1.0, max(1e-6, step * math.exp(2 * (accepted[~jumped].mean() - _ACCEPTANCE))))
+        left = memory(start, np.column_stack([z, log_likelihood]))
+        forgotten = moves is None and move >= since + 2 and left < goal
+        if is_climbing(start[:, -1], log_likelihood):
+            left = 1.0
+            if forgotten:  # they have left their start behind, but have not arrived: start again from here
+                start, since, mixtures = np.column_stack([z, log_likelihood]), move, fit_halves(z)
+        elif forgotten:
+            break
+        if moves is None and move % 10 == 0:  # slow mixing: by now the particles show the shape better
+            mixtures = fit_halves(z)
+    left = min(max(left, 0.0), 1.0)
+    effective = max(1.0, min(distinct(z), count * (1 - left) / (1 + left)))
+    equal = np.full(count, 1 / count)
+    return replace(
+        stage, z=z, log_likelihood=log_likelihood, weights=equal, effective=effective, step=step, memory=left
+    )
+
+
+def distinct(z: Array) -> int:
+    return len(np.unique(z, axis=0))
+
+
+def halves(count: int) -> tuple[slice, slice]:
+    return slice(count // 2), slice(count // 2, None)
+
+
+def fit_halves(z: Array) -> list[Mixture]:
+    """For each half of equally weighted particles, a mixture fitted to the other half."""
+    return [fit_mixture(z[half], np.ones(len(z))[half], most=_MOST_COMPONENTS) for half in halves(len(z))[::-1]]

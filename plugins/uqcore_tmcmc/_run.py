@@ -1,0 +1,153 @@
+"""One run's way from the prior to the posterior."""
+
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+from scipy.special import ndtri
+
+from uqcore import Array, RunError, sobol_points
+from uqcore_tmcmc._chains import run_chains
+from uqcore_tmcmc._importance import Round, draw_round, plan
+from uqcore_tmcmc._likelihood import Likelihood
+from uqcore_tmcmc._mixture import Mixture
+from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._tempering import next_step
+
+_MOST_PRIOR_ROUNDS = 500
+_GOAL_ON_THE_WAY, _GOAL_AT_THE_END = 0.55, 1.2  # effective size over the number of particles
+_MISSED_ON_THE_WAY, _MISSED_AT_THE_END = 0.05, 0.015
+_ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 6, 16
+_LEAST_SHARE_KEPT = 0.3
+_POOR, _GOOD = 0.14, 0.35  # efficiencies of importance sampling
+
+
+class Run:
+    def __init__(self, likelihood: Likelihood, count: int, moves: int | None, rng: np.random.Generator) -> None:
+        self._likelihood, self._count, self._moves, self._rng = likelihood, count, moves, rng
+        self._efficiency = 0.0 if moves else 0.7
+        """That of the latest importance sampling, or 0 while chains do the work."""
+        self._setbacks = self._wait = 0
+
+    def from_prior(self, dim: int) -> Stage:
+        """Draw until enough points have a likelihood above zero."""
+        likelihood, count = self._likelihood, self._count
+        points: list[Array] = []
+        values: list[Array] = []
+        if likelihood.calls_left < 3 * count:
+            likelihood.become_exact()
+        while sum(map(len, values)) < count / 5 and len(values) < _MOST_PRIOR_ROUNDS and likelihood.calls_left >= count:
+            z = ndtri(sobol_points(count, dim, self._rng))
+            found = likelihood.explore(z)
+            if likelihood.rough and not values and likelihood.rough_rules_out_too_much(z, found):
+                likelihood.become_exact()
+                continue
+            points.append(z[found > -np.inf])
+            values.append(found[found > -np.inf])
+        if not (size := sum(map(len, values))):
+            raise RunError(
+                f"The likelihood is zero at all {count * len(values):,} draws from the prior. "
+                "Check that the unknowns' ranges let the model reach the data, or widen the metric's kernel."
+            )
+        return Stage(np.concatenate(points), np.concatenate(values), np.full(size, 1 / size), size)
+
+    def advance(self, stage: Stage) -> Stage:
+        """The next stage: by importance sampling if that works, and else by chains."""
+        likelihood = self._likelihood
+        following = self._tempered(stage)
+        last = following.exponent == 1
+        proposal = None
+        if not self._moves and (self._wait <= 0 or last):
+            following, proposal = plan(following, self._efficiency < _GOOD, likelihood, self._rng)
+        trial = likelihood.rough and last
+        if likelihood.rough:
+            landmarks = stage.z[:0] if proposal is None else proposal.means
+            if not likelihood.rough_will_do(stage, following.exponent, landmarks):
+                return self.advance(self._made_exact(stage, self._count / (3 if self._efficiency > _GOOD else 1)))
+            if last:  # the proposal is ready, so a few of the old particles will do
+                following = self._made_exact(following, self._count / (16 if self._efficiency > _GOOD else 1))
+                if following.exponent == 0:
+                    return self.advance(following)
+        self._wait -= 1
+        if proposal is not None:
+            following, enough = self._by_importance(following, proposal, trial)
+            if enough:
+                self._setbacks = 0
+                return following
+            self._efficiency, self._wait, self._setbacks = 0.0, 2**self._setbacks - 1, self._setbacks + 1
+        return run_chains(following, self._count, self._moves, likelihood, self._rng)
+
+    def _tempered(self, stage: Stage) -> Stage:
+        """Longer steps while the mixture fits well, if they leave particles enough to fit the next."""
+        dim = stage.z.shape[1]
+        share = 0.5
+        if self._efficiency > _GOOD:
+            share = min(share, max(_LEAST_SHARE_KEPT, 2.5 * (dim + 1) * (dim + 2) / stage.effective))
+        rise = next_step(stage.log_likelihood, 1 - stage.exponent, stage.weights, share)
+        exponent = 1.0 if rise == 1 - stage.exponent else stage.exponent + rise
+        shortfall = stage.log_likelihood - stage.log_likelihood.max()
+        return replace(stage.reweighted(rise * shortfall), exponent=exponent, memory=0.0)
+
+    def _made_exact(self, stage: Stage, count: float) -> Stage:
+        """About `count` of the particles, weighted for the exact likelihood; or a new start, if it rules them out."""
+        self._likelihood.become_exact()
+        thin = stage.thinned(count, self._rng)
+        exact = self._likelihood.explore(thin.z)
+        if not (possible := exact > -np.inf).any():
+            return self.from_prior(stage.z.shape[1])
+        changes = (exact - thin.log_likelihood)[possible]
+        thin = replace(thin, log_likelihood=exact, effective=max(1.0, thin.effective * possible.mean()))
+        return thin.at(possible).reweighted(thin.exponent * changes)
+
+    def _by_importance(self, stage: Stage, proposal: Mixture, trial: bool) -> tuple[Stage, bool]:
+        """The particles after some rounds of fresh draws, and whether those were enough. A `trial` starts small."""
+        last = stage.exponent == 1
+        if last:  # the result should rest on fresh draws
+            stage = replace(stage, effective=min(stage.effective, self._count / 4))
+        rounds: list[Round] = []
+        for number in range(_ROUNDS_AT_THE_END if last else _ROUNDS_ON_THE_WAY):
+            if number:
+                stage, proposal = plan(stage, number > 1 or self._efficiency < _GOOD, self._likelihood, self._rng)
+            needed = 0 if trial and not number else (self._goal(last) - stage.effective) / (self._efficiency or 1)
+            least = self._count * (1 if number > 1 else 0.4)
+            drawn = draw_round(
+                stage, proposal, int(np.clip(needed, least, 3 * self._count)), self._likelihood, self._rng
+            )
+            # A first round may be poor because it found something new.
+            if drawn.efficiency < (_POOR / 2 if self._efficiency and not number else _POOR):
+                break
+            stage, self._efficiency = drawn.stage, drawn.efficiency
+            rounds.append(drawn)
+            if stage.effective > 0.8 * self._goal(last) and _have_arrived(rounds, last):
+                return replace(stage, evidence=_pooled(_calm(rounds))), True
+            if len(rounds) > 2 + 2 * last and min(each.missed for each in rounds[-3:]) > _MISSED_ON_THE_WAY / (
+                1 + last
+            ):
+                break
+        return stage, False
+
+    def _goal(self, last: bool) -> float:
+        """The effective size to reach. A target that is hard to fit needs more particles to fit it from."""
+        hardness = min(max((_GOOD / (self._efficiency or _GOOD)) ** 2, 1), 2.5)
+        return self._count * hardness * (_GOAL_AT_THE_END if last else _GOAL_ON_THE_WAY)
+
+
+def _calm(rounds: list[Round]) -> list[Round]:
+    """Those since the particles last lagged behind."""
+    return list(takewhile(lambda each: not each.climbing, reversed(rounds)))
+
+
+def _have_arrived(rounds: list[Round], last: bool) -> bool:
+    calm = _calm(rounds)
+    if not last:
+        return bool(calm) and calm[0].missed < _MISSED_ON_THE_WAY
+    # The more rounds it took, the less one lucky round proves.
+    recent = 1 + (len(rounds) > 2) + (len(rounds) > 5)
+    return len(calm) >= recent and sum(each.missed for each in calm[:recent]) < recent * _MISSED_AT_THE_END
+
+
+def _pooled(rounds: list[Round]) -> tuple[float, float]:
+    """Weighted by their sizes: their own errors would favour the rounds that happened to read low."""
+    values, errors, counts = np.array([(each.log_evidence, each.error, each.count) for each in rounds]).T
+    parts = counts / counts.sum() * np.exp(values - values.max())
+    return float(values.max() + np.log(parts.sum())), float(np.linalg.norm(parts * errors) / parts.sum())
