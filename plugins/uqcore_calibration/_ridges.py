@@ -12,7 +12,8 @@ _SHRINKAGE = 1e-3
 _DRAWS_PER_TERM = 3
 _TIED, _CLOSELY_TIED = 0.7, 0.3  # what is left of an unknown's sd once the others are given
 _WIDE = 0.65  # of the prior's width
-_TOUCHING = 0.07  # the gap from a bound to the 1% quantile, over that to the median: 0.02 for a flat posterior
+# The gap from a bound to the 1% quantile, over that to the median: about 0.02 for a flat posterior, but noisy.
+_TOUCHING, _NEARING = 0.07, 0.2
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,9 @@ def ridges(spread: Spread, left_out: Array) -> list[list[int]]:
     draws = spread.draws
     count, k = draws.shape
     lowest, median, highest = np.quantile(draws, [0.01, 0.5, 0.99], axis=0)
-    at_low = lowest - spread.low < _TOUCHING * (median - spread.low)
-    at_high = spread.high - highest < _TOUCHING * (spread.high - median)
-    suspects = np.flatnonzero((at_low | at_high | (spread.width > _WIDE)) & ~left_out)
+    below = np.maximum(lowest - spread.low, 0) / np.maximum(median - spread.low, 1e-300)
+    above = np.maximum(spread.high - highest, 0) / np.maximum(spread.high - median, 1e-300)
+    suspects = np.flatnonzero(((np.minimum(below, above) < _NEARING) | (spread.width > _WIDE)) & ~left_out)
     if k < 2 or not len(suspects) or count < _DRAWS_PER_TERM * _TERMS * k:
         return []
     terms = _terms(draws)
@@ -50,11 +51,14 @@ def ridges(spread: Spread, left_out: Array) -> list[list[int]]:
         group = np.array([j, *partners])
         along = gram[_TERMS * j, _TERMS * group]
         rising, falling = along > 0.15, along < -0.15
-        ends = [((at_low[group] & a) | (at_high[group] & b)).any() for a, b in ((rising, falling), (falling, rising))]
+        # Each end of the ridge is as near to a bound as the nearest of its unknowns.
+        ends = ((rising, falling), (falling, rising))
+        gap = max(np.r_[below[group[low]], above[group[high]]].min() for low, high in ends)
         if own[group].all():  # a skewed family's parameters are often tied, and merely wide
-            is_open = left < _CLOSELY_TIED and all(ends)
+            is_open = left < _CLOSELY_TIED and gap < _TOUCHING
         else:
-            is_open = left < _TIED and (all(ends) or spread.width[j] > _WIDE)
+            is_ended = gap < (_NEARING if left < _CLOSELY_TIED else _TOUCHING)
+            is_open = left < _TIED and (is_ended or spread.width[j] > _WIDE)
         if is_open and partners:
             joined = set(group.tolist()).union(*(other for other in groups if other & set(group)))
             groups = [*(other for other in groups if not other & joined), joined]

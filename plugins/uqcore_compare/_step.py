@@ -13,6 +13,8 @@ from uqcore_compare._weighing import Weighing, require_comparable
 
 _MOST_CANDIDATES = 30
 _SPECIMENS_FOR_DENSITY, _MOST_OUTPUTS_FOR_DENSITY = 10, 2
+# Learnt features would differ by candidate. Principal components alone miss a fault that all specimens share.
+_COMMON_FEATURES = ("pca", {"type": "windowed-rms", "windows": 5})
 _NOTES = (
     "An evidence depends on the candidate's ranges: one that is ten times wider than the tests need costs a factor 10.",
     "Each candidate started from its own ranges. Later steps use the study's own inputs and model, unchanged.",
@@ -24,6 +26,7 @@ class Compare(Step):
 
     key = "compare"
     at_test_conditions = True
+    budget_share = 4.0
 
     families = Families(
         doc="Rival families for an input, such as normal, lognormal, gumbel. Each takes over its ranges."
@@ -43,9 +46,10 @@ class Compare(Step):
             raise StudyError("compare needs one list of rivals.", remedy, key="families")
         if self.input is not None and self.families is None:
             raise StudyError("only `families` use it.", "Leave it out.", key="input")
-        key, names = ("candidates", list(self.candidates)) if self.families is None else ("families", self._keys())
+        key = "candidates" if self.families is None else "families"
+        names = list(self.candidates) if self.families is None else [spec["type"] for spec in self.families]
         if not 2 <= len(names) <= _MOST_CANDIDATES:
-            raise StudyError(f"{len(names)} cannot be compared.", f"Give from 2 to {_MOST_CANDIDATES}.", key=key)
+            raise StudyError(f"the number of rivals is {len(names)}.", f"Give from 2 to {_MOST_CANDIDATES}.", key=key)
         for name in self.priors or ():
             if name not in names:
                 raise StudyError(f"{name!r} is not a candidate.", suggest(name, names), key="priors")
@@ -54,9 +58,6 @@ class Compare(Step):
         if self.calibration is not None and not {"metric", "features", "shape"} <= set(self.calibration.parameters()):
             problem = f"the step {self.calibration.key} gives no evidence that candidates could share."
             raise StudyError(problem, 'Use type = "calibrate".', key="calibration")
-
-    def _keys(self) -> list[str]:
-        return [spec["type"] for spec in self.families]
 
     def check(self, context: Context) -> None:
         variants = self._variants(context)
@@ -73,6 +74,10 @@ class Compare(Step):
                 "Give the metric a `width`, or use synthetic or kde.",
                 key="calibration.metric",
             )
+
+    def usual_runs(self, context: Context) -> int:
+        variants = self._variants(context)
+        return sum(map(self._calibration(variants).usual_runs, variants.values()))
 
     def run(self, context: Context) -> StepResult:
         variants = self._variants(context)
@@ -120,7 +125,7 @@ class Compare(Step):
         step = self.calibration or Step.from_spec({"type": "calibrate", "metric": _usual_metric(variants)})
         settings = {name: getattr(step, name) for name in step.parameters()} | {"shape": True}
         if next(iter(variants.values())).observations.histories and step.features is None:
-            settings["features"] = "pca"  # learnt ones would differ from candidate to candidate
+            settings["features"] = _COMMON_FEATURES
         return type(step)(**settings)
 
     @staticmethod

@@ -79,7 +79,16 @@ class Weighing:
         }
 
     def verdict(self) -> str:
-        if self._found.max() >= _DECISIVE:
+        fitting = [name for name, r in self._results.items() if all(each.code != "misfit" for each in r.warnings)]
+        if not fitting:
+            return f"No candidate reproduces the tests. {self.best} is only the most probable of those offered."
+        if self.best not in fitting:
+            return (
+                f"The probabilities favour {self.best}, but it fails the check of fit, which sees more of the tests "
+                f"than the likelihood does. That check is passed by {', '.join(fitting)}."
+            )
+        against = np.where(self._found == self._found.max(), -2, 2) * np.nan_to_num(self._errors)
+        if normalised_weights(self._evidence + np.log(self._priors) + against)[self._found.argmax()] >= _DECISIVE:
             return f"Of these candidates, the tests clearly favour {self.best}."
         ranked = np.argsort(-self._found)[: max(2, int((self._found >= _LIKELY).sum()))]
         *first, last = (self._names[place] for place in ranked)

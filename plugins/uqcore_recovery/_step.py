@@ -13,6 +13,7 @@ from uqcore_recovery._truths import Numbers, truths
 
 _PRIOR_DRAWS = 4096
 _TRIAL_SPECIMENS = 50
+_REHEARSED = 4  # data sets, while an emulator learns where it is needed
 
 
 class Recovery(Step):
@@ -53,16 +54,21 @@ class Recovery(Step):
         self._calibration(context).check(context.variant(observations=tests))
         truths(context.knowledge, self.truth or {}, 1, context.rng)
 
+    def usual_runs(self, context: Context) -> int:
+        tests = context.observations if context.has_observations else self._placeholder(context)
+        return self.data_sets * self._calibration(context).usual_runs(context.variant(observations=tests))
+
     def run(self, context: Context) -> StepResult:
         context = self._planned(context)
         calibration, names = self._calibration(context), list(context.space.unknowns)
         prior = context.knowledge.without_data().draw(_PRIOR_DRAWS, context.rng).theta
-        actual = truths(context.knowledge, self.truth or {}, self.data_sets, context.rng)
+        count = min(self.data_sets, _REHEARSED) if context.emulation and context.emulation.rehearsal else self.data_sets
+        actual = truths(context.knowledge, self.truth or {}, count, context.rng)
         quantiles, warnings, done, errors, calls = [], [], [], [], 0
-        for number, rng in enumerate(context.rng.spawn(self.data_sets)):
-            report = context.report.part(f"data set {number + 1} of {self.data_sets}", number, self.data_sets)
+        for number, rng in enumerate(context.rng.spawn(count)):
+            report = context.report.part(f"data set {number + 1} of {count}", number, count)
             try:
-                result = self._rehearse(calibration, replace(context, rng=rng, report=report), actual[number])
+                result = self._calibrate_one(calibration, replace(context, rng=rng, report=report), actual[number])
             except (RunError, StudyError) as error:
                 errors.append(error)
                 continue
@@ -84,7 +90,7 @@ class Recovery(Step):
             notes.append("Coverage need be 90% only for truths drawn from the prior. Here it may be more or less.")
         return StepResult(summary, tally.shapes(), [*tally.cautions(), *self._failures(errors)], notes)
 
-    def _rehearse(self, calibration: Step, context: Context, truth: Array) -> StepResult:
+    def _calibrate_one(self, calibration: Step, context: Context, truth: Array) -> StepResult:
         tests = context.simulate_tests(truth, self.specimens)
         context = context.variant(observations=self._measured(tests), knowledge=context.knowledge.without_data())
         calibration.check(context)
@@ -117,7 +123,7 @@ class Recovery(Step):
             for name in names or ():
                 if name not in choices:
                     raise StudyError(f"{name!r} is not a measured output.", suggest(name, choices), key=key)
-        draw = context.rng.standard_normal
+        draw = np.random.default_rng(0).standard_normal
         histories = {name: uqcore.History(times, draw((n, len(times)))) for name, times in model.histories.items()}
         return self._measured(Observations(list(model.outputs), draw((n, len(model.outputs))), (), histories))
 
