@@ -1,4 +1,4 @@
-"""Kernel density estimates on a grid, and directions to slice along: what several metrics share."""
+"""Kernel density estimates on a grid, and the geometry of projections: what several metrics share."""
 
 import math
 from collections.abc import Callable
@@ -57,6 +57,12 @@ class DensityGrid:
     def groups(cls, axes: int) -> list[Array]:
         """The numbers of `axes` axes, split evenly into groups that each fit a grid."""
         return np.array_split(np.arange(axes), math.ceil(axes / cls.most_axes))
+
+
+def log_volume(axes: Array) -> float:
+    """The log of the factor by which a `(d, k)` projection scales volumes, even if the columns' units differ vastly."""
+    largest_first = axes[np.argsort(-np.abs(axes).max(axis=1, initial=0))]
+    return float(np.log(np.abs(np.diag(np.linalg.qr(largest_first, mode="r")))).sum())
 
 
 def slice_directions(dim: int, count: int) -> Array:

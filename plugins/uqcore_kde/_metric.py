@@ -5,8 +5,8 @@ import math
 import numpy as np
 import param
 
-from uqcore import Array, Comparison, DensityGrid, Metric, Scatter
-from uqcore_kde._bandwidth import resolving_bandwidth
+from uqcore import Array, Comparison, DensityGrid, Metric, Scatter, column_scales, log_volume
+from uqcore_kde._bandwidth import FEWEST_SPECIMENS, resolving_kernel
 
 _FLOOR = 0.01  # of the peak that one simulated specimen gives
 _NEGLIGIBLE = 1e-4  # of the data's probability, at the nodes that are skipped
@@ -51,9 +51,12 @@ class _Group:
     """
 
     def __init__(self, observed: Array, axes: Array, bandwidth: float | None, planned: int) -> None:
+        if bandwidth is None:
+            stretch, bandwidth = resolving_kernel(observed @ axes, planned)
+            axes = axes @ stretch
         self._axes, self._centre = axes.T, (observed @ axes).mean(axis=0)
         scores = observed @ axes - self._centre
-        self.grid = grid = DensityGrid(scores, bandwidth or resolving_bandwidth(scores, planned))
+        self.grid = grid = DensityGrid(scores, bandwidth)
         order = np.argsort(grid.observed)
         self._nodes = np.sort(order[np.cumsum(grid.observed[order]) > _NEGLIGIBLE])
         self._weights = grid.observed[self._nodes] / grid.observed[self._nodes].sum()
@@ -71,12 +74,18 @@ class _Prepared:
     def __init__(self, observed: Array, scatter: Scatter, bandwidth: float | None, planned: int) -> None:
         self._observed = observed
         axes, notes = scatter.principal_axes(observed)
+        if len(observed) < FEWEST_SPECIMENS and scatter.groups > 1 and scatter.examples is not None:
+            # So few specimens say little of the scale, and too narrow a kernel costs less than too wide a one.
+            examples = sorted(scatter.examples, key=lambda example: np.log(column_scales(example)).sum())
+            axes, notes = scatter.principal_axes(examples[len(examples) // 4])
         self._groups = [
             _Group(observed, axes[:, each], bandwidth, planned) for each in DensityGrid.groups(axes.shape[1])
         ]
-        self._log_volume = np.linalg.slogdet(axes.T @ axes)[1] / 2  # gives the density in the data's own units
-        widest = max(group.grid.bandwidths.max() for group in self._groups)
-        self.notes = (*notes, f"Both samples were smoothed by {widest:.2g} of the tests' sd.")
+        self._log_volume = log_volume(axes)  # gives the density in the data's own units
+        self.notes = notes
+        if scatter.groups == 1:
+            typical = np.exp(np.log(np.concatenate([group.grid.bandwidths for group in self._groups])).mean())
+            self.notes += (f"Both samples were smoothed by {typical:.2g} of the tests' sd.",)
         if len(self._groups) > 1:
             self.notes += (
                 f"The {axes.shape[1]} principal components were compared in {len(self._groups)} separate groups.",

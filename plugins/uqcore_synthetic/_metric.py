@@ -7,7 +7,7 @@ import numpy as np
 
 from uqcore import Array, Comparison, Metric, Scatter
 from uqcore_synthetic._humps import Humps, find_humps, may_hide_humps
-from uqcore_synthetic._moments import MOST_CORRECTED_AXES, Moments
+from uqcore_synthetic._moments import MOST_CORRECTED_AXES, Moments, guiding_examples, is_far_from_normal
 
 _FEW_SOURCES = 3
 _MOST_OUTPUTS_FOR_DENSITY = 2
@@ -42,23 +42,29 @@ class Synthetic(Metric):
         n, d = observed.shape
         if humps := find_humps(observed, scatter):
             *others, last = humps.sizes
-            note = (
-                f"The tests form {len(humps.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens, "
-                "so the shape was compared too: each hump's share, position and scatter."
-            )
+            found = f"The tests form {len(humps.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens"
+            found = found if scatter.groups == 1 else "The tests form humps under some conditions"
+            note = f"{found}, so the shape was compared too: each hump's share, position and scatter."
             return _comparison(humps, observed, (note,), max(256 * len(humps.sizes), min(2 * n, _MOST_FOR_SHAPE)))
         hidden = may_hide_humps(observed, scatter)
         reason = "The model can give humps, which means and variances would miss, so"
         if hidden and d == scatter.rank and d <= _MOST_OUTPUTS_FOR_DENSITY:
-            kde = Metric.from_spec("kde")
-            density = kde.prepare(observed, scatter)
-            notes = (f"{reason} the whole shape was compared, as by the metric kde.", *density.notes)
-            return replace(density, notes=notes, sample_size=kde.sample_size(n, scatter))
+            return _by_density(observed, scatter, reason)
+        examples = guiding_examples(observed, scatter)
+        if examples is not None and d == 1 and (scatter.free_shape or is_far_from_normal(examples)):
+            return _by_density(observed, scatter, "The model's results need not be near normal, so")
         moments = Moments(observed, scatter, watch_shape=hidden)
         if hidden and moments.sees_shape:
             notes = (*moments.notes, f"{reason} skewness and kurtosis were compared too.")
             return _comparison(moments, observed, notes, max(512, min(2 * n, _MOST_FOR_SHAPE)))
         return _comparison(moments, observed, moments.notes)
+
+
+def _by_density(observed: Array, scatter: Scatter, reason: str) -> Comparison:
+    kde = Metric.from_spec("kde")
+    density = kde.prepare(observed, scatter)
+    notes = (f"{reason} the whole shape was compared, as by the metric kde.", *density.notes)
+    return replace(density, notes=notes, sample_size=kde.sample_size(len(observed), scatter))
 
 
 def _comparison(form: Humps | Moments, observed: Array, notes: tuple[str, ...], sample_size: int = 0) -> Comparison:

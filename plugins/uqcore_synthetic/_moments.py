@@ -4,12 +4,30 @@ import math
 
 import numpy as np
 
-from uqcore import Array, Scatter, column_scales, in_threads, whitening
-from uqcore_synthetic._power import fit_power
+from uqcore import Array, Scatter, column_scales, in_threads, log_volume, whitening
+from uqcore_synthetic._power import fit_power, power_of_model, typical_example
 
 MOST_CORRECTED_AXES = 6
-_SPECIMENS_FOR_SHAPE = 30
+_SPECIMENS_FOR_TRANSFORM, _SPECIMENS_FOR_SHAPE = 8, 30
 _WIDE_VARIANCE, _THINNEST_VARIANCE = 0.25, 1e-4  # of the standardised outputs
+
+
+def guiding_examples(observed: Array, scatter: Scatter) -> Array | None:
+    """The model's samples, where the data are one of many groups and too few to show a shape of their own."""
+    return scatter.examples if scatter.groups > 1 and len(observed) < _SPECIMENS_FOR_TRANSFORM else None
+
+
+def is_far_from_normal(examples: Array) -> bool:
+    """Whether one continuous output is neither near normal nor near lognormal."""
+    typical = typical_example(examples)
+    if len(np.unique(typical)) < 0.75 * typical.size:
+        return False
+    transform = fit_power(typical)
+    if transform.power[0] not in (0, 1):  # a power that suits one example need not suit the next
+        return True
+    values = transform(typical)
+    scores = (values - values.mean()) / values.std()
+    return bool(abs((scores**3).mean()) > 0.35 or not 2.1 < (scores**4).mean() < 4.5)
 
 
 class _OtherMeans:
@@ -42,7 +60,10 @@ class Moments:
     def __init__(self, observed: Array, scatter: Scatter, watch_shape: bool = False) -> None:
         n, d = observed.shape
         rank = min(d, scatter.rank or d)
-        transform = fit_power(observed, scatter.free_shape, scatter.examples)
+        if (examples := guiding_examples(observed, scatter)) is None:
+            transform = fit_power(observed, scatter.free_shape, scatter.examples)
+        else:
+            transform = power_of_model(examples, scatter.free_shape)
         normal = transform(observed)
         axes = whitening(normal, rank)
         spanned = axes.shape[1] == rank or (n > 2 * d and axes.shape[1] > 0 and scatter.example is None)
@@ -77,7 +98,7 @@ class Moments:
             shapes,
         )
         # With these terms the likelihood is the density of the data in their own units, so the evidence is too.
-        volume = np.linalg.slogdet(axes.T @ axes)[1] / 2 - kept / 2 * math.log(2 * math.pi)
+        volume = log_volume(axes) - kept / 2 * math.log(2 * math.pi)
         self._constant = n * volume + transform.log_slopes(observed).sum() * kept / d
         self._others = _OtherMeans(normal, axes, scatter.movable) if spanned and kept < d else None
         self.notes: tuple[str, ...] = ()

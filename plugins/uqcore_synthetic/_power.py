@@ -47,8 +47,6 @@ def fit_power(observed: Array, free_shape: bool = False, examples: Array | None 
     the shape is itself unknown, plain powers describe it best, so only a strong skew is taken out. A few specimens
     of a skewed output often look normal, so the model's `examples` `(count, m, d)` have a say too.
     """
-    from scipy.optimize import minimize
-
     n, d = observed.shape
     ones, scales = np.ones(d), column_scales(observed)
     unchanged = PowerTransform(observed.mean(axis=0) - scales, scales, ones, ones, ones)
@@ -59,15 +57,8 @@ def fit_power(observed: Array, free_shape: bool = False, examples: Array | None 
     one_sign = (observed.min(axis=0) > 0) | (observed.max(axis=0) < 0)
     examples = None if free_shape or n > _MANY_SPECIMENS else examples
     curve, logs = _logarithms(observed, one_sign)
-    plain = _deviance(observed)
-
-    # Searched in units of each column's spread, where the curvature that a power gives is of order one.
-    spread = logs.std(axis=0)
-    free = minimize(
-        lambda bend: _deviance(curve.unit * logs * exprel(bend / spread * logs)),
-        np.zeros(d), method="L-BFGS-B", bounds=[(-1, 1)] * d,
-    )  # fmt: skip
-    choices = [(plain, unchanged), (free.fun + 2 * d + 2, replace(curve, power=free.x / spread))]
+    deviance, power = _best_powers(logs, curve.unit)
+    choices = [(_deviance(observed), unchanged), (deviance + 2 * d + 2, replace(curve, power=power))]
     if one_sign.any():
         say = _say(examples, one_sign, one_sign)
         further = _logarithms(observed, one_sign, 2 * _MARGIN)[0] if say >= _MOST_SAY else curve
@@ -77,6 +68,43 @@ def fit_power(observed: Array, free_shape: bool = False, examples: Array | None 
         shifted, logs = _logarithms(observed, np.zeros(d, bool))
         choices.append((_deviance(shifted.unit * logs) + _SHIFT_PENALTY - say, shifted))
     return min(choices, key=lambda choice: choice[0])[1]
+
+
+def _best_powers(logs: Array, unit: Array) -> tuple[float, Array]:
+    """The least deviance and its powers, searched in units of each column's spread, where a bend is of order one."""
+    from scipy.optimize import minimize
+
+    spread = logs.std(axis=0)
+    rows = np.ascontiguousarray((logs / spread).T)
+
+    def deviance_and_slope(bend: Array) -> tuple[float, Array]:
+        values, nudged = (rows * exprel(each[:, None] * rows) for each in (bend, bend + 1e-6))
+        centred = values - values.mean(axis=1, keepdims=True)
+        products = centred @ centred.T
+        products += 1e-12 * np.diag(np.diag(products))
+        slope = 2 * np.diag(np.linalg.solve(products, centred @ (nudged - values).T)) / 1e-6
+        return len(logs) * np.linalg.slogdet(products)[1], len(logs) * slope
+
+    found = minimize(
+        deviance_and_slope, np.zeros(len(unit)), jac=True, method="L-BFGS-B", bounds=[(-1, 1)] * len(unit), tol=1e-6
+    )
+    return found.fun + 2 * len(logs) * np.log(np.abs(unit * spread)).sum(), found.x / spread
+
+
+def power_of_model(examples: Array, free_shape: bool) -> PowerTransform:
+    """For too few specimens to fit to: that of the example of middling skew, with logarithms carried further."""
+    typical = typical_example(examples)
+    fitted = fit_power(typical, free_shape)
+    if not np.isin(fitted.power, (0, 1)).all():
+        return fitted
+    return replace(fitted, low=fitted.low**2, high=fitted.high**2)
+
+
+def typical_example(examples: Array) -> Array:
+    centred = examples - examples.mean(axis=1, keepdims=True)
+    squares = centred * centred
+    skews = np.abs((squares * centred).mean(axis=1)) / (squares.mean(axis=1) ** 1.5 + 1e-300)
+    return examples[np.argsort(skews.max(axis=1), kind="stable")[len(examples) // 2]]
 
 
 def _logarithms(sample: Array, from_zero: Array, margin: float = _MARGIN) -> tuple[PowerTransform, Array]:

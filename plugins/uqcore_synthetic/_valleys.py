@@ -9,9 +9,9 @@ from uqcore import Array, Scatter, whitening
 
 _FEWEST_IN_A_HUMP = 3
 FEWEST_SPECIMENS, _MOST_SPECIMENS = 8, 2000
-_MOST_AXES = 12
+_MOST_AXES, _MOST_FOR_DIRECTIONS = 12, 256
 _MOST_GAPS = 24
-_STARTS, _ROUNDS, _FINALISTS = 16, 5, 2
+_STARTS, _ROUNDS, _FINALISTS = 8, 5, 2
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,13 @@ def find_valley(observed: Array, scatter: Scatter) -> Valley | None:
     values = observed[np.lexsort(observed.T)]
     values = _unrounded(values[rng.permutation(len(values))[:_MOST_SPECIMENS]], rng)
     n = len(values)
-    axes = whitening(values, min(scatter.rank or _MOST_AXES, _MOST_AXES, n // 6))
+    some = values[:_MOST_FOR_DIRECTIONS]
+    axes = whitening(some, min(scatter.rank or _MOST_AXES, _MOST_AXES, n // 6))
     k = axes.shape[1]
     # Each search for a direction finds chance valleys more easily, so it must show a deeper one.
     lines = [(column, len(values.T) ** 0.5) for column in np.eye(len(values.T))[np.ptp(values, axis=0) > 0]]
     if k and len(lines) > 1:
-        directions = _parting_directions((values - values.mean(axis=0)) @ axes) @ axes.T
+        directions = _parting_directions((some - some.mean(axis=0)) @ axes) @ axes.T
         lines += [(direction, k) for direction in directions]
     best, valley = math.log(scatter.groups), None  # each group of tests is another chance to be misled
     for direction, searched in lines:
