@@ -62,15 +62,19 @@ def run(
         Path | None,
         typer.Option(help="Keep a slow model's runs here, and not beside the result or study.", metavar="FILE"),
     ] = None,
+    no_store: Annotated[bool, typer.Option("--no-store", help="Neither keep runs nor read them back.")] = False,
 ) -> None:
     """Run a study and print its results."""
+    if no_store and (store or resume or retry_failed):
+        remedy = "Leave out --store, --resume and --retry-failed, or this."
+        raise StudyError("another option needs the store.", remedy, key="--no-store")
     if out is not None:
         _check_writable(out, ".nc")
         store = store or store_beside(out)
     with _stdout_to_stderr(), _stopping_in_order(), progress_channel(Console(stderr=True)) as channel:
         results = Study.from_file(study_file).run(
-            seed, channel=channel, workers=workers, scheduler=scheduler, store=store, resume=resume,
-            retry_failed=retry_failed,
+            seed, channel=channel, workers=workers, scheduler=scheduler, store=False if no_store else store,
+            resume=resume, retry_failed=retry_failed,
         )  # fmt: skip
     try:
         if out is not None:

@@ -69,9 +69,12 @@ class Cluster(Workers):
             except distributed.KilledWorker:  # Dask has already tried it on several workers
                 raise WorkerLost(killed=False) from None
 
+    def abandon(self) -> None:
+        while self._tasks:
+            self._tasks.pop().cancel()
+
     def close(self) -> None:
-        for future in self._tasks:
-            future.cancel()
+        self.abandon()
         with suppress(Exception):  # the scheduler may be gone
             if self._client.status == "running":
                 for name in self._installed:

@@ -36,6 +36,7 @@ def take_steps(
         else:
             start = time.monotonic()
             result = run_step(step, context, f"steps[{number}]")
+            site.raise_fault()
             if journal:
                 journal.keep(step.name, result, time.monotonic() - start)
         knowledge = result.knowledge or context.knowledge

@@ -37,6 +37,7 @@ class Ledger:
         self._fingerprint = fingerprint
         self._layout = json.dumps({"inputs": dict(inputs), "outputs": dict(outputs)})
         self._columns = columns_of(outputs)
+        self._row_bytes = np.dtype(DOUBLES).itemsize * sum(outputs.values())
         self._trial = trial
         self.had_runs = store.has_runs(fingerprint.digest)
 
@@ -52,7 +53,8 @@ class Ledger:
         first = np.array([firsts.setdefault(_key(row), run) for run, row in enumerate(_rows(inputs))])
         found = np.zeros(count_of(inputs), bool)
         for kept in self.store.find(self._fingerprint.digest, list(firsts)):
-            if kept.failure is not None and kept.limits != self._fingerprint.limits:
+            outdated = kept.failure is not None and kept.limits != self._fingerprint.limits
+            if outdated or len(kept.outputs) != self._row_bytes:
                 continue
             run, row = firsts[kept.key], np.frombuffer(kept.outputs, DOUBLES)
             found[run] = True

@@ -8,7 +8,7 @@ _SLOW_SECONDS = 0.005  # of one run; keeping a run takes about a fifth of that
 _SECONDS_TO_JUDGE = 0.25
 _LONGER_THAN_COMPILING = 30.0
 _SECONDS_PER_TASK = 0.05
-_RUNS_TO_TIME = 5000
+_RUNS_TO_TIME = {False: 100, True: 5000}  # a small vectorised call is mostly its fixed cost
 _FIRST_CALLS = (2, 8, 64)
 
 
@@ -54,7 +54,7 @@ class Pace:
     def timed(self) -> bool:
         """Whether `seconds_per_run` can be relied on."""
         if self.cheap:
-            return self._warm_runs >= _RUNS_TO_TIME and self._warm_seconds >= 4 * _SECONDS_TO_JUDGE
+            return self._warm_runs >= _RUNS_TO_TIME[self._vectorized] and self._warm_seconds >= 4 * _SECONDS_TO_JUDGE
         return self.slow and (self._warm_runs > 0 or self.seconds >= _LONGER_THAN_COMPILING)
 
     @property

@@ -9,7 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uqcore._errors import StudyError, brief
+from uqcore._errors import RunError, StudyError, brief
 from uqcore._progress import Channel, Reporter
 from uqcore._store import Store
 from uqcore._workers import LocalWorkers, Workers
@@ -37,8 +37,14 @@ class Site:
     is_trial: bool = False
     runs_ahead: int = 0
     """Roughly how many runs the steps still need."""
+    fault: RunError | None = None
+    """A full disk or a lost cluster. It ends the study, even if a step took it for a failure of its own."""
     models: list["TrueRuns"] = field(default_factory=list)
     _said: set[str] = field(default_factory=set)
+
+    def raise_fault(self) -> None:
+        if self.fault:
+            raise self.fault
 
     def has_said(self, topic: str) -> bool:
         return topic in self._said

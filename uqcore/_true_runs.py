@@ -44,6 +44,8 @@ class TrueRuns:
                     self.fingerprint = Fingerprint(simulator, inputs, folder)
             self._keeper = Keeper(site, self.fingerprint, self._sizes, self.solver.shapes, self.pace, folder)
             site.models.append(self)
+            if self._workers and len(site.models) == 1 and (self.pace.slow or not simulator.vectorized):
+                self._workers.ready(self._parcel)  # they start while the study is checked
 
     @property
     def _patience(self) -> int:
@@ -83,6 +85,21 @@ class TrueRuns:
         blank = self.solver.blank(total)
         order = Order(inputs, blank, self._keeper.read(inputs, blank) if self._keeper else None, most)
         running: dict[Future[Batch], Array] = {}
+        try:
+            if self._site:
+                self._site.raise_fault()
+            return self._work_off(order, running, most, tell)
+        except RunError as error:
+            if self._site:
+                self._site.fault = error
+            raise
+        finally:
+            if running and self._workers:
+                self._workers.abandon()
+
+    def _work_off(
+        self, order: Order, running: dict[Future[Batch], Array], most: int, tell: Callable[[int], None]
+    ) -> Batch:
         while not (failed := self._first_all_failed(order)) and (order.waiting or running):
             while order.waiting and self._may_start(int(order.waiting[0][0]), len(running)):
                 rows = order.next_rows(self._runs_per_call(most, order.wanted))
@@ -93,7 +110,7 @@ class TrueRuns:
                 running[self._workers.submit(self._parcel, order.inputs(rows))] = rows
             if running:
                 self._collect(order, running)
-            self._forecast(total)
+            self._forecast(order.wanted)
             tell(order.done)
         return order.result(failed or None)
 

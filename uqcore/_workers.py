@@ -50,9 +50,12 @@ class Workers:
         """The outcome of a task that is done. May raise WorkerLost."""
         raise NotImplementedError
 
-    def close(self) -> None:
-        """End whatever is under way."""
+    def abandon(self) -> None:
+        """End the tasks that are under way."""
         raise NotImplementedError
+
+    def close(self) -> None:
+        self.abandon()
 
 
 class LocalWorkers(Workers):
@@ -85,7 +88,7 @@ class LocalWorkers(Workers):
     def _admit(self, parcel: Parcel) -> None:
         """A process is given its models when it starts, also when loky starts it anew."""
         if parcel.name not in self._parcels:
-            self.close()
+            self.abandon()
             self._parcels[parcel.name] = parcel
 
     def _send(self, place: int, *call: Any) -> "Future[Any]":
@@ -103,7 +106,7 @@ class LocalWorkers(Workers):
         except BrokenExecutor as error:
             raise WorkerLost(killed="SIGKILL" in str(error) or "SIGTERM" in str(error)) from None
 
-    def close(self) -> None:
+    def abandon(self) -> None:
         pools = [pool for pool in self._pools if pool is not None]
         self._pools, self._tasks, self._loading = [None] * self.count, [None] * self.count, {}
         endings = [threading.Thread(target=pool.shutdown, kwargs={"kill_workers": True}) for pool in pools]

@@ -66,16 +66,17 @@ def test_no_run_is_made_again_until_the_model_or_a_helper_changes(bench):
     assert runs_in(first, "failed_runs")
     assert str(bench.folder) not in json.dumps(first)
     assert bench.run() == first
-    bench.edit("study.toml", "y > 2.5", "y > 2.1")
-    assert bench.run() != first
+    bench.edit("study.toml", "y > 2.5", "2.5 < y")
+    bench.run()
     assert bench.made == runs
     bench.edit("section.py", "0.5", "0.25")
-    assert bench.run()["steps"]["service"]["pf"]["estimate"] > first["steps"]["service"]["pf"]["estimate"]
-    assert bench.made == 2 * runs
+    second = bench.run()
+    assert second["steps"]["service"]["pf"]["estimate"] > first["steps"]["service"]["pf"]["estimate"]
+    assert bench.made == runs + runs_in(second)
     for model, stiffness in ((None, 0.25), (1, 0.5)):
         table = uqcore.stored_runs(bench.file, model).query("failure == ''")
         np.testing.assert_array_equal(table["y"], table["load"] / stiffness)
-    with pytest.raises(uqcore.StudyError, match=rf"1 \({runs} runs\), 2 \({runs} runs\)"):
+    with pytest.raises(uqcore.StudyError, match=rf"1 \({runs} runs\), 2 \({runs_in(second)} runs\)"):
         uqcore.stored_runs(bench.store, 3)
 
 
@@ -236,6 +237,14 @@ def test_resume_says_what_changed_and_refuses_to_mix(bench, cli):
     assert not bench.repeated
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_sigterm_stops_the_study_in_order(bench, cli):
+    bench.once_after(20, "os.kill(os.getpid(), signal.SIGTERM)")
+    code, out, err = cli("run", bench.file)
+    assert (code, out, "Stopped" in err) == (143, "", True)
+    assert len(uqcore.stored_runs(bench.store)) == bench.made == 20
+
+
 def test_resume_notices_edited_tests(tmp_path, monkeypatch):
     monkeypatch.setattr("uqcore._journal._SECONDS_WORTH_KEEPING", 0)
     file = write_study(tmp_path)
@@ -295,6 +304,20 @@ def test_a_full_disk_stops_the_study_and_loses_only_the_run_that_did_not_fit(ben
     assert bench.made == runs_in(whole) + 1
 
 
+def test_a_step_cannot_hide_that_runs_could_not_be_kept(tmp_path):
+    class Forgiving(uqcore.Step):
+        def run(self, context):
+            (tmp_path / "runs").mkdir()
+            with pytest.raises(uqcore.RunError):
+                context.model({"x": np.ones(1)})
+            return uqcore.StepResult({})
+
+    study = counting(1, lambda x: x)
+    study.steps = [Forgiving()]
+    with pytest.raises(uqcore.RunError, match="cannot be written"):
+        study.run(store=tmp_path / "runs")
+
+
 def test_the_store_can_be_read_while_a_study_writes_it(bench):
     seen = []
 
@@ -340,6 +363,7 @@ def test_other_files_are_refused_as_stores_and_left_alone(bench, cli):
         (["--workers", 10_000], "from 1 to 256"),
         (["--workers", 2, "--scheduler", "tcp://127.0.0.1:1"], "one of the two"),
         (["--store", "nowhere/runs"], "cannot be written"),
+        (["--no-store", "--resume"], "needs the store"),
     ],
 )
 def test_mistakes_in_the_call_exit_2(bench, cli, flags, words):

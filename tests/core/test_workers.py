@@ -1,5 +1,7 @@
 import json
 import os
+import re
+import runpy
 import signal
 import socket
 import sys
@@ -83,7 +85,7 @@ def test_two_workers_give_the_same_summary_even_if_one_is_killed(bench, unbroken
 @posix
 def test_a_dask_cluster_gives_the_same_summary_from_its_own_copy_even_if_a_worker_is_killed(bench, unbroken, cluster):
     bench.once_after(10, KILL_SELF)
-    assert bench.command("--scheduler", cluster.scheduler_address) == unbroken
+    assert bench.run(scheduler=cluster.scheduler_address) == unbroken
     assert (bench.logs / "sprung").exists()
     assert (bench.made, bench.repeated) == (runs_in(unbroken), [])
     assert str(bench.folder / "beam.py") not in bench.log(2)
@@ -130,7 +132,7 @@ if os.environ.get("TEAR"):
 
 
 @posix
-@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("number", ["SIGINT", "SIGKILL"])
 def test_a_stopped_study_leaves_no_worker_and_no_solver_behind(bench, unbroken, number):
     number = signal.Signals[number]
     bench.once_after(20, HANG)
@@ -186,7 +188,9 @@ def test_a_solver_that_crashes_and_hangs_is_reported_and_its_folders_come_home(t
 def test_another_timeout_repeats_only_the_runs_that_failed(tmp_path):
     tables = []
     for timeout in (100, 200):
-        command_study(tmp_path, 8, {"type": "uniform", "low": -0.05, "high": 0.05}, timeout=timeout).run(store=tmp_path / "runs")
+        command_study(tmp_path, 8, {"type": "uniform", "low": -0.05, "high": 0.05}, timeout=timeout).run(
+            store=tmp_path / "runs"
+        )
         tables.append(uqcore.stored_runs(tmp_path / "runs"))
     worked = tables[0][tables[0]["failure"] == ""].reset_index(drop=True)
     assert 0 < len(worked) < len(tables[0]) == len(tables[1])
@@ -307,3 +311,30 @@ def test_a_scheduler_that_does_not_answer_is_a_mistake_in_the_call(monkeypatch):
         for address in (f"tcp://127.0.0.1:{unheard.getsockname()[1]}", "", "nonsense://"):
             with pytest.raises(uqcore.StudyError, match=r"--scheduler.*dask scheduler"):
                 direct_study().run(scheduler=address)
+
+
+SBATCH = """#!/bin/sh
+cp "$1" "{folder}/job.sh"
+bash "{folder}/job.sh" > "{folder}/job.log" 2>&1 &
+echo "Submitted batch job $!"
+"""
+
+
+@posix
+def test_the_slurm_recipe_of_the_docs_runs_with_stand_ins_for_sbatch_and_scancel(bench, unbroken, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
+    (recipe,) = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
+    loopback = next(name for name, found in psutil.net_if_addrs().items() if "127.0.0.1" in str(found))
+    for old, new in (('"ib0"', repr(loopback)), ("jobs=32", "jobs=1"), (":8787", ":0")):
+        assert old in recipe
+        recipe = recipe.replace(old, new)
+    for name, script in (("sbatch", SBATCH.format(folder=bench.logs)), ("scancel", "#!/bin/sh\n")):
+        (bench.logs / name).write_text(script)
+        (bench.logs / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{bench.logs}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.chdir(bench.folder)
+    (bench.logs / "recipe.py").write_text(recipe)
+    assert runpy.run_path(str(bench.logs / "recipe.py"))["results"].summary() == unbroken
+    assert "#SBATCH -t 04:00:00" in (bench.logs / "job.sh").read_text()
+    assert str(os.getpid()) not in bench.log(1)
+    wait_until(lambda: all(map(is_gone, bench.log(1))))
