@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from uqcore_synthetic._valleys import FEWEST_SPECIMENS, Valley, find_valley
 _MOST_SPLITS_DEEP = 3
 _LEAST_MEMBERSHIP = 1e-6  # so that a simulation with nothing in a hump is still drawn towards it
 _THIN = 0.01  # a hump's sd, in its standardised outputs, that rounding could explain
+_CURVED = 0.15  # of that component's sd
 _MOST_SKEW = 1.6  # of two humps, one with a fifth of the specimens
 _HUMPED, _FLAT = 1.55, 1.75  # the flatness of two equal humps that lie 5 and 4 sd apart
 
@@ -87,4 +89,16 @@ def _rank(hump: Array, scatter: Scatter) -> int:
     standard = (hump - hump.mean(axis=0)) / column_scales(hump)
     wide = int((np.linalg.svd(standard, compute_uv=False) > _THIN * np.sqrt(len(hump))).sum())
     rank = min(scatter.rank or hump.shape[1], hump.shape[1])
-    return max(min(wide, rank), rank - 1, 1)
+    return max(rank - 1, 1) if wide < rank or _is_only_curved(hump @ whitening(hump, rank)) else rank
+
+
+def _is_only_curved(scores: Array) -> bool:
+    """Whether the last principal component is all but a cubic of the others, and so no direction of scatter."""
+    others = (scores - scores.mean(axis=0))[:, :-1].T
+    spare = len(scores) - math.comb(len(others) + 3, 3)
+    if not len(others) or spare < 3:
+        return False
+    terms = [np.prod(term, axis=0) for term in combinations_with_replacement([np.ones(len(scores)), *others], 3)]
+    design = np.column_stack(terms)
+    left = scores[:, -1] - design @ np.linalg.lstsq(design, scores[:, -1])[0]
+    return bool(left @ left / spare < _CURVED**2)

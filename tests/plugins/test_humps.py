@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -14,6 +17,13 @@ ONE_HUMP = {
     "rounded": lambda rng, shape: rng.normal(0, 1.5, shape).round(),
     "run-outs": lambda rng, shape: np.minimum(rng.standard_normal(shape), 0.7),
 }
+
+
+def on_a_curve(x):
+    """Three outputs that, within a hump, scatter in one direction only."""
+    y = "(a + gap * (u >= w) + s * z)"
+    model = {"type": "formula", "outputs": {"y": y, "square": f"{y}^2", "root": f"sqrt(abs({y}))"}}
+    return {"model": model, "data": pd.DataFrame({"y": x, "square": x**2, "root": x**0.5}).round(4)}
 
 
 def notes(observed, **scatter):
@@ -74,8 +84,9 @@ def test_one_wide_hump_does_not_pass_for_two():
         (two_humps((0.35, 3, 4, 0.5)), 100, True),
         (two_humps((0.35, 3, 0.5, 0.7)), 50, False),
         (PROBLEMS["humped-staircase"], 200, True),
+        (replace(two_humps((0.35, 3, 4, 0.5)), tests=on_a_curve), 80, True),
     ],
-    ids=["far apart", "merged", "staircase"],
+    ids=["far apart", "merged", "staircase", "curved"],
 )
 def test_the_default_matches_the_exact_posterior(problem, specimens, split):
     found = problem.compare(specimens, 0, sampler=FEW)
