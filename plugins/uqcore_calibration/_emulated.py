@@ -92,11 +92,8 @@ def _say_where(emulation: Emulation, context: Context, experiment: Experiment, p
 
 def _scores_of(context: Context, draws: Draws) -> Array:
     """The posterior's draws as normal scores under the prior, where no shift can leave it."""
-    points = inside_unit(np.asarray(draws.points, float))
-    kept = context.space.at(context.knowledge.from_cube(points)).possible
-    if draws.log_weights is not None:
-        kept = kept & (np.asarray(draws.log_weights) > -np.inf)
-    return ndtri(points[kept])
+    possible = context.space.at(context.knowledge.from_cube(draws.points)).possible
+    return ndtri(draws.points[possible & (draws.weights > 0)])
 
 
 def _slope(centred: Array, change: Array) -> Array:

@@ -134,8 +134,10 @@ class Calibrate(uqcore.Step):
         cheap = self.metric.is_density and m >= _ROUGH_SHARE * max(_FEWEST_ROUGH_SAMPLES, 2 * experiment.dim)
         target = _target(context, scores, exact, experiment.common_scores(m // _ROUGH_SHARE) if cheap else None)
         context.report("sampling the prior")
-        draws = (rough_sampler(context) if rehearsing(context) else self.sampler).sample(target, context.rng)
-        posterior = posterior_of(context, self.sampler, draws)
+        # A sampler with no key is another step's, which may change the target.
+        sampler = rough_sampler(context) if rehearsing(context) and self.sampler.key else self.sampler
+        draws = uqcore.checked_draws(sampler, target, context.rng)
+        posterior = posterior_of(context, draws)
         context.report("checking the fit", 0.97)
         checked = posterior.draw(_CHECKED_DRAWS, context.rng)
         if "width" in summary and self.metric.kernel != "gaussian" and not draws.warnings:
@@ -153,7 +155,7 @@ class Calibrate(uqcore.Step):
         )
         posterior = widening.posterior
         effective = draws.effective_size or uqcore.effective_size(posterior.weights)
-        shape = _figures.unknowns("Posterior", "posterior", context.space.at(posterior.theta), posterior.weights)
+        shape = context.space.at(posterior.theta).samples("Posterior", "posterior", posterior.weights)
         unknowns = {
             name: {**row, "mc_error": row["sd"] * math.sqrt(1 / effective + shift**2), **widening.entry(name)}
             for (name, row), shift in zip(shape.statistics().items(), shifts, strict=True)
@@ -164,7 +166,7 @@ class Calibrate(uqcore.Step):
         summary["derived"] = [name for name in unknowns if name not in context.space.unknowns]
         warnings = [
             *context.observations.warnings,
-            *warnings_after(context, experiment, posterior),
+            *(() if rehearsing(context) else warnings_after(context, experiment, posterior)),
             *widening.warnings,
             *(draws.warnings or _too_few_draws(effective)),
             *_too_few_samples(shifts, list(unknowns), m),

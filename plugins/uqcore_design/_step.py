@@ -23,6 +23,8 @@ class Design(uqcore.Step):
 
     key = "design"
     required = ("variables", "failure")
+    budget_share = 4.0
+    in_tails = True
 
     variables = Ranges(doc="A table of name = [low, high]. Each is a known constant, whose value is the start.")
     failure = uqcore.Conditions(doc="When the system fails: a condition, or a list or table of which any suffices.")
@@ -56,6 +58,9 @@ class Design(uqcore.Step):
             raise StudyError("nothing is unknown, so there is no share to ignore.", "Remove `risk`.", key="risk")
         with uqcore.located("propagator"):
             self._confirmer().check(problem)
+
+    def varied_constants(self) -> dict[str, tuple[float, float]]:
+        return self.variables
 
     def run(self, context: Context) -> StepResult:
         variables = Variables(context.space, self.variables, self.cost)
@@ -102,6 +107,8 @@ class Design(uqcore.Step):
 
     def _confirm(self, problem: FailureProblem, context: Context) -> Bounds:
         context.report("confirming the design")
+        if context.emulation:
+            return context.emulation.bound(self._confirmer(), problem, context.rng)[0]
         return self._confirmer().bound(problem, context.rng)
 
     def _risk(

@@ -67,6 +67,9 @@ class Covariance:
             np.multiply((column[:, None] - column) ** 2, slopes, out=layer)
         return total, np.moveaxis(gradient, 0, 2)
 
+    def stationary(self, X: Array, Y: Array) -> Array:
+        return self.variance * correlation(cdist(X * self.rates, Y * self.rates, "sqeuclidean"), self.smoothness)[0]
+
     def diag(self, X: Array) -> Array:
         """Without noise."""
         return self.variance + (X**2).sum(axis=1) + 1

@@ -6,20 +6,33 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uqcore import Array, Budget, Emulation, Reduction, RunError, Step, StepResult, StudyError
+from uqcore import (
+    Array,
+    Bounds,
+    Budget,
+    Emulation,
+    FailureProblem,
+    Propagator,
+    Reduction,
+    RunError,
+    Step,
+    StepResult,
+    StudyError,
+)
 from uqcore_emulator._doubt import take_points
+from uqcore_emulator._limit_state import doubtful, emulated_bounds
 from uqcore_emulator._places import Pool, Reservoir, as_inputs, as_rows, spread_out
 from uqcore_emulator._process import Expansion
 from uqcore_emulator._report import reported
 from uqcore_emulator._scales import varies
 from uqcore_emulator._schedule import Schedule, fewest_runs
-from uqcore_emulator._stand_in import StandIn, one_thread
-from uqcore_emulator._surface import Surface, evaluate
+from uqcore_emulator._stand_in import StandIn
+from uqcore_emulator._surface import Surface, evaluate, one_thread
 from uqcore_emulator._widening import widened
 
 _POOL, _CANDIDATES, _DISTANT = 1000, 3000, 300
 _RUNS_TO_CHOOSE_FROM = 160
-_SIGN_REALISATIONS = 8
+_FOR_SIGNS = 8  # realisations
 _MOST_SURFACES = 4
 _WEIGHT_WHERE_CRASHING = 0.05  # a few runs there still move the region's edge
 
@@ -71,6 +84,7 @@ class GaussianEmulation(Emulation):
         self._step, self._rng = step, self.context.rng
         self._schedule = Schedule(self.budget, step, self._dim(step))
         self._stand_in = self._pool = None
+        self._pool_is_all = False  # whether the step has said that nothing else matters
         # Among many runs, the fit must know which matter.
         self.rehearsal = bool(step.budget_share) and (
             self._schedule.left > 0 or len(self.budget.runs) > _RUNS_TO_CHOOSE_FROM
@@ -128,11 +142,16 @@ class GaussianEmulation(Emulation):
         found = {}
         for surface in surfaces:
             with np.errstate(all="ignore"):
-                values = evaluate(self._realised(surface) if self._realised else surface.mean, x)
+                values = evaluate(self._form(surface, len(x)), x)
             if crashes is not None:
                 values[crashes] = np.nan
             found |= {surface.name: values} if surface.name else dict(zip(self.budget.outputs, values.T, strict=True))
         return found
+
+    def _form(self, surface: Surface, count: int) -> list[Expansion]:
+        if self._realised:
+            return self._realised(surface)
+        return surface.quick_mean(count) if self._pool_is_all else surface.mean
 
     @contextmanager
     def needed(self, margins: Margins | None = None) -> Iterator[None]:
@@ -149,16 +168,14 @@ class GaussianEmulation(Emulation):
             self._pass.told = "limit state" if margins or self._pass.told == "limit state" else "inputs"
 
     def _near_limit(self, visited: Pool, margins: Margins) -> Pool:
-        """The visited inputs at which the sign of some margin is most in doubt."""
         inputs = as_inputs(visited.x, self.budget.inputs)
         mean = margins(inputs)
-        with np.errstate(all="ignore"):
-            changes = [margins(inputs) - mean for _ in self._realisations(_SIGN_REALISATIONS, visited, False)]
-            sureness = np.abs(mean) / (np.sqrt(np.mean(np.square(changes), axis=0)) + 1e-300)
-        sureness = np.nan_to_num(sureness, nan=1e100).clip(0, 1e100).min(axis=1)
-        kept = np.argsort(sureness, kind="stable")[:_POOL]
-        # Where hardly any sign is in doubt, the nearest hundredth must do.
-        return Pool.of(visited.x[kept], 1 / (1 + (sureness[kept] / max(1, np.quantile(sureness, 0.01))) ** 2))
+        return doubtful(
+            visited.x, mean, [margins(inputs) for _ in self._realisations(_FOR_SIGNS, visited, False)], _POOL
+        )
+
+    def bound(self, method: Propagator, problem: FailureProblem, rng: np.random.Generator) -> tuple[Bounds, float]:
+        return emulated_bounds(self, method, problem, rng)
 
     def realisations(self, count: int) -> Iterator[int]:
         done = self._pass
@@ -192,6 +209,7 @@ class GaussianEmulation(Emulation):
     def refine(self) -> None:
         if self._pass.answers:
             self._pool, surfaces = self._needs()
+            self._pool_is_all = self._pass.told == "inputs"
             count = self._schedule.aimed(self._pass.told)
             self._run(self._next_batch(self._pool, surfaces[:_MOST_SURFACES], count))
         self.rehearsal = bool(self._pass.answers) and not self._schedule.finished

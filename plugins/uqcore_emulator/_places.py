@@ -41,6 +41,8 @@ def spread_out(context: Context, step: Step, sizes: Mapping[str, int], count: in
     low, high = context.knowledge.draw(count, rng).intervals(z[:, None])
     least, most = (as_rows({name: x[:, 0] for name, x in ends.items()}, sizes) for ends in (low, high))
     x = np.where(least == most, least, least + (most - least) * rng.random(least.shape))
+    for name, (start, stop) in step.varied_constants().items():
+        x[:, labels(sizes).index(name)] = start + (stop - start) * (rng.permutation(count) + rng.random()) / count
     if step.at_test_conditions and context.has_observations:
         tested = context.observations.conditions
         rows = np.resize(rng.permutation(context.observations.specimens), count)

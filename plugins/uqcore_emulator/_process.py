@@ -1,7 +1,8 @@
 """One Gaussian process, whose covariance is shared by several columns of outputs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
@@ -30,12 +31,20 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """A function of the inputs: `weights` (centres, components) times the covariances with the `centres`."""
+    """A function of the inputs: a `trend`, plus `weights` times the stationary covariances with the `centres`."""
 
     frame: Frame
     covariance: Covariance
     centres: Array
     weights: Array
+    """`(centres, components)`."""
+    trend: Array
+    """`(1 + dim, components)`: the level, then the slopes."""
+
+    @classmethod
+    def of(cls, frame: Frame, covariance: Covariance, centres: Array, weights: Array) -> Self:
+        """From weights on the whole covariance, its linear part included."""
+        return cls(frame, covariance, centres, weights, np.vstack([weights.sum(axis=0), centres.T @ weights]))
 
     @cached_property
     def _arguments(self) -> tuple[Array, Array, int]:
@@ -49,8 +58,8 @@ class Expansion:
         from uqcore_emulator._sums import add_sums
 
         points = np.ascontiguousarray(self.frame.inputs(x).T)
-        sums = (self.weights.T @ self.centres) @ points
-        sums += self.weights.sum(axis=0)[:, None]
+        sums = self.trend[1:].T @ points
+        sums += self.trend[0, :, None]
         points *= self.covariance.rates[:, None]
         in_threads(add_sums, len(x), len(self.centres) // 8 + 1, points, *self._arguments, sums)
         return self.frame.values(sums.T)
@@ -64,7 +73,7 @@ class Process:
         self.points = frame.inputs(x)
         self.covariance, self.factor = _factorised(covariance, self.points)
         components = frame.components(y)
-        self.mean = Expansion(frame, self.covariance, self.points, cho_solve((self.factor, True), components))
+        self.mean = Expansion.of(frame, self.covariance, self.points, cho_solve((self.factor, True), components))
         precisions = (solve_triangular(self.factor, np.eye(len(x)), lower=True) ** 2).sum(axis=0)[:, None]
         misses = self.mean.weights / precisions
         self.left_out = frame.values(components - misses)
@@ -76,7 +85,7 @@ class Process:
     def plus(self, centres: Array, weights: Array) -> Expansion:
         """The mean, with further `weights` on the runs and then on further `centres`."""
         total = weights + np.pad(self.mean.weights, ((0, len(centres)), (0, 0)))
-        return replace(self.mean, centres=np.vstack([self.points, centres]), weights=total)
+        return Expansion.of(self.frame, self.covariance, np.vstack([self.points, centres]), total)
 
 
 def _factorised(covariance: Covariance, points: Array) -> tuple[Covariance, Array]:

@@ -107,12 +107,13 @@ def _outside(budget: Budget, runs: Array, pool: Pool, remedy: str) -> list[Cauti
     margin = _MARGIN * (high - low) + 1e-6 * np.maximum(np.abs(low), np.abs(high))
     beyond = (pool.x < low - margin) | (pool.x > high + margin)
     share = pool.weights @ (beyond.any(axis=1) | _off_the_cloud(runs, pool.x))
-    if share <= _SHARE_OUTSIDE:
+    blind = beyond.any(axis=0) & ~varies(runs)  # nothing at all is known of such an input's effect
+    if share <= _SHARE_OUTSIDE and not blind.any():
         return []
-    column = int(np.argmax(pool.weights @ beyond))
+    column = int(np.argmax(pool.weights @ beyond + blind))
     detail = "they combine the inputs as no run does"
     if pool.weights @ beyond[:, column] > share / 4:
-        least, most = np.quantile(pool.x[:, column], [0.01, 0.99])
+        least, most = pool.x[:, column].min(), pool.x[:, column].max()
         name = labels(budget.inputs)[column]
         detail = (
             f"{name} is asked from {least:.4g} to {most:.4g}, but was run from {low[column]:.4g} to {high[column]:.4g}"

@@ -5,20 +5,14 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from uqcore import Budget, Reduction, RunError
 from uqcore_emulator._crashes import Region
 from uqcore_emulator._places import Pool, as_rows
-from uqcore_emulator._surface import Surface
+from uqcore_emulator._surface import Surface, one_thread
 
 _MOST_KEPT = 12
 _MOST_FEATURES = 128  # any more are taken for a history's own values
-
-
-def one_thread() -> threadpool_limits:
-    """Threads would change the rounding, and with it which runs a resumed study asks for."""
-    return threadpool_limits(1, user_api="blas")
 
 
 class StandIn:

@@ -1,19 +1,34 @@
 """The emulator of one set of outputs: its mean, its realisations and its cross-validated error."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from uqcore import Array
 from uqcore_emulator._doubt import Doubt, anchor, take_points
 from uqcore_emulator._fitting import Training, fit_processes
 from uqcore_emulator._places import Pool
 from uqcore_emulator._process import Expansion
+from uqcore_emulator._pruning import pruned
 from uqcore_emulator._scales import varies
 
 _MOST_RUNS = 1200  # time grows with their cube, and memory with their square
 _DISTANT_ANCHORS = 24
+_ANSWERS_TO_PRUNE = 50_000
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Threads would change the rounding, and with it which runs a resumed study asks for."""
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +67,15 @@ class Surface:
         training = Training(self._x, pool.relevance(self._x), pool.x)
         self._processes = fit_processes(training, self._y, self.whole)
         self.mean = [process.mean for process in self._processes]
+        self._pool, self._relevance, self._answers = pool, training.relevance, 0
+
+    def quick_mean(self, count: int) -> list[Expansion]:
+        """For `count` more answers near the pool. It is pruned once that pays; its realisations never are."""
+        if self._answers <= _ANSWERS_TO_PRUNE < self._answers + count:
+            with one_thread():
+                self._pruned = [pruned(process, self._pool, self._relevance) for process in self._processes]
+        self._answers += count
+        return self._pruned if self._answers > _ANSWERS_TO_PRUNE else self.mean
 
     def doubts(self, pool: Pool, further: Array | None = None) -> list[Doubt]:
         """At the pool's inputs, followed by any `further` ones."""

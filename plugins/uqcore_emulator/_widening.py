@@ -80,33 +80,38 @@ class _Summary:
             elif _is_real(value) and (reals := [t for t in theirs if _is_real(t)]):
                 shifts[key] = math.sqrt(np.mean((np.array(reals) - value) ** 2))
         if {"mean", "sd"} <= set(shifts):
-            return changed | self._distribution(row, shifts, path)
+            return changed | self._distribution(row, others, path)
         errors = {key: name for key in shifts if (name := _error_key(row, key))}
         for key, shift in shifts.items():
             if key in errors.values() or str(key).endswith("error") or not shift:
                 continue
             if key in errors:
                 changed[errors[key]] = math.hypot(row[errors[key]], shift)
-            else:
+            stem, side = str(key)[:-5], {"lower": -1, "upper": 1}.get(str(key)[-5:])
+            if key not in errors and not side:
                 self.listed[f"{path}{key}"] = shift
-            if key in ("lower", "upper") and row.get("lower") != row.get("upper"):
+            if side and (stem or row.get("lower") != row.get("upper")):
                 values = np.array([row[key], *(other[key] for other in others if _is_real(other.get(key)))])
-                changed[key] = float(_outward(values[0], values[1:], -1 if key == "lower" else 1))
+                changed[key] = float(_outward(values[0], values[1:], side))
             rows = [row, *(peer for peer in peers.values() if isinstance(peer, Mapping))]
             size = max(abs(each[name]) for each in rows for name in (key, "upper") if _is_real(each.get(name)))
             if shift > max(_DOMINANT_SHARE * size, _DOMINANT_ERRORS * row[errors[key]] if key in errors else 0):
                 self.dominated.append(f"{path}{key}")
         return changed
 
-    def _distribution(self, row: Mapping[str, Any], shifts: Mapping[str, float], path: str) -> dict[str, float]:
-        """As if each quantile's shift were added to the spread."""
-        shift = math.hypot(shifts["mean"], shifts["sd"])
-        changed = {"sd": math.hypot(row["sd"], shift), "emulator_error": shifts["mean"]}
-        middle = row.get("q50", row["mean"])
-        for key in set(_LEVELS) & set(shifts):
+    def _distribution(self, row: Mapping[str, Any], others: Sequence[Mapping[str, Any]], path: str) -> dict[str, float]:
+        """As the mixture of the realisations' distributions would be, but never narrower than it was."""
+        keys = [key for key in ("mean", "sd", *_LEVELS) if _is_real(row.get(key))]
+        others = [other for other in others if all(_is_real(other.get(key)) for key in keys)] or [row]
+        theirs = {key: np.array([other[key] for other in others]) for key in keys}
+        shift = math.sqrt(np.mean((theirs["mean"] - row["mean"]) ** 2))
+        sd = math.hypot(max(row["sd"], math.sqrt(np.mean(theirs["sd"] ** 2))), shift)
+        changed, middle = {"sd": sd, "emulator_error": shift}, row.get("q50", row["mean"])
+        for key in keys[2:]:
             z = NormalDist().inv_cdf(_LEVELS[key])
-            changed[key] = middle + math.copysign(math.hypot(row[key] - middle, z * shifts[key]), z)
-        if shift > max(row["sd"], 1e-9 * abs(row["mean"])):
+            reach = max(abs(row[key] - middle), abs(theirs[key].mean() - middle))
+            changed[key] = middle + math.copysign(math.hypot(reach, z * theirs[key].std()), z)
+        if sd > max(math.sqrt(2) * row["sd"], 1e-6 * abs(row["mean"])):
             self.dominated.append(path.removesuffix("."))
         return changed
 

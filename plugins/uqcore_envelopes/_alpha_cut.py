@@ -16,6 +16,7 @@ class AlphaCut(uqcore.Step):
     """Turns a posterior into a box of intervals, for the steps that follow."""
 
     key = "alpha-cut"
+    budget_share = 0.0
 
     alpha = param.Number(
         0.05, bounds=(0, 1), inclusive_bounds=(False, True),

@@ -9,12 +9,11 @@ import param
 
 import uqcore
 from uqcore import Bounds, Caution, Context, FailureProblem, Probabilities, Propagator, Shape, StepResult, Table
-from uqcore_reliability._emulated import ROUGH_METHOD, emulated_bounds, with_stray_crashes
+from uqcore_reliability._crashes import ENDS, with_stray_crashes
 from uqcore_reliability._failures import Description, Row, describe_failures
 from uqcore_reliability._watch import Watch
 
 _ANY = "any requirement"
-_ENDS = (("estimate", "standard_error"), ("lower", "lower_error"), ("upper", "upper_error"))
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,7 @@ class Reliability(uqcore.Step):
         0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The share of a posterior between the bounds."
     )
 
-    def _method(self, context: Context) -> Propagator:
-        if context.emulation and context.emulation.rehearsal:
-            return Propagator.from_spec(ROUGH_METHOD)
+    def _method(self) -> Propagator:
         if self.propagator.imprecise:
             return self.propagator
         return Propagator.from_spec({"type": "double-loop", "inner": self.propagator})
@@ -55,7 +52,7 @@ class Reliability(uqcore.Step):
         with uqcore.located("propagator"):
             if not self.propagator.takes_intervals:
                 context.space.require_distributions(f"the propagator {self.propagator.key}")
-            self._method(context).check(problem)
+            self._method().check(problem)
 
     def usual_runs(self, context: Context) -> int:
         """A propagator that knows its cost gives it as `usual_runs`."""
@@ -73,7 +70,7 @@ class Reliability(uqcore.Step):
         with_crashes = None
         if any(found.watch.crashes for found in (whole, *each.values())):
             context.report("counting crashed runs as failures")
-            with_crashes = self._method(context).bound(replace(problem.scaled(), crashes_fail=True), context.rng)
+            with_crashes, _ = self._bound(replace(problem.scaled(), crashes_fail=True), context)
             with_crashes = _at_least(with_crashes, [whole.bounds])
         if context.emulation:
             with_crashes = with_stray_crashes(context.emulation, problem, with_crashes or whole.bounds) or with_crashes
@@ -104,21 +101,23 @@ class Reliability(uqcore.Step):
             warnings.append(Caution("unused-option", message))
         return StepResult(summary, shapes, warnings, notes)
 
+    def _bound(self, problem: FailureProblem, context: Context) -> tuple[Bounds, float | None]:
+        """With the emulator's error in the estimate, if there is one."""
+        if context.emulation:
+            return context.emulation.bound(self._method(), problem, context.rng)
+        before = problem.model.runs
+        return replace(self._method().bound(problem, context.rng), runs=problem.model.runs - before), None
+
     def _analyse(self, problem: FailureProblem, parts: list[Bounds], context: Context) -> _Finding:
         watch = Watch(problem.conditions)
-        watched, method = replace(problem.scaled(), with_severity=True, on_runs=watch), self._method(context)
-        if context.emulation:
-            bounds, emulator_error = emulated_bounds(context.emulation, method, watched, context.rng)
-        else:
-            before, emulator_error = problem.model.runs, None
-            bounds = replace(method.bound(watched, context.rng), runs=problem.model.runs - before)
+        bounds, emulator_error = self._bound(replace(problem.scaled(), with_severity=True, on_runs=watch), context)
         bounds = _at_least(bounds, parts)
         return _Finding(bounds, describe_failures(problem, bounds), watch, emulator_error)
 
 
 def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:
     """An event is no less likely than any part of it, though separate estimates may say so."""
-    for value, error in _ENDS if parts else ():
+    for value, error in ENDS if parts else ():
         part = max(parts, key=lambda part: getattr(part, value))
         shortfall = getattr(part, value) - getattr(whole, value)
         if shortfall > 0.1 * getattr(part, value) + 4 * math.hypot(getattr(part, error), getattr(whole, error)):
@@ -134,7 +133,7 @@ def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:
 
 
 def _row(bounds: Bounds) -> Row:
-    row = {name: getattr(bounds, name) for pair in _ENDS for name in pair}
+    row = {name: getattr(bounds, name) for pair in ENDS for name in pair}
     return row if bounds.confidence_limit is None else {**row, "confidence_limit": bounds.confidence_limit}
 
 

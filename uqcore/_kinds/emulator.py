@@ -4,12 +4,16 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from uqcore._component import Component
 from uqcore._histories import Reduction
+from uqcore._kinds.propagator import Bounds, Propagator
 from uqcore._numerics import Array
 
 if TYPE_CHECKING:
     from uqcore._budget import Budget
+    from uqcore._failure import FailureProblem
     from uqcore._kinds.step import Context, Step, StepResult
 
 Margins: TypeAlias = Callable[[Mapping[str, Array]], Array]
@@ -23,7 +27,7 @@ class Emulation:
     calls `refine`. It then runs the step in earnest, and passes the result through `conclude`.
 
     A step need know nothing of this. One that does finds it as `context.emulation`, and may read `rehearsal` and use
-    `needed` and `realisations`.
+    `needed`, `realisations` and `bound`.
     """
 
     rehearsal = False
@@ -70,6 +74,10 @@ class Emulation:
         none.
         """
         return iter(())
+
+    def bound(self, method: Propagator, problem: "FailureProblem", rng: np.random.Generator) -> tuple[Bounds, float]:
+        """In place of `method.bound`: refined at the limit state and widened, with the emulator's part of the error."""
+        return method.bound(problem, rng), 0.0
 
 
 class Emulator(Component):

@@ -60,6 +60,10 @@ class Context:
         return self._observations
 
     @property
+    def has_model(self) -> bool:
+        return self._model is not None
+
+    @property
     def has_observations(self) -> bool:
         return self._observations is not None
 
@@ -160,6 +164,10 @@ class Step(Component):
 
     def check(self, context: Context) -> None:
         """Raise StudyError if the step cannot run in this study. Every step is checked before the first one runs."""
+
+    def varied_constants(self) -> Mapping[str, tuple[float, float]]:
+        """The known constants that it will vary, with their ranges, so that an emulator's first runs do too."""
+        return {}
 
     def usual_runs(self, context: Context) -> int:
         """Roughly how many model runs it takes, to forecast the time."""

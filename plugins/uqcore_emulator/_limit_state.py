@@ -1,4 +1,4 @@
-"""Under a budget: tells the emulator where the limit state is, and widens the result by its error."""
+"""Failure probabilities on an emulator: where its limit state is in doubt, and how far that moves them."""
 
 import copy
 import math
@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, Bounds, Caution, Emulation, FailureProblem, Propagator
+from uqcore_emulator._places import Pool
 
-ROUGH_METHOD = {"type": "auto", "tolerance": 0.2, "max_runs": 10_000}
-_REALISATIONS, _IF_COSTLY, _IN_REHEARSAL = 8, 4, 2
-_COSTLY_RUNS = 1_000_000
+_ROUGH_METHOD = {"type": "auto", "tolerance": 0.2, "max_runs": 10_000}
+_REALISATIONS, _IN_REHEARSAL = 8, 2
+_COSTLY_RUNS = 125_000  # for each of those; past it, half as many must do
 _SDS_FOR_BOUNDS = 2.0
 _DOMINANT_SHARE, _DOMINANT_ERRORS = 0.25, 3.0
 _ENDS = (("estimate", "standard_error"), ("lower", "lower_error"), ("upper", "upper_error"))
@@ -25,12 +26,14 @@ def emulated_bounds(
     In a rehearsal the realisations look for failures where the mean shows none, so that true runs go there too.
     """
     margins = replace(problem.unscaled(), on_runs=None).margins
+    method = Propagator.from_spec(_ROUGH_METHOD) if emulation.rehearsal else method
     same_numbers, before = copy.deepcopy(rng), problem.model.runs
     with emulation.needed(margins) if emulation.rehearsal else nullcontext():
         with emulation.needed(margins):
             bounds = method.bound(problem, rng)
             runs = problem.model.runs - before
-        count = _IN_REHEARSAL if emulation.rehearsal else _IF_COSTLY if runs > _COSTLY_RUNS else _REALISATIONS
+        count = _IN_REHEARSAL if emulation.rehearsal else _REALISATIONS
+        count //= 2 if runs > _COSTLY_RUNS * count else 1
         others = [
             method.bound(replace(problem, on_runs=None, shared={}), copy.deepcopy(same_numbers))
             for _ in emulation.realisations(count)
@@ -70,17 +73,11 @@ def _factor(own: float, others: Array) -> float:
     return math.exp(min(_SDS_FOR_BOUNDS * math.sqrt(np.mean(np.log(others[others > 0] / own) ** 2)), 100))
 
 
-def with_stray_crashes(emulation: Emulation, problem: FailureProblem, bounds: Bounds) -> Bounds | None:
-    """The bounds if the share of true runs that crashed, and that the emulator fills in for, are failures too."""
-    runs = emulation.budget.runs
-    crashed = ~runs.worked
-    if not crashed.any():
-        return None
-    margins = replace(problem, on_runs=None).margins({name: x[crashed] for name, x in runs.inputs.items()})
-    share = float(np.isfinite(margins).all(axis=1).sum() / len(runs))
-    if not share:
-        return None
-    share_error = math.sqrt(share * (1 - share) / len(runs))
-    changes = {value: share + (1 - share) * getattr(bounds, value) for value, _ in _ENDS}
-    changes |= {error: math.hypot(getattr(bounds, error), share_error) for _, error in _ENDS}
-    return replace(bounds, **changes, confidence_limit=None, warnings=())  # type: ignore[arg-type]
+def doubtful(visited: Array, mean: Array, realised: list[Array], count: int) -> Pool:
+    """The `count` visited inputs at which the sign of some margin is most in doubt."""
+    with np.errstate(all="ignore"):
+        sureness = np.abs(mean) / (np.sqrt(np.mean((np.array(realised) - mean) ** 2, axis=0)) + 1e-300)
+    sureness = np.nan_to_num(sureness, nan=1e100).clip(0, 1e100).min(axis=1)
+    kept = np.argsort(sureness, kind="stable")[:count]
+    # Where hardly any sign is in doubt, the nearest hundredth must do.
+    return Pool.of(visited[kept], 1 / (1 + (sureness[kept] / max(1, np.quantile(sureness, 0.01))) ** 2))
