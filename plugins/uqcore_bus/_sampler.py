@@ -62,5 +62,5 @@ def _draws(found: Accepted) -> Draws:
         warnings.append(Caution("not-converged", message))
     log_weights = found.log_weights if found.log_weights.any() else None
     # An error taken from a sample cannot read much above 1, however far off the evidence is.
-    evidence = (found.log_evidence, found.error) if found.error < _ERROR_TO_WITHHOLD else (None, None)
-    return Draws(ndtr(found.z), log_weights, *evidence, found.worth, warnings)
+    log_evidence, error = (found.log_evidence, found.error) if found.error < _ERROR_TO_WITHHOLD else (None, None)
+    return Draws(ndtr(found.z), log_weights, log_evidence, error, found.worth, warnings)

@@ -77,7 +77,7 @@ class Peak:
         if self.temperature > 1:
             self.misses = np.empty(0)
         heights = self.values / self.temperature + log_prior(self.z)
-        near = np.count_nonzero(heights > heights.max() - 3 * depth(self.dim))
+        near = int(np.count_nonzero(heights > heights.max() - 3 * depth(self.dim)))
         retune = last or self.temperature > 1 or not self._tuned_at / 2 < near < _GROWTH_TO_RETUNE * self._tuned_at
         self.relief = Relief(self.z, heights, self._settings, retune)
         if last:  # no run will put a summit of the surrogate's own making to the test

@@ -70,7 +70,7 @@ def learn_posterior(limit_state: Acceptance, budget: Budget, rng: np.random.Gene
         probability * verdict.error,
         runs,
         failures=np.column_stack([sample.draws, last]),
-        warnings=_cautions(runs, arrived, searched, verdict.miss),
+        warnings=_cautions(runs, arrived, searched, sample.thin, verdict.miss),
         effective_failures=verdict.worth,
     )
 
@@ -92,11 +92,13 @@ def _first_design(limit_state: Acceptance, budget: Budget, limit: int, rng: np.r
     return z[: len(values)], values
 
 
-def _cautions(runs: int, arrived: bool, searched: bool, miss: float) -> list[Caution]:
+def _cautions(runs: int, arrived: bool, searched: bool, thin: bool, miss: float) -> list[Caution]:
     if not arrived:
         problem = "the surrogate had not closed in on the posterior, so these draws may lie far from it"
     elif not searched:
         problem = "the search for further modes was not finished, so some may be missing"
+    elif thin:
+        problem = "the posterior proved thin and curved, or split, so the surrogate may have lost parts of it"
     elif miss > _MISS_TO_WARN:
         problem = (
             f"the surrogate still misses the log likelihood by about {miss:.2g}, so the intervals may be off. "

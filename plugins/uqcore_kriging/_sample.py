@@ -11,6 +11,7 @@ from uqcore_kriging._peak import Peak, log_prior
 from uqcore_kriging._rivals import nearest
 
 _POOL, _DRAWS = 20_000, 4000
+_LEAST_YIELD = 0.07
 _FREEDOM = 5
 _KERNEL_WIDTH = 0.6
 
@@ -44,6 +45,11 @@ class Sample:
         chosen = rng.permutation(resample(weights, _DRAWS, rng))
         draws = pool[chosen]
         return cls(draws, heights[chosen] - log_prior(draws), float(logsumexp(log_weights)), effective_size(weights))
+
+    @property
+    def thin(self) -> bool:
+        """Whether the posterior fills little of its own spread. One surrogate loses parts of such a shape unseen."""
+        return self.worth < _LEAST_YIELD * _POOL
 
     def judge(self, found: Array, peaks: list[Peak]) -> Verdict:
         """From the true log likelihoods at the first of the draws."""

@@ -94,4 +94,6 @@ def run_stage(step: Step, context: Context, title: str, start: float, stop: floa
     runs = context.model.runs
     report = cast(Reporter, _Part(context.report, title, start, stop, start > 0))
     result = step.run(replace(context, report=report))
-    return replace(result, summary={**result.summary, "model_runs": context.model.runs - runs})
+    # Under a budget the true runs serve all stages alike.
+    counted = None if context.emulation else context.model.runs - runs
+    return replace(result, summary={**result.summary, "model_runs": counted})

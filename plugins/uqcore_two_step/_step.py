@@ -27,6 +27,7 @@ class TwoStep(Step):
     key = "two-step"
     gives_posterior = True
     at_test_conditions = True
+    budget_share = 4.0
 
     form = param.Selector(
         default="overlap", objects=["overlap", "mode-splitting"],

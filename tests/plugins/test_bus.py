@@ -152,6 +152,12 @@ def test_the_surrogate_warns_of_more_modes_than_it_can_learn(shared_data):
     assert target.calls <= 750
 
 
+def test_the_surrogate_gets_thin_curved_modes_right_or_warns(shared_data):
+    problem = PROBLEMS["two_moons"]
+    draws = sample("bus-ak-mcmc", problem.target(shared_data), seed=2)  # one surrogate spans both moons
+    assert draws.warnings or problem.shares(problem.theta(draws), shared_data) == pytest.approx(0.5, abs=0.05)
+
+
 def test_the_surrogate_warns_of_a_likelihood_too_rough_to_follow():
     def rough(v):
         return -((v - 0.5) ** 2).sum(axis=1) / 0.005 + 4 * np.sin(1e5 * v.sum(axis=1))

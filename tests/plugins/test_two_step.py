@@ -171,6 +171,15 @@ def test_the_bridge_pier_by_the_published_recipe():
         assert row["sd"] < 0.025
 
 
+def test_a_budget_of_true_runs_serves_both_stages():
+    whole = direct(metric="synthetic", sampler=FEW)
+    whole.model = {"type": "formula", "outputs": {"y": "x"}, "budget": 40}
+    summary = whole.run().steps["two-step"].summary
+    assert summary["model_runs"] <= 40
+    assert summary["stages"]["second"]["model_runs"] is None
+    assert summary["unknowns"]["x.mean"]["mean"] == pytest.approx(stiffnesses().mean(), abs=0.02)
+
+
 def test_progress_rises_through_the_stages():
     heard = []
     direct(metric="synthetic", sampler=FEW).run(channel=uqcore.Channel(heard.append))
