@@ -48,6 +48,7 @@ def every_shape():
             uqcore.Surface(name, name, name, name, x, x[:5], np.outer(x[:5], x)),
             uqcore.Agreement(name, name, name, x, x**2, x**2 - 0.2, x**2 + 0.2),
             uqcore.Bars(name, name, names, np.array([0.7, 0.3]), np.full(2, 0.02), 0.5),
+            uqcore.Densities(name, name, x, x, np.array([x**2, x**0.5]), np.array([[0.2, 0.2], [0.5, np.inf]])),
             uqcore.Table(name, names, [name], two[:, None]),
         ]
         step = uqcore.StepResult(

@@ -1,10 +1,13 @@
 """Small studies that many tests start from."""
 
+import os
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import uqcore
 
@@ -122,3 +125,8 @@ def uqcore_metrics():
 def uqcore_samplers():
     return [Importance]
 '''
+
+
+def skip_without_its_solver(example):
+    if "calculix" in example and not shutil.which("ccx") and not os.environ.get("UQCORE_REQUIRE_CALCULIX"):
+        pytest.skip("CalculiX (ccx) is not installed")

@@ -3,12 +3,13 @@
 The names in `__all__` are public. Modules and attributes that start with an underscore are private.
 """
 
+from uqcore import testing
 from uqcore._box_search import BoxSearch
 from uqcore._budget import Budget
 from uqcore._component import Component, Setting
 from uqcore._condition import Condition
 from uqcore._data import Data
-from uqcore._density import DensityGrid, slice_directions
+from uqcore._density import DensityGrid, log_volume, slice_directions
 from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
 from uqcore._evaluation import Model, blocks
 from uqcore._export import Export
@@ -22,11 +23,12 @@ from uqcore._kinds.example import Example
 from uqcore._kinds.feature import Feature
 from uqcore._kinds.metric import Comparison, Metric, Scatter
 from uqcore._kinds.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
-from uqcore._kinds.sampler import Draws, Sampler, Target
+from uqcore._kinds.sampler import Draws, Sampler, Target, checked_draws
 from uqcore._kinds.simulator import ModelFunction, Simulator
 from uqcore._kinds.step import Context, Step, StepResult
 from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
 from uqcore._knowledge import Box, Knowledge, Posterior
+from uqcore._measurements import Intervals, Measurements, Numbers
 from uqcore._numerics import (
     Array,
     column_scales,
@@ -56,6 +58,7 @@ from uqcore._shapes import (
     Band,
     Bars,
     Curve,
+    Densities,
     Envelope,
     Histories,
     Indices,
@@ -92,6 +95,7 @@ __all__ = [
     "Copula",
     "Curve",
     "Data",
+    "Densities",
     "DensityGrid",
     "Draws",
     "Emulation",
@@ -107,14 +111,17 @@ __all__ = [
     "Histories",
     "History",
     "Indices",
+    "Intervals",
     "Knowledge",
     "LimitState",
     "Marginal",
+    "Measurements",
     "Metric",
     "Model",
     "ModelFunction",
     "Names",
     "Nested",
+    "Numbers",
     "Observations",
     "Parameters",
     "PluginFailure",
@@ -150,6 +157,7 @@ __all__ = [
     "UqcoreError",
     "blocks",
     "brief",
+    "checked_draws",
     "column_scales",
     "describe",
     "effective_size",
@@ -160,6 +168,7 @@ __all__ = [
     "kernel",
     "load",
     "located",
+    "log_volume",
     "mean_on_failure",
     "normalised_weights",
     "ordered_pair",
@@ -177,6 +186,7 @@ __all__ = [
     "stored_runs",
     "suggest",
     "symmetric_beta",
+    "testing",
     "weighted_quantiles",
     "whitening",
 ]

@@ -21,6 +21,7 @@ from uqcore._front_ends import front_end
 from uqcore._registry import registry
 from uqcore._results import installed_versions, load, strict_json
 from uqcore._run_table import stored_runs, write_runs
+from uqcore._scaffold import KINDS, write_plugin
 from uqcore._store import store_beside
 from uqcore._study import Study
 from uqcore._terminal import plain, progress_channel, show_results, show_warnings
@@ -125,6 +126,18 @@ def example(
         return
     study_file = registry().get("examples", name)().copy_to(folder or Path(name))
     print(f"Copied. Run it with: uqcore run {shlex.quote(study_file.as_posix())}")
+
+
+@app.command()
+def new_plugin(
+    name: Annotated[Path, typer.Argument(help="The folder to write. Its name is also the key.", metavar="NAME")],
+    kind: Annotated[str, typer.Option(help=f"One of: {', '.join(KINDS)}.")],
+) -> None:
+    """Write a plugin package that installs, passes its own test and can be used in a study at once."""
+    key = write_plugin(name, kind)
+    folder = shlex.quote(name.as_posix() if name.is_absolute() else f"./{name.as_posix()}")
+    print(f"Wrote the {kind} {key!r}. Install and try it with:")
+    print(f"  pip install -e {folder}\n  uqcore run {folder}/study.toml")
 
 
 @app.command()

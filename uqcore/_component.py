@@ -42,6 +42,8 @@ class Component(param.Parameterized):
     """Parameters that have no default."""
     unused: ClassVar[tuple[str, ...]] = ("name",)
     """Inherited parameters that mean nothing to this class, and so are refused."""
+    trial_settings: ClassVar[Mapping[str, Any]] = {}
+    """Settings with which `uqcore.testing.check` tries the class, if it needs some."""
     usual: ClassVar[bool] = False
     """Whether a form offers it first, as what most studies start with."""
 

@@ -214,13 +214,26 @@ class Bars(Shape):
         return _frame({self.label: self.values, "standard error": self.errors}, self.names)
 
 
+@dataclass(frozen=True, eq=False)
+class Densities(Shape):
+    """The density of a new specimen's `name`, some of the densities `(count, len(x))` that it averages, and data."""
+
+    kind = "densities"
+    name: str
+    x: Array
+    predictive: Array
+    members: Array
+    measured: Array
+    """The ends `(n, 2)` of each measurement: equal for a point, infinite on the open side of a run-out."""
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({"predictive density": self.predictive}, self.x, self.name)
+
+
 def _frame(columns: dict[str, Any], index: Any, name: str | None = None) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(columns, index=pd.Index(index, name=name))
 
 
-SHAPES: dict[str, type[Shape]] = {
-    shape.kind: shape
-    for shape in (Samples, Band, Table, Envelope, Probabilities, Indices, Curve, Histories, Surface, Agreement, Bars)
-}
+SHAPES: dict[str, type[Shape]] = {shape.kind: shape for shape in Shape.__subclasses__()}

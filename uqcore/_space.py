@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from uqcore._errors import StudyError, suggest
 from uqcore._kinds.uncertainty import MAX_SCATTER, Copula, Marginal, Parameters, UncertaintyModel
 from uqcore._numerics import Array, inside_unit
+from uqcore._shapes import Samples
 from uqcore._unknowns import Unknown
 
 MAX_UNKNOWNS = 500
@@ -182,6 +184,11 @@ class Population:
                 values.update(zip(names[part.columns], self.theta[:, part.columns].T, strict=True))
                 values.update({part.label(name): v[:, 0] for name, v in part.model.derived(self._bound[key]).items()})
         return values
+
+    def samples(self, title: str, role: Any, weights: Array | None = None) -> Samples:
+        """The `quantities` as a shape."""
+        quantities = self.quantities()
+        return Samples(title, role, list(quantities), np.column_stack(list(quantities.values())), weights)
 
     def inputs(self, z: Array) -> dict[str, Array]:
         """Inputs by name, `(batch, m)` or `(batch, m, size)`, at independent standard normal scores.

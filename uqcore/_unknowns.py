@@ -10,11 +10,15 @@ import numpy as np
 from uqcore._component import Component, Setting, is_number
 from uqcore._errors import StudyError, brief
 from uqcore._export import Export
-from uqcore._numerics import Array, inside_unit
+from uqcore._numerics import Array, inside_unit, weighted_quantiles
 from uqcore._settings import ordered_pair
 
 if TYPE_CHECKING:
     from uqcore._kinds.uncertainty import Marginal
+
+_PRESSED = 1.25  # the median's distance from a bound, in sd: 1.12 for a peak on the bound, 1.73 for a flat posterior
+_NARROW = 0.2  # the sd over the range: 0.29 for a flat posterior
+_FAR_TAIL = 5e-4
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,26 @@ class Unknown:
         usable = (low <= high) & (start < stop)
         levels = inside_unit(np.where(usable, start + v * (stop - start), 0.5))
         return np.where(usable, self.distribution.ppf(levels[None], known)[0], np.nan)
+
+    def trouble(self, values: Array, weights: Array) -> str:
+        """For draws from its posterior: how an end of its range, or its prior, sets the answer, if one does."""
+        median = weighted_quantiles(values, 0.5, weights)
+        sd = np.sqrt(weights @ (values - weights @ values) ** 2)
+        first, low, high, last = self.at(np.array([_FAR_TAIL, 0.05, 0.95, 1 - _FAR_TAIL]))
+        for side, bound, limit in zip(("lower", "upper"), (self.low, self.high), self.limits, strict=True):
+            # A bound that is as good as the quantity's own limit, such as a noise of nearly zero, cuts nothing off.
+            if (
+                sd < _NARROW * (high - low) / 0.9
+                and abs(median - bound) < _PRESSED * sd
+                and abs(limit - bound) > sd / 2
+            ):
+                return f"presses on its {side} bound, {bound:g}, so the bound sets the answer. Widen its range."
+        if self.distribution is not None and not first < median < last:
+            return (
+                f"comes out at {median:.4g}, far in the tail of its prior, which holds it back. "
+                "Widen the prior, or check it and the tests for a slip in the units."
+            )
+        return ""
 
 
 class Quantity(Setting):

@@ -14,6 +14,7 @@ from uqcore import (
     Band,
     Bars,
     Curve,
+    Densities,
     Envelope,
     Histories,
     Indices,
@@ -206,6 +207,25 @@ def _histories(shape: Histories) -> Figure:
     return figure(shape.title, layers, "time", shape.name, (WIDE[0], 300))
 
 
+def _densities(shape: Densities) -> Figure:
+    """The measurements lie in rows below the axis. A few narrow members must not set the scale."""
+    top = 1.05 * max(shape.predictive.max(), np.quantile(shape.members.max(axis=1), 0.7) if len(shape.members) else 0)
+    layers = [curves(shape.x, shape.members, GREY, "possible")] if len(shape.members) else []
+    layers.append(line(shape.x, shape.predictive, label="new specimen"))
+    low, high = np.clip(shape.measured, shape.x[0], shape.x[-1]).T
+    point = shape.measured[:, 0] == shape.measured[:, 1]
+    if point.any():
+        x = low[point][:_MOST_DOTS]
+        layers.append(dots(x, np.full(len(x), -0.04 * top), BLACK, "points", size=6, alpha=0.8))
+    if count := min(int((~point).sum()), MOST_PANELS):
+        rows = -top * np.linspace(0.08, 0.08 + min(0.03 * count, 0.2), count)
+        layers.append(
+            spans(low[~point][:count], high[~point][:count], rows, ORANGE, "intervals", 3 if count < 9 else 1)
+        )
+    bottom = -top * (0.12 + min(0.03 * count, 0.2))
+    return figure(shape.title, layers, shape.name, "density", (590, 300), ylim=(bottom, top or 1.0))
+
+
 def _surface(shape: Surface) -> Figure:
     layers = [image(shape.x, shape.y, shape.z, shape.z_label)]
     return figure(shape.title, layers, shape.x_label, shape.y_label, (590, 300))
@@ -238,6 +258,7 @@ VIEWS: dict[str, Callable[[Any], Figure]] = {
     Bars.kind: _bars,
     Indices.kind: _indices,
     Envelope.kind: _envelope,
+    Densities.kind: _densities,
     Band.kind: _band,
     Curve.kind: _curve,
     Surface.kind: _surface,

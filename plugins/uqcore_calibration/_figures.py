@@ -14,16 +14,11 @@ _LEVEL = 0.9
 _MOST_BANDS = 6
 
 
-def unknowns(title: str, role: Any, population: Population, weights: Array | None = None) -> Samples:
-    quantities = population.quantities()
-    return Samples(title, role, list(quantities), np.column_stack(list(quantities.values())), weights)
-
-
 def figures(context: Context, experiment: Experiment, posterior: Knowledge) -> dict[str, Shape]:
     """The prior, simulated tests before and after, and the density of each calibrated input."""
     prior = context.knowledge.draw(_DRAWS, context.rng)
     calibrated = posterior.draw(_DRAWS, context.rng)
-    shapes: dict[str, Shape] = {"prior": unknowns("Prior", "prior", prior)}
+    shapes: dict[str, Shape] = {"prior": prior.samples("Prior", "prior")}
     moments: tuple[tuple[str, Any, Population], ...] = (
         ("before", "prior_predictive", prior),
         ("after", "posterior_predictive", calibrated),

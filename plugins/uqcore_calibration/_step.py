@@ -78,8 +78,9 @@ class Calibrate(uqcore.Step):
         groups.check(self.metric)
         if self.features or not observations.histories:
             observed = np.hstack([observations.values, self._summary(context).of(observations)])
-            with uqcore.located("metric"):
-                self.metric.prepare(observed, Scatter(min(sources, observed.shape[1]) or None))
+            if not self.metric.is_density:  # which serves any data
+                with uqcore.located("metric"):
+                    self.metric.prepare(observed, Scatter(min(sources, observed.shape[1]) or None))
 
     def usual_runs(self, context: Context) -> int:
         calls = 4000 * len(context.space.unknowns)

@@ -1,7 +1,7 @@
 """Any continuous family of scipy.stats."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import param
@@ -29,6 +29,7 @@ class Scipy(Marginal):
     """Any continuous family of scipy.stats, with that family's own keywords."""
 
     key = "scipy"
+    trial_settings: ClassVar = {"family": "rayleigh", "scale": [1, 2]}
     required = ("family",)
     condition = "See scipy's page on the family for the values that its keywords may take."
 
@@ -87,6 +88,9 @@ class Scipy(Marginal):
 
     def cdf(self, x: Array, p: Parameters) -> Array:
         return self._family.cdf(x, **p)
+
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        return self._family.logcdf(x, **p), self._family.logsf(x, **p)
 
     def logpdf(self, x: Array, p: Parameters) -> Array:
         return self._family.logpdf(x, **p)

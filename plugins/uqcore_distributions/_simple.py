@@ -1,6 +1,7 @@
 """Families that are a normal or a uniform variable in disguise."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -15,10 +16,36 @@ def _normal_logpdf(x: Array, mean: Array, std: Array) -> Array:
     return -0.5 * ((x - mean) / std) ** 2 - np.log(std) - _LOG_ROOT_TWO_PI
 
 
+def _normal_tails(z: Array) -> tuple[Array, Array]:
+    return special.log_ndtr(z), special.log_ndtr(-z)
+
+
+class TwoWays(Marginal):
+    _own: ClassVar[tuple[str, str]]
+    trial_settings: ClassVar = {"mean": [0.3, 0.6], "std": [0.05, 0.2]}
+
+    mean = Quantity(doc="The mean. With `std`, in place of the family's own parameters.")
+    std = Quantity(limits=POSITIVE, doc="The standard deviation.")
+
+    def validate(self) -> None:
+        given = [name for name in ("mean", "std", *self._own) if getattr(self, name) is not None]
+        if given not in (["mean", "std"], list(self._own)):
+            remedy = f"Give either `mean` and `std`, or `{self._own[0]}` and `{self._own[1]}`."
+            raise StudyError(f"{self.key} cannot be set by {' and '.join(given) or 'nothing'}.", remedy)
+
+    def bind(self, theta: Array) -> Parameters:
+        p = super().bind(theta)
+        return p if self.mean is None else {**p, **dict(zip(self._own, self._from_moments(p), strict=True))}
+
+    def _from_moments(self, p: Parameters) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+
 class Constant(Marginal):
     """The same value in every specimen, known or not."""
 
     key = "constant"
+    trial_settings: ClassVar = {"value": [1, 2]}
     required = ("value",)
     scatters = False
 
@@ -38,6 +65,7 @@ class Normal(Marginal):
     """The normal (Gaussian) distribution."""
 
     key = "normal"
+    trial_settings: ClassVar = {"mean": [1, 2], "std": [0.1, 1]}
     usual = True
     required = ("mean", "std")
 
@@ -55,23 +83,27 @@ class Normal(Marginal):
     def cdf(self, x: Array, p: Parameters) -> Array:
         return special.ndtr((x - p["mean"]) / p["std"])
 
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        return _normal_tails((x - p["mean"]) / p["std"])
+
     def logpdf(self, x: Array, p: Parameters) -> Array:
         return _normal_logpdf(x, p["mean"], p["std"])
 
 
-class Lognormal(Marginal):
+class Lognormal(TwoWays):
     """A positive variable whose logarithm is normal."""
 
     key = "lognormal"
-    required = ("mean", "std")
+    _own = ("log_mean", "log_std")
 
     mean = Quantity(limits=POSITIVE, doc="The mean of the variable itself, not of its logarithm.")
     std = Quantity(limits=POSITIVE, doc="The standard deviation of the variable itself.")
+    log_mean = Quantity(precedence=1, doc="The mean of its logarithm. With `log_std`, in place of `mean` and `std`.")
+    log_std = Quantity(limits=POSITIVE, precedence=1, doc="The standard deviation of its logarithm.")
 
-    def bind(self, theta: Array) -> Parameters:
-        p = super().bind(theta)
+    def _from_moments(self, p: Parameters) -> tuple[Array, Array]:
         variance = np.log1p((p["std"] / p["mean"]) ** 2)
-        return {**p, "log_mean": np.log(p["mean"]) - variance / 2, "log_std": np.sqrt(variance)}
+        return np.log(p["mean"]) - variance / 2, np.sqrt(variance)
 
     def from_normal(self, z: Array, p: Parameters) -> Array:
         return np.exp(p["log_mean"] + p["log_std"] * z)
@@ -83,6 +115,10 @@ class Lognormal(Marginal):
         with np.errstate(divide="ignore"):
             return special.ndtr((np.log(np.maximum(x, 0)) - p["log_mean"]) / p["log_std"])
 
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        with np.errstate(divide="ignore"):
+            return _normal_tails((np.log(np.maximum(x, 0)) - p["log_mean"]) / p["log_std"])
+
     def logpdf(self, x: Array, p: Parameters) -> Array:
         log_x = np.log(np.where(x > 0, x, 1.0))
         return np.where(x > 0, _normal_logpdf(log_x, p["log_mean"], p["log_std"]) - log_x, -np.inf)
@@ -92,6 +128,7 @@ class Uniform(Marginal):
     """Every value between two ends is equally likely."""
 
     key = "uniform"
+    trial_settings: ClassVar = {"low": [0, 2], "high": [1, 4]}
     required = ("low", "high")
     condition = "`low` must lie below `high`."
 
@@ -115,6 +152,7 @@ class TruncatedNormal(Marginal):
     """A normal distribution cut off below, above or both."""
 
     key = "truncated-normal"
+    trial_settings: ClassVar = {"mean": [1, 2], "std": [0.1, 1], "low": 1}
     required = ("mean", "std")
     condition = "`low` must lie below `high`."
 

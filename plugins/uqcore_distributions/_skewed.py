@@ -1,37 +1,16 @@
 """Skewed families, each given by its own two parameters or by its mean and sd."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from uqcore import Array, Marginal, Parameters, Quantity, StudyError, Unknown
+from uqcore import Array, Parameters, Quantity, Unknown
 from uqcore_distributions._quantiles import by_tail, interpolated
-from uqcore_distributions._simple import POSITIVE
+from uqcore_distributions._simple import POSITIVE, TwoWays
 
 
-class _TwoWays(Marginal):
-    _own: ClassVar[tuple[str, str]]
-
-    mean = Quantity(doc="The mean. With `std`, in place of the family's own parameters.")
-    std = Quantity(limits=POSITIVE, doc="The standard deviation.")
-
-    def validate(self) -> None:
-        given = [name for name in ("mean", "std", *self._own) if getattr(self, name) is not None]
-        if given not in (["mean", "std"], list(self._own)):
-            remedy = f"Give either `mean` and `std`, or `{self._own[0]}` and `{self._own[1]}`."
-            raise StudyError(f"{self.key} cannot be set by {' and '.join(given) or 'nothing'}.", remedy)
-
-    def bind(self, theta: Array) -> Parameters:
-        p = super().bind(theta)
-        return p if self.mean is None else {**p, **dict(zip(self._own, self._from_moments(p), strict=True))}
-
-    def _from_moments(self, p: Parameters) -> tuple[Array, Array]:
-        raise NotImplementedError
-
-
-class Beta(_TwoWays):
+class Beta(TwoWays):
     """A variable between two ends, of flexible shape."""
 
     key = "beta"
@@ -76,7 +55,7 @@ class Beta(_TwoWays):
         return np.where(inside, shape - special.betaln(p["alpha"], p["beta"]) - np.log(width), -np.inf)
 
 
-class _ShapeAndScale(_TwoWays):
+class _ShapeAndScale(TwoWays):
     _own = ("shape", "scale")
 
     mean = Quantity(limits=POSITIVE, doc="The mean. With `std`, in place of `shape` and `scale`.")
@@ -105,6 +84,10 @@ class Gamma(_ShapeAndScale):
 
     def cdf(self, x: Array, p: Parameters) -> Array:
         return special.gammainc(p["shape"], np.maximum(x, 0) / p["scale"])
+
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        with np.errstate(divide="ignore"):
+            return np.log(self.cdf(x, p)), np.log(special.gammaincc(p["shape"], np.maximum(x, 0) / p["scale"]))
 
     def logpdf(self, x: Array, p: Parameters) -> Array:
         unit = np.maximum(x, 0) / p["scale"]
@@ -138,6 +121,10 @@ class Weibull(_ShapeAndScale):
         with np.errstate(over="ignore"):
             return -np.expm1(-((np.maximum(x, 0) / p["scale"]) ** p["shape"]))
 
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        with np.errstate(over="ignore", divide="ignore"):
+            return np.log(self.cdf(x, p)), -((np.maximum(x, 0) / p["scale"]) ** p["shape"])
+
     def logpdf(self, x: Array, p: Parameters) -> Array:
         unit = np.maximum(x, 0) / p["scale"]
         with np.errstate(over="ignore"):
@@ -145,7 +132,7 @@ class Weibull(_ShapeAndScale):
         return np.where(x >= 0, density, -np.inf)
 
 
-class Gumbel(_TwoWays):
+class Gumbel(TwoWays):
     """The largest of many values, such as a yearly peak load."""
 
     key = "gumbel"
@@ -167,6 +154,11 @@ class Gumbel(_TwoWays):
     def cdf(self, x: Array, p: Parameters) -> Array:
         with np.errstate(over="ignore"):
             return np.exp(-np.exp((p["location"] - x) / p["scale"]))
+
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        with np.errstate(over="ignore", divide="ignore"):
+            below = -np.exp((p["location"] - x) / p["scale"])
+            return below, np.log(-np.expm1(below))
 
     def logpdf(self, x: Array, p: Parameters) -> Array:
         unit = (x - p["location"]) / p["scale"]

@@ -5,13 +5,17 @@ from pathlib import Path
 import uqcore
 
 __all__ = [
+    "BeamReports",
     "BridgePier",
     "CalculixBeam",
     "Controller",
     "CrackGrowth",
+    "CrackReports",
     "MaxOfTwo",
     "PBox",
     "RareEvent",
+    "SandiaFirst",
+    "SandiaSecond",
     "ShearCorrelated",
     "ShearTwoHumps",
     "ThreeSprings",
@@ -88,6 +92,34 @@ class CalculixBeam(uqcore.Example):
     source = Path(__file__).with_name(key)
 
 
+class SandiaFirst(uqcore.Example):
+    """A response whose inputs are known only from three sources' intervals: Sandia's first epistemic problem."""
+
+    key = "sandia-first"
+    source = Path(__file__).with_name(key)
+
+
+class SandiaSecond(uqcore.Example):
+    """Inputs of unknown family, fitted to a few intervals: Sandia's second epistemic problem."""
+
+    key = "sandia-second"
+    source = Path(__file__).with_name(key)
+
+
+class BeamReports(uqcore.Example):
+    """A beam's modulus, from tests, a reported mean and a pass rate: synthetic data."""
+
+    key = "beam-reports"
+    source = Path(__file__).with_name(key)
+
+
+class CrackReports(uqcore.Example):
+    """Paris-law crack growth, from tests and two reported summaries as constraints: synthetic data."""
+
+    key = "crack-reports"
+    source = Path(__file__).with_name(key)
+
+
 @uqcore.hookimpl
 def uqcore_examples() -> list[type]:
     return [
@@ -101,4 +133,8 @@ def uqcore_examples() -> list[type]:
         Controller,
         MaxOfTwo,
         CalculixBeam,
+        SandiaFirst,
+        SandiaSecond,
+        BeamReports,
+        CrackReports,
     ]

@@ -1,7 +1,7 @@
 """The Dempster-Shafer structure."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtr
@@ -39,6 +39,7 @@ class DempsterShafer(DistributionFree):
     """Intervals, each with a probability; nothing is assumed about where in its interval a value lies."""
 
     key = "dempster-shafer"
+    trial_settings: ClassVar = {"intervals": [[1, 2.5], [2, 4]]}
     required = ("intervals",)
 
     intervals = _Intervals(doc="The focal elements, as pairs [low, high]. They may overlap.")

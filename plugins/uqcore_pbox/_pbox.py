@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class PBox(DistributionFree):
     """Any distribution whose CDF lies between two bounds; no family is assumed."""
 
     key = "p-box"
+    trial_settings: ClassVar = {"envelope": {"type": "normal", "mean": [0, 1], "std": 1}}
     required = ("envelope",)
 
     envelope = _Distributions(

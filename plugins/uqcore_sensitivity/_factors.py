@@ -13,7 +13,7 @@ _WEAKEST_LINK = 0.05
 
 @dataclass(frozen=True)
 class Factor:
-    """Columns of the scores `z` if its `kind` is scatter, and of the unknowns `theta` if it is unknown."""
+    """Columns of the scores `z` if its `kind` is scatter, and of the unknowns `theta` if it is unknown or family."""
 
     name: str
     kind: str
@@ -30,7 +30,7 @@ def scatter_factors(space: Space) -> list[Factor]:
     ]
 
 
-def unknown_factors(knowledge: Knowledge, rng: np.random.Generator) -> list[Factor]:
+def unknown_factors(knowledge: Knowledge, rng: np.random.Generator, by_input: bool = False) -> list[Factor]:
     """One for each set of unknowns that constrain each other or are correlated. Measurement noise is left out."""
     from scipy.sparse.csgraph import connected_components
 
@@ -40,13 +40,19 @@ def unknown_factors(knowledge: Knowledge, rng: np.random.Generator) -> list[Fact
     if not count:
         return []
     owner = np.repeat(np.arange(len(counts)), counts)
-    linked = (owner[:, None] == owner) & _constrained(knowledge, rng)[:count]
+    names = list(space.unknowns)
+    choices = {f"{name}.{key}" for name, each in space.inputs.items() for key in each.family_unknowns}
+    is_family = np.array([name in choices for name in names[:count]])
+    together = _constrained(knowledge, rng)[:count] | by_input
+    linked = (owner[:, None] == owner) & together & (is_family[:, None] == is_family)
     if isinstance(knowledge, Posterior):
         linked |= _correlated(knowledge.theta[:, :count], knowledge.weights)
     labels = connected_components(linked, directed=False)[1]
-    names = list(space.unknowns)
     groups = [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
-    return [Factor(" + ".join(names[j] for j in group), "unknown", group) for group in groups]
+    return [
+        Factor(" + ".join(names[j] for j in group), "family" if is_family[group].all() else "unknown", group)
+        for group in groups
+    ]
 
 
 def _constrained(knowledge: Knowledge, rng: np.random.Generator) -> Array:

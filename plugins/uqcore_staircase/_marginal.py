@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 import param
@@ -18,6 +19,7 @@ class Staircase(Marginal):
     """Shape unknown: a stepped density fixed by its support and four moments."""
 
     key = "staircase"
+    trial_settings: ClassVar = {"support": [0, 1]}
     required = ("support",)
     condition = "Check the moments against each other and the support; a narrow distribution needs more `bins`."
 

@@ -1,13 +1,14 @@
 """Samplers: they draw from a posterior whose prior is uniform on the unit cube."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uqcore._component import Component
 from uqcore._errors import Caution, RunError
-from uqcore._numerics import Array, inside_unit
+from uqcore._numerics import Array, effective_size, inside_unit, normalised_weights, sobol_points
 
 
 class Target:
@@ -71,6 +72,30 @@ class Draws:
     """The number of independent draws that they are worth, if the weights alone do not tell."""
     warnings: Sequence[Caution] = ()
 
+    @property
+    def weights(self) -> Array:
+        """They sum to 1."""
+        return normalised_weights(np.zeros(len(self.points)) if self.log_weights is None else self.log_weights)
+
+    @property
+    def worth(self) -> float:
+        """The number of independent draws that they are worth."""
+        return self.effective_size or effective_size(self.weights)
+
+    def evidence_within(
+        self, possible: Callable[[Array], Array], rng: np.random.Generator
+    ) -> tuple[float | None, float | None]:
+        """The log evidence and its error, under a prior that lies only where points of the cube are `possible`."""
+        if self.log_evidence is None:
+            return None, None
+        found = tried = 0
+        while found < 2000 and tried < 1_000_000:
+            found += int(possible(sobol_points(2048, self.points.shape[1], rng)).sum())
+            tried += 2048
+        found, error = max(found, 1), self.log_evidence_error
+        total = None if error is None else math.sqrt(error**2 + 1 / found - 1 / tried)
+        return self.log_evidence - math.log(found / tried), total
+
 
 class Sampler(Component):
     """Write `sample`."""
@@ -80,3 +105,20 @@ class Sampler(Component):
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
         """Draw from the posterior of `target`, with all randomness from `rng`."""
         raise NotImplementedError
+
+
+def checked_draws(sampler: Sampler, target: Target, rng: np.random.Generator) -> Draws:
+    """The sampler's draws, as arrays strictly inside the cube. A wrong return value names the package at fault."""
+    draws = sampler.sample(target, rng)
+    points, given = np.asarray(getattr(draws, "points", None), float), getattr(draws, "log_weights", None)
+    log_weights = np.zeros(points.shape[:1]) if given is None else np.asarray(given, float)
+    shaped = points.shape[1:] == (target.dim,) and log_weights.shape == points.shape[:1]
+    if not isinstance(draws, Draws) or not shaped or not (np.abs(points - 0.5) <= 0.5).all():
+        raise RunError(
+            f"The sampler {sampler.key!r} of {type(sampler).__module__} must return Draws with points "
+            f"(count, {target.dim}) in the unit cube and weights (count,), not {points.shape} and {log_weights.shape}."
+        )
+    if not (log_weights > -np.inf).any():
+        raise RunError("No draw has a likelihood above zero. Check that the unknowns' ranges can reach the data.")
+    log_weights = np.where(log_weights > -np.inf, log_weights, -np.inf)
+    return replace(draws, points=inside_unit(points), log_weights=None if given is None else log_weights)

@@ -5,7 +5,8 @@ per member of the batch, `(batch, 1)` for a plain parameter, so it broadcasts ag
 """
 
 from collections.abc import Mapping
-from typing import ClassVar, TypeAlias
+from functools import cache
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import param
@@ -21,6 +22,11 @@ Parameters: TypeAlias = dict[str, Array]
 MAX_SCATTER = 10_000
 
 
+@cache
+def _quantity_names(model: type[Component]) -> tuple[str, ...]:
+    return tuple(name for name, kind in model.parameters().items() if isinstance(kind, Quantity))
+
+
 class UncertaintyModel(Component):
     """What marginals and copulas share: quantities that may be unknown, and a map from the unit cube onto them."""
 
@@ -29,8 +35,7 @@ class UncertaintyModel(Component):
 
     def quantities(self) -> Mapping[str, float | Unknown]:
         """Each quantity in use, known or not."""
-        names = [name for name, kind in self.parameters().items() if isinstance(kind, Quantity)]
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return {name: value for name in _quantity_names(type(self)) if (value := getattr(self, name)) is not None}
 
     def unknowns(self) -> dict[str, Unknown]:
         """The unknown quantities, in the order of the columns of `v` and `theta`."""
@@ -76,6 +81,11 @@ class Marginal(UncertaintyModel):
         """True if the unknowns set the skewness or the tails apart from the mean and the spread."""
         return False
 
+    @property
+    def family_unknowns(self) -> tuple[str, ...]:
+        """Those of its unknowns that choose among families, rather than describe one."""
+        return ()
+
     def ppf(self, u: Array, p: Parameters) -> Array:
         """The quantile function."""
         raise NotImplementedError
@@ -87,6 +97,12 @@ class Marginal(UncertaintyModel):
     def logpdf(self, x: Array, p: Parameters) -> Array:
         """The log density."""
         raise NotImplementedError
+
+    def log_tails(self, x: Array, p: Parameters) -> tuple[Array, Array]:
+        """The logs of the probability below `x` and above it. Override it where that is finer far out."""
+        below = self.cdf(x, p)
+        with np.errstate(divide="ignore"):
+            return np.log(below), np.log1p(-np.minimum(below, 1))
 
     def from_normal(self, z: Array, p: Parameters) -> Array:
         """The input at standard normal scores `z`. Override it where that is quicker, or finer in the upper tail."""
@@ -113,6 +129,7 @@ class Copula(UncertaintyModel):
 
     group = "copulas"
     required: ClassVar[tuple[str, ...]] = ("inputs",)
+    trial_settings: ClassVar[Mapping[str, Any]] = {"inputs": ["a", "b"]}
 
     inputs = Names(doc="The inputs that depend on each other.")
 

@@ -1,0 +1,159 @@
+"""The `constrain` step."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import param
+
+import uqcore
+from uqcore import Caution, Context, Posterior, Setting, Step, StepResult, StudyError, brief
+from uqcore_max_entropy._reports import Implied, Report, Reports
+from uqcore_max_entropy._tilting import Tilt, Tilting
+
+_PARTICLES = 2000
+_FEWEST_EFFECTIVE_DRAWS = 50
+
+
+class _Noise(Setting):
+    __slots__ = ()
+
+    def parse(self, value: Any) -> dict[str, float]:
+        if not isinstance(value, Mapping) or min(uqcore.Numbers().parse(list(value.values())), default=1) <= 0:
+            raise StudyError(f"{brief(value)} is not a table of sds above zero.", "Write it like { y = 0.01 }.")
+        return {str(name): float(sd) for name, sd in value.items()}
+
+
+class Constrain(Step):
+    """Updates the unknowns with reported means, variances and pass rates, alone or together with the tests."""
+
+    key = "constrain"
+    required = ("reports",)
+    gives_posterior = True
+    budget_share = 4.0
+
+    reports = Reports(
+        doc='Each like { mean = "y", value = 4.2 }, with mean, variance, std or probability (of a condition). '
+        "It is met exactly, unless it gives the number of `specimens` behind it."
+    )
+    noise = _Noise(
+        precedence=1, doc="By name, the sd of the error in the reported measurements. By default, the data's."
+    )
+    calibration = uqcore.Nested(
+        Step, precedence=1, doc="How the tests under [data] enter. By default, as in the calibration before this step."
+    )
+    sampler = uqcore.Nested(uqcore.Sampler, precedence=1, doc="By default the calibration's, or else tmcmc.")
+    samples = param.Integer(1024, bounds=(16, 2**16), precedence=1, doc="Simulated specimens behind each summary.")
+
+    def validate(self) -> None:
+        if self.calibration is not None and not _calibrates(self.calibration):
+            raise StudyError(f"{self.calibration.key} cannot take constraints.", "Use calibrate.", key="calibration")
+
+    def _calibration(self, context: Context) -> Any:
+        if self.calibration is None and not context.has_observations:
+            return None
+        earlier = [step for step in context.earlier_steps if _calibrates(step)]
+        return self.calibration or (earlier[-1] if earlier else Step.from_spec("calibrate"))
+
+    def _implied(self, context: Context) -> Implied:
+        return Implied(context, [Report.of(spec) for spec in self.reports], self.noise or {}, self.samples)
+
+    def check(self, context: Context) -> None:
+        context.space.require_distributions(self.key)
+        if not context.space.unknowns:
+            raise StudyError("nothing is unknown.", "Give a parameter as a pair [low, high] to have it updated.")
+        implied = self._implied(context)
+        for number, report in enumerate(implied.reports, 1):
+            if report.specimens and not implied.scatters:
+                problem = "no input scatters and there is no noise, so the specimens could not have differed."
+                raise StudyError(problem, "Give `noise`, or leave `specimens` out.", key=f"reports.{number}")
+        if calibration := self._calibration(context):
+            with uqcore.located("calibration"):
+                calibration.check(context)
+
+    def usual_runs(self, context: Context) -> int:
+        return 50_000 * (self.samples if context.space.scatter_dim else 1)
+
+    def run(self, context: Context) -> StepResult:
+        calibration = self._calibration(context)
+        if calibration:
+            context = context.variant(knowledge=context.knowledge.without_data())
+        sampler = self.sampler or (calibration and calibration.sampler)
+        sampler = sampler or uqcore.Sampler.from_spec({"type": "tmcmc", "particles": _PARTICLES})
+        implied = self._implied(context)
+        tilting = Tilting(sampler, implied, context.knowledge)
+        if calibration:
+            settings = {name: getattr(calibration, name) for name in calibration.parameters()}
+            result = type(calibration)(**settings | {"sampler": tilting}).run(context)
+        else:
+            result = _alone(context, tilting)
+        if context.emulation and isinstance(result.knowledge, Posterior):
+            with context.emulation.needed():
+                implied(result.knowledge.draw(4, context.rng).theta)
+        result.summary["sampler"] = sampler.key
+        _add_reports(result, implied.reports, tilting.tilt)
+        return result
+
+
+def _calibrates(step: Step) -> bool:
+    return step.gives_posterior and {"metric", "sampler", "shape"} <= set(step.parameters())
+
+
+def _alone(context: Context, tilting: Tilting) -> StepResult:
+    space, knowledge, rng = context.space, context.knowledge, context.rng
+
+    def possible(v: uqcore.Array) -> uqcore.Array:
+        return space.at(knowledge.from_cube(v)).possible
+
+    target = uqcore.Target(
+        len(space.unknowns), lambda v: np.where(possible(v), 0.0, -np.inf), lambda *state: context.report(*state[:2])
+    )
+    draws = uqcore.checked_draws(tilting, target, rng)
+    kept = draws.weights > 0
+    posterior = Posterior(space, knowledge.from_cube(draws.points[kept]), draws.weights[kept], knowledge, False)
+    shape = space.at(posterior.theta).samples("Posterior", "posterior", posterior.weights)
+    evidence, error = draws.evidence_within(possible, rng)
+    rows = shape.statistics()
+    summary = {
+        "likelihood_calls": target.calls,
+        "effective_draws": round(draws.worth),
+        "log_evidence": evidence,
+        "log_evidence_error": error,
+        "unknowns": {name: {**row, "mc_error": row["sd"] / math.sqrt(draws.worth)} for name, row in rows.items()},
+        "derived": [name for name in rows if name not in space.unknowns],
+    }
+    warnings = list(draws.warnings)
+    if draws.worth < _FEWEST_EFFECTIVE_DRAWS and not warnings:
+        warnings.append(
+            Caution("not-converged", f"The posterior rests on {draws.worth:.0f} effective draws. Draw more.")
+        )
+    for (name, unknown), values in zip(space.unknowns.items(), posterior.theta.T, strict=True):
+        if trouble := unknown.trouble(values, posterior.weights):
+            warnings.append(Caution("at-bound", f"{name} {trouble}"))
+    shapes: dict[str, uqcore.Shape] = {"posterior": shape, "prior": knowledge.draw(1024, rng).samples("Prior", "prior")}
+    return StepResult(summary, shapes, warnings, [], posterior)
+
+
+def _add_reports(result: StepResult, reports: list[Report], tilt: Tilt) -> None:
+    multipliers, rows = iter(zip(tilt.beta, tilt.errors, strict=True)), {}
+    for report, before, features in zip(reports, tilt.before, tilt.features.T, strict=True):
+        low, high = report.shown(uqcore.weighted_quantiles(features, [0.05, 0.95], tilt.weights))
+        beta, error = (None, None) if report.specimens else next(multipliers)
+        label = report.label + f" ({len(rows) + 1})" * (report.label in rows)
+        rows[label] = {
+            "reported": report.value, "specimens": report.specimens, "before": report.shown(before),
+            "after": report.shown(tilt.weights @ features), "q05": low, "q95": high,
+            "multiplier": beta, "multiplier_error": error,
+        }  # fmt: skip
+        result.shapes[f"implied {label}"] = uqcore.Bars(
+            f"The {label}", label, ["before", "after"], np.array([rows[label]["before"], rows[label]["after"]]),
+            np.zeros(2), report.value,
+        )  # fmt: skip
+    result.summary |= {"reports": rows, "rounds": tilt.rounds, "condition_number": tilt.condition}
+    result.warnings += tilt.warnings
+    if len(tilt.beta):
+        result.notes.append(
+            "A report with no `specimens` is met exactly, on average over the posterior, however few tests lay behind "
+            "it. That moves the posterior, and need not narrow it."
+        )

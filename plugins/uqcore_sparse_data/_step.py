@@ -1,0 +1,182 @@
+"""The `fit` step."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import param
+
+import uqcore
+from uqcore import Array, Bars, Caution, Context, Measurements, Posterior, Samples, StepResult, StudyError, suggest
+from uqcore_sparse_data import _figures
+from uqcore_sparse_data._likelihood import log_likelihood, log_terms, possible
+from uqcore_sparse_data._nonparametric import Nonparametric
+from uqcore_sparse_data._sampling import DRAWS, Fitting, Found, reaching_points
+
+_FEW = 5
+_FEWEST_EFFECTIVE_DRAWS = 50
+_WORTH_A_WARNING = 0.05  # a family's probability
+
+
+class Fit(uqcore.Step):
+    """Finds an input's distribution from direct measurements of it: points, intervals and run-outs."""
+
+    key = "fit"
+    gives_posterior = True
+    budget_share = 0.0
+
+    input = param.String(None, doc="The input that was measured. By default, the study's only one.")
+    points = uqcore.Numbers(doc="Measured values, like [4.1, 5.6].")
+    intervals = uqcore.Intervals(doc="Pairs that each hold one value, like [[3.5, 4]]. A run-out at 5 is [5, inf].")
+    file = uqcore.File(doc="A table of more: a column named after the input, or `low` and `high`; see the docs.")
+    sampler = uqcore.Nested(uqcore.Sampler, precedence=1, doc="How to draw. By default tmcmc, with 4096 particles.")
+    noise = param.Number(
+        None, bounds=(0, None), inclusive_bounds=(False, True), precedence=1,
+        doc="For an input that does not scatter: the sd of the error in measuring it.",
+    )  # fmt: skip
+    sheet = param.String(None, precedence=1, doc="The sheet, in a workbook that has several.")
+    decimal = param.Selector(
+        default=None, objects=[None, ".", ","], precedence=1, doc="The decimal mark, where the file is unclear."
+    )
+
+    def validate(self) -> None:
+        for key in ("sheet", "decimal"):
+            if self.file is None and getattr(self, key) is not None:
+                raise StudyError("it serves a `file`, and there is none.", "Remove it.", key=key)
+
+    def _name(self, context: Context) -> str:
+        inputs = context.space.inputs
+        if self.input is None and len(inputs) == 1:
+            return next(iter(inputs))
+        if self.input not in inputs:
+            problem = (
+                "it is not clear which input was measured."
+                if self.input is None
+                else f"{self.input!r} is not an input."
+            )
+            raise StudyError(problem, suggest(self.input or "", inputs), key="input")
+        return str(self.input)
+
+    def _data(self, context: Context, name: str) -> Measurements:
+        marginal, data = context.space.inputs[name], Measurements.of(self.points, self.intervals)
+        if self.file is not None:
+            with uqcore.located("file"):
+                data += Measurements.read(context.folder / self.file, name, self.decimal, self.sheet)
+        if isinstance(marginal, Nonparametric) and not len(data):
+            return marginal.measurements
+        if not len(data):
+            raise StudyError("there is nothing to fit.", "Give `points`, `intervals` or a `file`.")
+        if not marginal.unknowns():
+            remedy = "Give a parameter as a pair [low, high]; a nonparametric input takes its data itself."
+            raise StudyError(f"nothing is unknown about {name}.", remedy, key="input")
+        return data
+
+    def check(self, context: Context) -> None:
+        name = self._name(context)
+        marginal, data = context.space.inputs[name], self._data(context, name)
+        if marginal.distribution_free:
+            remedy = "Give it a family with unknown parameters; a staircase assumes little."
+            raise StudyError(f"a {marginal.key} input has no density, so data have no likelihood.", remedy, key="input")
+        if marginal.scatters and self.noise is not None:
+            remedy = "Give each measurement as an interval, or calibrate a model y = x with `noise` under [data]."
+            raise StudyError(f"it serves constants, and {name} scatters.", remedy, key="noise")
+        if not marginal.scatters and self.noise is None and len(data.points):
+            remedy = "Give the measurements' error as `noise`, or give the input a distribution."
+            raise StudyError(f"{name} does not scatter, so one exact point would fix it.", remedy, key="noise")
+        theta = marginal.from_cube(reaching_points(len(marginal.unknowns()), context.rng))
+        p = marginal.bind(theta[possible(marginal, theta)])
+        for rows in uqcore.blocks(len(data), 16 * len(theta)):
+            reached = (log_terms(marginal, p, data[rows], self.noise) > -np.inf).any(axis=0)
+            for label in np.array(data.labels[rows])[~reached][:1]:
+                with np.errstate(all="ignore"):
+                    ends = marginal.ppf(np.array([[0.0, 1.0]]), p)
+                problem = f"{label} is impossible for {name}, which lies between {ends.min():.6g} and {ends.max():.6g}."
+                raise StudyError(problem, "Check its unit, or widen the input's support or ranges.")
+
+    def run(self, context: Context) -> StepResult:
+        name, space, rng = self._name(context), context.space, context.rng
+        marginal, data = space.inputs[name], self._data(context, name)
+        summary: dict[str, Any] = {"input": name, "points": len(data.points), "intervals": len(data) - len(data.points)}
+        result = StepResult(summary, warnings=[*data.warnings, *_thin(name, data, marginal.scatters)])
+        knowledge, effective = context.knowledge, float(DRAWS)
+        if marginal.unknowns():
+            sampler = self.sampler or uqcore.Sampler.from_spec({"type": "tmcmc", "particles": DRAWS})
+            own = np.array([list(space.unknowns).index(f"{name}.{key}") for key in marginal.unknowns()])
+            found = Fitting(context, sampler, data, self.noise).run(marginal, own)
+            knowledge = result.knowledge = found.knowledge(context.knowledge, rng)
+            summary["sampler"], effective = sampler.key, found.effective
+            _describe(result, name, found, knowledge, rng)
+        else:
+            score = log_likelihood(marginal, np.empty((1, 0)), data, None)[0]
+            summary |= {"log_likelihood": score, "likelihood_calls": 1, "log_evidence": None, "unknowns": {}}
+            result.notes.append("This is the one likeliest density. It does not show how little the data fix it.")
+        row, values = _figures.predictive(name, knowledge, effective, rng)
+        summary["predictive"] = {name: row}
+        result.shapes |= _figures.curves(name, knowledge, values, data, rng)
+        return result
+
+
+def _describe(result: StepResult, name: str, found: Found, posterior: Posterior, rng: np.random.Generator) -> None:
+    space = posterior.space
+    whole = space.at(posterior.theta).samples("Posterior", "posterior")
+    # The number that stands for a family means nothing to a reader: its probability is shown instead.
+    hidden = (f"{name}.family", f"{name}.is ") if found.families else ()
+    names = [each for each in whole.names if each.startswith(f"{name}.") and not each.startswith(hidden)]
+    prior = posterior.earlier.draw(1024, rng).samples("Prior", "prior")
+    shapes = {shape.role: _only(shape, names) for shape in (whole, prior) if names}
+    rows = shapes["posterior"].statistics() if names else {}
+    result.summary |= {
+        "likelihood_calls": found.calls,
+        "effective_draws": round(found.effective),
+        "log_evidence": found.log_evidence,
+        "log_evidence_error": found.log_evidence_error,
+        "unknowns": {key: {**row, "mc_error": row["sd"] / np.sqrt(found.effective)} for key, row in rows.items()},
+        "derived": [each for each in names if each not in space.unknowns],
+    }
+    result.shapes |= shapes
+    result.warnings += found.warnings
+    if found.effective < _FEWEST_EFFECTIVE_DRAWS and not found.warnings:
+        message = f"The posterior rests on {found.effective:.0f} effective draws. Let the sampler draw more."
+        result.warnings.append(Caution("not-converged", message))
+    unlikely = tuple(f"{name}.{key}." for key, row in found.families.items() if row["probability"] < _WORTH_A_WARNING)
+    for key, values in zip(space.unknowns, posterior.theta.T, strict=True):
+        if (
+            key in names
+            and not key.startswith(unlikely)
+            and (trouble := space.unknowns[key].trouble(values, posterior.weights))
+        ):
+            result.warnings.append(Caution("at-bound", f"{key} {trouble}"))
+    if found.families:
+        result.summary["families"] = found.families
+        values, errors = (
+            np.array([row[key] for row in found.families.values()]) for key in ("probability", "standard_error")
+        )
+        result.shapes["families"] = Bars(f"Family of {name}", "probability", list(found.families), values, errors)
+        result.notes.append(
+            "Each family's unknowns are given as if it were the true one. Its probability depends on its ranges: "
+            "one that is ten times wider than the data need costs a factor 10."
+        )
+
+
+def _only(shape: Samples, names: list[str]) -> Samples:
+    columns: Array = np.array([shape.names.index(name) for name in names])
+    return replace(shape, names=names, values=shape.values[:, columns])
+
+
+def _thin(name: str, data: Measurements, scatters: bool) -> list[Caution]:
+    warnings = []
+    if scatters and len(data) < _FEW:
+        message = (
+            f"With {len(data)} measurement{'s' * (len(data) > 1)}, the scatter of {name} is set largely by its ranges, "
+            "and its shape by the family that was assumed. Measure more specimens."
+        )
+        warnings.append(Caution("few-specimens", message))
+    low, high = data.ends[:, 0].max(), data.ends[:, 1].min()
+    if scatters and len(data) > 1 and low <= high:
+        value = f"{low:g}" if low == high else f"from {low:g} to {high:g}"
+        message = (
+            f"All the measurements allow the same value of {name}, {value}, "
+            "so they show no scatter at all, and the ranges decide it. Measure more closely, or more specimens."
+        )
+        warnings.append(Caution("unidentified", message))
+    return warnings
