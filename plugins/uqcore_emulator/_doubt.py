@@ -18,6 +18,20 @@ _VARIANCE_LEFT = 0.05
 _MOST_STRETCH = 4.0
 
 
+def shares_of_misses(process: Process, points: Array, relevance: Array, skipped: int = 0) -> Array:
+    """`(points, runs)`: the say of each run's miss in the error at each point, without the `skipped` nearest.
+
+    One covariance cannot suit a model that is smooth here and kinked there, and the misses nearby tell how far off it
+    is. They flatter it, since the same runs set its parameters.
+    """
+    runs, rates = len(process.points), process.covariance.rates
+    order = np.argsort(cdist(points * rates, process.points * rates), axis=1, kind="stable")
+    nearest = order[:, skipped : skipped + _NEIGHBOURS]
+    shares = np.tile(_SHARE_FROM_AFAR * relevance, (len(points), 1))
+    shares[np.arange(len(points))[:, None], nearest] += (1 - _SHARE_FROM_AFAR) / max(nearest.shape[1], 1)
+    return shares * (runs / max(runs - len(process.covariance.logs), runs / 2)) ** 2
+
+
 class Doubt:
     """A process's covariance at the inputs `x`, factorised column by column as points of them are taken as known."""
 
@@ -30,14 +44,7 @@ class Doubt:
         self.left = self.variance.copy()
         self._pivots: list[int] = []
         self._columns = np.empty((0, len(x)))
-        # One covariance cannot suit a model that is smooth here and kinked there. The misses nearby tell how far off
-        # it is; they flatter it, since the same runs set its parameters.
-        runs = len(process.points)
-        distances = cdist(self._points * covariance.rates, process.points * covariance.rates)
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        self._shares = np.tile(_SHARE_FROM_AFAR * relevance, (len(x), 1))
-        self._shares[np.arange(len(x))[:, None], nearest] += (1 - _SHARE_FROM_AFAR) / nearest.shape[1]
-        self._shares *= (runs / max(runs - len(covariance.logs), runs / 2)) ** 2
+        self._shares = shares_of_misses(process, self._points, relevance)
         self.stretch = self._shares @ (process.scores**2).sum(axis=1)
         """The true variance at each point, over the claimed one."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from uqcore import Array
-from uqcore_emulator._doubt import Doubt, anchor, take_points
+from uqcore_emulator._doubt import Doubt, anchor, shares_of_misses, take_points
 from uqcore_emulator._fitting import Training, fit_processes
 from uqcore_emulator._places import Pool
 from uqcore_emulator._process import Expansion
@@ -101,7 +101,8 @@ class Surface:
         sds = []
         for process in self._processes:
             frame = process.frame
-            sizes = np.sqrt(relevance @ (process.scores @ frame.axes.T) ** 2) * process.left_out_sd[:, None]
+            shares = shares_of_misses(process, process.points, relevance, skipped=1)
+            sizes = np.sqrt(shares @ (process.scores @ frame.axes.T) ** 2) * process.left_out_sd[:, None]
             centres = frame.outputs(process.left_out)
             sds.append((frame.outputs.undo(centres + sizes) - frame.outputs.undo(centres - sizes)) / 2)
         return Validation(
