@@ -44,7 +44,7 @@ def ridges(spread: Spread, left_out: Array) -> list[list[int]]:
     gram = terms.T @ terms
     precision = np.linalg.inv(gram + _SHRINKAGE * np.eye(len(gram)))
     groups: list[set[int]] = []
-    for j in suspects:
+    for j in suspects.tolist():
         own = spread.owners == spread.owners[j]
         # The moments of a free shape depend on each other before any test.
         left, partners = _explained(precision, j, own if spread.free_shape[j] else np.arange(k) == j, count)

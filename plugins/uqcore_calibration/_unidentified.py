@@ -11,11 +11,10 @@ _PRIOR_DRAWS = 512
 _FEWEST_DRAWS = 50
 _UNTOUCHED = 0.9  # of the prior's width
 _CELLS, _FEWEST_CELLS, _VALLEY = 50, 3, 8.0
-_MOST_NAMED = 8
 
 
 def unidentified(context: Context, posterior: Posterior) -> tuple[list[Caution], list[str]]:
-    """The warnings, and the unknowns that they name."""
+    """The warnings, and the unknowns that are left open."""
     space, names = context.space, np.array(list(context.space.unknowns))
     count = min(round(effective_size(posterior.weights)), max(1000, 50 * len(names)))
     draws = posterior.theta[resample(posterior.weights, count)]
@@ -37,13 +36,15 @@ def unidentified(context: Context, posterior: Posterior) -> tuple[list[Caution],
     untouched = (spread.width > _UNTOUCHED) & (np.abs(levels.mean(axis=0) - 0.5) < 0.1) & ~split
     for owner in set(owners[free_shape]):
         untouched[owners == owner] = untouched[owners == owner].all()
-    untouched &= ~tied & (owners < len(space.inputs) + len(space.dependence))  # no later step uses a noise
+    matters = owners < len(space.inputs) + len(space.dependence)  # no later step uses a noise
+    untouched &= ~tied & matters
 
     messages = [
         f"The tests fix only a combination of {_listed(names[group])}: each can change if the others follow, so "
         "their ranges and priors set their intervals. Give one a known value, measure an output that tells them "
         "apart, or test under other conditions."
         for group in groups
+        if matters[group].any()
     ]
     if untouched.any():
         they, them = ("they are", "them") if untouched.sum() > 1 else ("it is", "it")
@@ -52,7 +53,7 @@ def unidentified(context: Context, posterior: Posterior) -> tuple[list[Caution],
             f"Measure an output that responds to {them}, test more specimens, or use a metric that sees {them}."
         )
     if modes:
-        places = "; ".join(f"{names[j]} near {found}" for j, found in list(modes.items())[:_MOST_NAMED])
+        places = "; ".join(f"{names[j]} near {found}" for j, found in modes.items())
         messages.append(
             f"Separate values fit the tests: {places}. A mean or an interval across them misleads. Narrow the ranges "
             "to the one that is physical, or measure an output that tells them apart."
@@ -95,5 +96,5 @@ def _modes(values: Array) -> str:
 
 
 def _listed(names: Array) -> str:
-    *first, last = [*names[:_MOST_NAMED], *[f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)]
+    *first, last = names.tolist()
     return f"{', '.join(first)} and {last}" if first else str(last)

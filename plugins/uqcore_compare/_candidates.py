@@ -49,7 +49,9 @@ class Candidate(uqcore.Component):
 
     def within(self, context: Context) -> Context:
         """The context of this candidate's calibration, which starts from its own priors."""
-        own, changed, dropped = context.space.inputs, self.inputs or {}, self.without or []
+        own = context.space.inputs
+        changed: dict[str, Marginal] = self.inputs or {}
+        dropped: list[str] = self.without or []
         for name in dropped:
             if name not in own:
                 raise StudyError(f"{name!r} is not an input.", suggest(name, own), key="without")

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import uqcore
-from uqcore import Context, RunError, Step, StepResult, StudyError, located, suggest
+from uqcore import Caution, Context, Observations, RunError, Step, StepResult, StudyError, located, suggest
 from uqcore_compare._candidates import Candidate, Candidates, Priors
 from uqcore_compare._families import Families, by_family
 from uqcore_compare._weighing import Weighing, require_comparable
 
 _MOST_CANDIDATES = 30
+_SPECIMENS_FOR_MOMENTS = 30
 _SPECIMENS_FOR_DENSITY, _MOST_OUTPUTS_FOR_DENSITY = 10, 2
 # Learnt features would differ by candidate. Principal components alone miss a fault that all specimens share.
 _COMMON_FEATURES = ("pca", {"type": "windowed-rms", "windows": 5})
@@ -89,7 +90,9 @@ class Compare(Step):
                 result = calibration.run(replace(variant, rng=context.rng.spawn(1)[0], report=report))
             require_comparable(name, result, results)
             results[name] = result
-        weighed = Weighing(results, self.priors, _differ_in_family(variants))
+        by_shape = _differ_in_family(variants)
+        blind = _blind_to_shape(calibration.metric, context.observations) if by_shape else []
+        weighed = Weighing(results, self.priors, by_shape)
         summary = {
             "best": weighed.best,
             "metric": calibration.metric.key,
@@ -98,7 +101,7 @@ class Compare(Step):
             "posteriors": {name: result.summary["unknowns"] for name, result in results.items()},
         }
         notes = [weighed.verdict(), *results[weighed.best].notes, *_NOTES]
-        return StepResult(summary, weighed.shapes(), weighed.cautions(), notes)
+        return StepResult(summary, weighed.shapes(), [*weighed.cautions(), *blind], notes)
 
     def _variants(self, context: Context) -> dict[str, Context]:
         variants = {}
@@ -122,7 +125,7 @@ class Compare(Step):
 
     def _calibration(self, variants: Mapping[str, Context]) -> Any:
         """One step for all candidates. Means and covariances alone cannot tell families apart, so it sees shape."""
-        step = self.calibration or Step.from_spec({"type": "calibrate", "metric": _usual_metric(variants)})
+        step: Any = self.calibration or Step.from_spec({"type": "calibrate", "metric": _usual_metric(variants)})
         settings = {name: getattr(step, name) for name in step.parameters()} | {"shape": True}
         if next(iter(variants.values())).observations.histories and step.features is None:
             settings["features"] = _COMMON_FEATURES
@@ -150,6 +153,18 @@ def _differ_in_family(variants: Mapping[str, Context]) -> bool:
         for variant in variants.values()
     ]
     return any(each != families[0] for each in families)
+
+
+def _blind_to_shape(metric: uqcore.Metric, tests: Observations) -> list[Caution]:
+    settings = len(set(zip(*tests.conditions.values(), strict=True))) or 1
+    if metric.key != "synthetic" or tests.specimens >= _SPECIMENS_FOR_MOMENTS * settings:
+        return []
+    message = (
+        f"With fewer than {_SPECIMENS_FOR_MOMENTS} specimens tested alike, this likelihood hardly sees what tells "
+        "families apart, so the probabilities are rougher than their errors say. Test more specimens, or give the "
+        'calibration metric = "kde".'
+    )
+    return [Caution("few-specimens", message)]
 
 
 def _usual_metric(variants: Mapping[str, Context]) -> str:

@@ -74,7 +74,7 @@ class Weighing:
                 "Probability of each candidate", "probability", names, self._found, self._probability_errors(errors)
             ),
             "evidence": Bars(
-                "Evidence of each candidate", "log evidence below the greatest", names, self._gaps, errors
+                "Evidence of each candidate", "log evidence less the greatest", names, -self._gaps, errors
             ),
         }
 

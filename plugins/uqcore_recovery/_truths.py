@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,11 +19,11 @@ class Numbers(Setting):
     def parse(self, value: Any) -> dict[str, float]:
         if not isinstance(value, Mapping):
             raise StudyError(f"{brief(value)} is not a table of numbers.", "Write it like { name = 0.5 }.")
-        numbers = {}
+        numbers: dict[str, float] = {}
         for name, number in value.items():
             if isinstance(number, Mapping):  # TOML reads an unquoted x.mean as a table within a table
                 numbers |= {f"{name}.{inner}": each for inner, each in self.parse(number).items()}
-            elif isinstance(number, Real) and not isinstance(number, bool) and abs(number) < 1e300:
+            elif isinstance(number, int | float) and not isinstance(number, bool) and abs(number) < 1e300:
                 numbers[str(name)] = float(number)
             else:
                 raise StudyError(f"{brief(number)} is not a finite number.", "Give one.", key=str(name))

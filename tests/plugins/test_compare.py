@@ -66,6 +66,11 @@ def test_a_best_candidate_that_does_not_fit_is_flagged():
     assert "misfit" in codes(compared(comparing(FAULTY["two humps 5 sd apart, 60"].study(0), families=PAIR)))
 
 
+def test_families_that_the_likelihood_cannot_tell_apart_are_flagged():
+    study = comparing(SOUND["normal, 15"].study(0), families=PAIR, calibration="calibrate")
+    assert codes(compared(study)) == ["few-specimens"]
+
+
 def test_candidates_that_scatter_in_different_directions_are_refused():
     study = SOUND["correlated pair, 15"].study(0)
     candidates = {"both": {}, "one": {"inputs": {"b": constant([2, 6])}, "dependence": []}}

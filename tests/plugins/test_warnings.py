@@ -30,6 +30,10 @@ def test_a_noise_too_small_to_see_is_no_fault():
     assert case.warnings(0) == []
 
 
+def test_noises_that_only_trade_against_each_other_are_no_fault():
+    assert not any(SOUND["unknown noise, 20"].warnings(seed) for seed in range(1, 5))
+
+
 def test_what_an_earlier_fit_settled_is_not_called_unidentified():
     case = Case(ONE, {"a": FREE, "b": normal([0, 9], 0.2)}, 30, lambda rng, n: {"a": rng.normal(4, 0.3, n)})
     assert [each.code for each in case.warnings(0)] == ["unidentified"]
