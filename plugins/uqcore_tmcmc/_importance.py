@@ -18,10 +18,11 @@ from uqcore_tmcmc._scouts import as_mixture, scout
 from uqcore_tmcmc._stage import Stage
 from uqcore_tmcmc._tempering import next_step
 
-_CAP = 20.0
-_CLIMB = 2.5
+_CAP = 20.0  # times the mean weight
+_CLIMB = 2.5  # standard errors
+_MOST_FITTED = 20_000
 _EVEN_SHARE, _SCOUT_SHARE = 0.2, 0.08
-_AHEAD_SHARE, _SIZES_AHEAD = 0.25, (0.2, 0.025)
+_AHEAD_SHARE, _SIZES_AHEAD = 0.25, (0.2, 0.025)  # what is left of the effective size, looking that far ahead
 
 
 class Round(NamedTuple):
@@ -39,21 +40,27 @@ class Round(NamedTuple):
 
 
 def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Stage, Mixture]:
-    """The stage with a new fit to its particles, and a proposal that also reaches what they may have missed."""
-    fitted = stage.thinned(1.5 * stage.effective, rng)
+    """The stage with a new fit to its particles, and a proposal that also reaches what they may have missed.
+
+    A `wary` one looks further ahead and has heavier tails.
+    """
+    most = max(_MOST_FITTED, 50 * stage.z.shape[1])
+    few = stage.thinned(most, rng) if len(stage.z) > most else stage
+    fitted = few.thinned(1.5 * few.effective, rng)
     fit = fit_mixture(fitted.z, fitted.weights, stage.mixture)
     parts = [(1.0, replace(fit, shares=(1 - _EVEN_SHARE) * fit.shares + _EVEN_SHARE / len(fit)))]
     # They come from a wider target, so they may not yet have reached its highest likelihoods.
-    shortfall = stage.log_likelihood - stage.log_likelihood.max()
-    rises = [next_step(shortfall, 10 * stage.exponent, stage.weights, size) for size in _SIZES_AHEAD[: 1 + wary]]
+    shortfall = few.log_likelihood - few.log_likelihood.max()
+    rises = [next_step(shortfall, 10 * stage.exponent, few.weights, size) for size in _SIZES_AHEAD[: 1 + wary]]
     tilts = [np.exp(rise * shortfall) for rise in rises]
-    parts += [(_AHEAD_SHARE, each) for each in ahead_of(fit, stage.z, stage.weights, tilts)]
+    parts += [(_AHEAD_SHARE, each) for each in ahead_of(fit, few.z, few.weights, tilts)]
     if scouts := scout(fitted, fit, likelihood, rng):
         parts.append((_SCOUT_SHARE * min(len(scouts), 5), as_mixture(scouts)))
     return replace(stage, mixture=fit), blend(parts, heavy=wary or len(fit) > 1)
 
 
 def draw_round(stage: Stage, proposal: Mixture, count: int, likelihood: Likelihood, rng: np.random.Generator) -> Round:
+    """Add `count` draws from `proposal`. Their capped weights and the old weight above the cap must sum to 1."""
     from scipy.optimize import brentq
 
     components = rng.permutation(resample(proposal.shares, count, rng))

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from uqcore import Array, RunError, Target, normalised_weights, resample
 from uqcore_tmcmc._stage import Stage
 
-_PROBES = 32
+_PROBES = 24
 _MOST_DISAGREEMENT = 1.0  # the sd of the tempered log likelihoods' difference
 _BATCHES_REMEMBERED, _MOST_UNKNOWNS_REMEMBERED = 40, 20
 

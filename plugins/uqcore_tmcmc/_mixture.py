@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from uqcore import Array
+from uqcore import Array, blocks
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Mixture:
     @property
     def freedom(self) -> float:
         dim = self.means.shape[1]
-        return 3 + dim / 4 if self.heavy else 8.0 + 3 * dim
+        return 3 + dim / 4 + (dim / 10) ** 2 if self.heavy else 8.0 + 3 * dim
 
     @cached_property
     def inverses(self) -> Array:
@@ -55,7 +55,10 @@ class Mixture:
         return scale + self.log_peaks - (dof + dim) / 2 * np.log1p(squared / dof)
 
     def log_density(self, z: Array) -> Array:
-        return memberships(self.log_terms(squared_lengths(self.standardise(z))))[1]
+        values = np.empty(len(z))
+        for rows in blocks(len(z), 16 * self.means.size):  # small enough to stay in the cache
+            values[rows] = memberships(self.log_terms(squared_lengths(self.standardise(z[rows]))))[1]
+        return values
 
     def draw(self, components: Array, rng: np.random.Generator) -> Array:
         """One point from each of the given components."""

@@ -23,11 +23,14 @@ _POOR, _GOOD = 0.14, 0.35  # efficiencies of importance sampling
 
 
 class Run:
+    """Chooses each stage's exponent, likelihood and way of renewing the particles, by how the earlier stages went."""
+
     def __init__(self, likelihood: Likelihood, count: int, moves: int | None, rng: np.random.Generator) -> None:
         self._likelihood, self._count, self._moves, self._rng = likelihood, count, moves, rng
         self._efficiency = 0.0 if moves else 0.7
         """That of the latest importance sampling, or 0 while chains do the work."""
         self._setbacks = self._wait = 0
+        """Importance sampling is tried again after a wait that doubles with each setback in a row."""
 
     def from_prior(self, dim: int) -> Stage:
         """Draw until enough points have a likelihood above zero."""
@@ -109,26 +112,23 @@ class Run:
             if number:
                 stage, proposal = plan(stage, number > 1 or self._efficiency < _GOOD, self._likelihood, self._rng)
             needed = 0 if trial and not number else (self._goal(last) - stage.effective) / (self._efficiency or 1)
-            least = self._count * (1 if number > 1 else 0.4)
-            drawn = draw_round(
-                stage, proposal, int(np.clip(needed, least, 3 * self._count)), self._likelihood, self._rng
-            )
+            count = int(np.clip(needed, self._count * (1 if number > 1 else 0.4), 3 * self._count))
+            drawn = draw_round(stage, proposal, count, self._likelihood, self._rng)
             # A first round may be poor because it found something new.
             if drawn.efficiency < (_POOR / 2 if self._efficiency and not number else _POOR):
                 break
-            stage, self._efficiency = drawn.stage, drawn.efficiency
+            stage = drawn.stage
+            self._efficiency = max(drawn.efficiency, self._efficiency if trial and not number else 0)
             rounds.append(drawn)
             if stage.effective > 0.8 * self._goal(last) and _have_arrived(rounds, last):
                 return replace(stage, evidence=_pooled(_calm(rounds))), True
-            if len(rounds) > 2 + 2 * last and min(each.missed for each in rounds[-3:]) > _MISSED_ON_THE_WAY / (
-                1 + last
-            ):
+            if _are_stuck(rounds, last):
                 break
         return stage, False
 
     def _goal(self, last: bool) -> float:
         """The effective size to reach. A target that is hard to fit needs more particles to fit it from."""
-        hardness = min(max((_GOOD / (self._efficiency or _GOOD)) ** 2, 1), 2.5)
+        hardness = min(max((_GOOD / (self._efficiency or _GOOD)) ** 2, 1), 3)
         return self._count * hardness * (_GOAL_AT_THE_END if last else _GOAL_ON_THE_WAY)
 
 
@@ -144,6 +144,12 @@ def _have_arrived(rounds: list[Round], last: bool) -> bool:
     # The more rounds it took, the less one lucky round proves.
     recent = 1 + (len(rounds) > 2) + (len(rounds) > 5)
     return len(calm) >= recent and sum(each.missed for each in calm[:recent]) < recent * _MISSED_AT_THE_END
+
+
+def _are_stuck(rounds: list[Round], last: bool) -> bool:
+    """Whether three rounds in a row missed too much. The last stage is given longer."""
+    patience, allowed = (5, 2 * _MISSED_AT_THE_END) if last else (3, _MISSED_ON_THE_WAY)
+    return len(rounds) >= patience and min(each.missed for each in rounds[-3:]) > allowed
 
 
 def _pooled(rounds: list[Round]) -> tuple[float, float]:

@@ -27,7 +27,10 @@ class Tmcmc(Sampler):
         None, bounds=(10, 100_000), doc="The number of draws. By default 1000, or 50 for each unknown if that is more."
     )
     moves = param.Integer(
-        None, bounds=(1, 1000), precedence=1, doc="Moves in each stage. By default, as many as the mixing needs."
+        None,
+        bounds=(1, 1000),
+        precedence=1,
+        doc="Use Markov chains alone, with this many moves a stage. By default each stage takes what it needs.",
     )
     max_stages = param.Integer(200, bounds=(1, None), precedence=1, doc="Stop, with a warning, after this many stages.")
     max_calls = param.Integer(

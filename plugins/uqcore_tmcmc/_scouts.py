@@ -20,6 +20,7 @@ _SURPRISE = math.log(10)
 _DEPTH = 8.0  # how far below the particles' log density a point may lie on the flank of a narrow mode
 _MOST_TRIES, _MOST_MISSES = 12, 3
 _MOST_CLIMBS = 6
+_NEIGHBOURS = 5  # more would reach across the valley to the next mode
 
 
 class Scout(NamedTuple):
@@ -58,18 +59,18 @@ def _peaks(z: Array, density: Array, mixture: Mixture, floor: float, usual: floa
     strays = np.flatnonzero(density > floor)
     surprise = density[strays] - mixture.log_density(z[strays]) - usual
     strays = strays[surprise > _SURPRISE][np.argsort(-surprise[surprise > _SURPRISE])]
+    columns = np.ascontiguousarray(z.T)
     scouts: list[Scout] = []
     for tried in range(_MOST_TRIES):
         if not len(strays) or tried - len(scouts) == _MOST_MISSES:
             break
         # Distances are measured in the shape of the nearest component.
         k = int(squared_lengths(mixture.standardise(z[strays[:1]])).argmin())
-        standard = mixture.inverses[k] @ (z - z[strays[0]]).T
-        near = (standard[:, strays] ** 2).sum(axis=0) < chdtri(dim, 0.01)
+        near = (((z[strays] - z[strays[0]]) @ mixture.inverses[k].T) ** 2).sum(axis=1) < chdtri(dim, 0.01)
         group, strays = strays[near], strays[~near]
         group = group[np.argsort(-density[group])]
-        standard -= standard[:, group[:1]]
-        count = min(2 * dim + 4, len(z) - 1)
+        standard = mixture.inverses[k] @ (columns - columns[:, group[:1]])
+        count = min(_NEIGHBOURS, len(z) - 1)
         neighbours = np.argpartition(squared_lengths(standard[None])[0], count)[: count + 1]
         if density[neighbours].max() <= density[group[0]]:
             offsets, heights = standard[:, group], density[group] - density[group[0]]

@@ -136,7 +136,7 @@ def with_pyabc(frequencies):
     names = [f"p{i}" for i in range(6)]
 
     class Batched(pyabc.MultivariateNormalTransition):
-        def fit(self, X, w):  # noqa: N803
+        def fit(self, X, w):
             super().fit(X, w)
             self.waiting = []
 
