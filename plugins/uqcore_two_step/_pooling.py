@@ -20,8 +20,7 @@ def pool(boxes: Boxes, results: dict[str, StepResult], prior: Knowledge, first_w
     parts = [cast(Posterior, result.knowledge) for result in results.values()]
     shares = np.concatenate([weight * part.weights for weight, part in zip(weights, parts, strict=True)])
     posterior = Posterior(boxes.pooled_space(), np.concatenate([part.theta for part in parts]), shares, prior, True)
-    quantities = posterior.space.at(posterior.theta).quantities()
-    samples = Samples("Posterior", "posterior", list(quantities), np.column_stack(list(quantities.values())), shares)
+    samples = posterior.space.at(posterior.theta).samples("Posterior", "posterior", shares)
 
     summaries = [result.summary for result in results.values()]
     unknowns = samples.statistics()

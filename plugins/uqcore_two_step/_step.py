@@ -7,7 +7,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Caution, Context, Posterior, RunError, Samples, Step, StepResult, StudyError
+from uqcore import Caution, Context, Posterior, RunError, Step, StepResult, StudyError
 from uqcore_two_step._boxes import Boxes
 from uqcore_two_step._centres import Centres
 from uqcore_two_step._overlap import handed_over
@@ -84,8 +84,7 @@ class TwoStep(Step):
             "stages": {title: {key: each.summary.get(key) for key in _STAGE_KEYS} for title, each in stages.items()},
             "first_stage": _first_stage(centres, first),
         }
-        quantities = centres.prior.draw(_PRIOR_DRAWS, context.rng).quantities()
-        prior = Samples("Prior", "prior", list(quantities), np.column_stack(list(quantities.values())))
+        prior = centres.prior.draw(_PRIOR_DRAWS, context.rng).samples("Prior", "prior")
         # The first stage has no scatter, so it cannot fit the tests: only its sampler's warnings mean anything.
         unsettled = [each for each in first.warnings if each.code == "not-converged"]
         warnings = [replace(each, message=f"In the first stage: {each.message}") for each in unsettled]
