@@ -186,9 +186,10 @@ class StaircaseProblem(Problem):
         return theta[np.isfinite(_steps(theta)[:, 0])][0]
 
     def exact_draws(self, truth, x, rng):
-        # The prior is flat in the moments, which are so closely tied that the walk needs longer to spread.
-        low, high = np.array([0, 0, -0.1, 0]), np.array([1, 0.25, 0.1, 1 / 12])
-        return metropolis(lambda theta: _staircase(theta, x), truth, low, high, rng, 100, 300, spread=1e-6)
+        # A random walk sticks on the thin, curved ridges of a staircase with spikes.
+        target = uqcore.Target(4, lambda v: _staircase(_UNIT.from_cube(v), x))
+        draws = uqcore.Sampler.from_spec("tmcmc").sample(target, rng)
+        return _UNIT.from_cube(draws.points[uqcore.resample(draws.weights, 2000, rng)])
 
 
 def staircase(tests, fixed=None):

@@ -30,9 +30,9 @@ FAMILIES = {
 }
 
 
-def metropolis(log_density, start, low, high, rng, chains=200, steps=300, spread=1e-3):
+def metropolis(log_density, start, low, high, rng, chains=200, steps=300):
     """Draws from a density in a box, by many adaptive random walks."""
-    x = start + spread * (high - low) * rng.standard_normal((chains, len(start)))
+    x = start + 1e-3 * (high - low) * rng.standard_normal((chains, len(start)))
     value, kept = log_density(x), []
     for step in range(steps):
         if step < steps // 2:

@@ -15,7 +15,7 @@ _LEAST_MEMBERSHIP = 1e-6  # so that a simulation with nothing in a hump is still
 _THIN = 0.01  # a hump's sd, in its standardised outputs, that rounding could explain
 _CURVED = 0.15  # of that component's sd
 _MOST_SKEW = 1.6  # of two humps, one with a fifth of the specimens
-_HUMPED, _FLAT = 1.55, 1.75  # the flatness of two equal humps that lie 5 and 4 sd apart
+_HUMPED, _FLAT = 1.62, 1.73  # the flatness of two equal humps that lie 4.4 and 4 sd apart
 
 
 class Humps:
@@ -55,11 +55,11 @@ def find_humps(observed: Array, scatter: Scatter, depth: int = 0) -> Humps | Non
 
 
 def may_hide_humps(observed: Array, scatter: Scatter) -> bool:
-    """Whether the model often gives humps over its prior, or can give them and the data are too flat to be normal."""
+    """Whether the model gives humps over its prior, or nearly does and the data are too flat to be normal."""
     if scatter.examples is None or scatter.free_shape or len(observed) < FEWEST_SPECIMENS:
         return False
     flatness = np.array([_flatness(example, scatter.rank) for example in scatter.examples])
-    if (flatness < _HUMPED).sum() >= 2:
+    if (flatness < _HUMPED).sum() >= (1 if observed.shape[1] <= 2 else 2):  # more outputs, more chances of a fluke
         return True
     by_chance = 3 * math.exp(-3.5 / math.sqrt(len(observed)))
     return bool((flatness < _FLAT).any() and _flatness(observed, scatter.rank) < by_chance)

@@ -21,6 +21,9 @@ import numpy as np
 import uqcore
 from coverage_problems import PROBLEMS
 
+# A truth from the prior can lie at a bound, or where the tests cannot identify it. Other warnings are false alarms.
+FACTS = {"at-bound", "unidentified"}
+
 
 def data_set(cache, metric, problem, specimens, seed):
     path = cache / f"{metric}-{problem}-{specimens}-{seed}.json"
@@ -41,6 +44,7 @@ def cells(sets):
         f"{exact.mean():.0f}",
         f"{np.exp(np.log(widths).mean()):.2f}",
         "{:.2f} to {:.2f}".format(*np.quantile(widths, [0.05, 0.95])),
+        f"{100 * np.mean([bool(set(each['warnings']) - FACTS) for each in sets]):.0f}",
         f"{100 * np.mean([bool(each['warnings']) for each in sets]):.0f}",
     ]
 
@@ -60,7 +64,7 @@ if __name__ == "__main__":
     options.cache.mkdir(parents=True, exist_ok=True)
     for metric in options.metrics:
         print(f"\n{metric}\n\n| problem | specimens | data sets | covered, % | exact, % | width over exact ", end="")
-        print("| in 9 of 10 sets | warned, % |\n" + "|---" * 8 + "|")
+        print("| in 9 of 10 sets | alarms, % | any warning, % |\n" + "|---" * 9 + "|")
         everything = []
         for problem, specimens in product(options.problems, options.specimens):
             sets = [data_set(options.cache, metric, problem, specimens, seed) for seed in range(options.sets)]
