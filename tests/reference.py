@@ -10,6 +10,11 @@ import uqcore
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 
 
+def _range(kind):
+    low, high = (kind.bounds or (None, None)) if isinstance(kind, param.Integer) else (None, None)
+    return "" if high is None else f" From {low:,} to {high:,}."
+
+
 def _section(component, heading):
     lines = [f"### {heading}", "", component.headline(), ""]
     rows = []
@@ -18,6 +23,7 @@ def _section(component, heading):
             default = "" if kind.default in (None, "") else f"`{json.dumps(kind.default)}`"
             choices = [f"`{choice}`" for choice in kind.objects if choice] if isinstance(kind, param.Selector) else []
             doc = kind.doc + (f" One of {', '.join(choices)}." if choices else "")
+            doc += _range(kind)
             rows.append(f"| `{name}` | {'required' if name in component.required else default} | {doc} |")
     return lines + (["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else [])
 

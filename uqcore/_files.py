@@ -2,8 +2,9 @@
 
 import codecs
 import os
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = (*(f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 949, 950)), "gbk")
+_SNIFFED_BYTES = 2**16
 
 
 def require_file(path: Path) -> None:
@@ -27,8 +30,11 @@ def require_file(path: Path) -> None:
     raise StudyError(f"{str(path)!r} is {'not a file' if path.exists() else 'missing'}.", remedy)
 
 
-def read_text(path: Path, limit_mb: int) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` line ends."""
+def read_text(path: Path, limit_mb: int, expected: Sequence[str] = ()) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or a Windows code page, with `\\n` line ends.
+
+    Words that are `expected` in it help to tell the code page.
+    """
     require_file(path)
     if path.stat().st_size > limit_mb * 2**20:
         raise StudyError(f"the file is larger than the limit of {limit_mb} MB.", "Use a smaller one.", file=str(path))
@@ -39,10 +45,22 @@ def read_text(path: Path, limit_mb: int) -> str:
     try:
         text = raw.decode(_marked_encoding(raw))
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode(_code_page(raw, expected), errors="replace")
     if "\0" in text:
         raise StudyError("this is not a text file.", "Save it as text in UTF-8; a table as CSV.", file=str(path))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _code_page(raw: bytes, expected: Sequence[str]) -> str:
+    """Western European, unless an expected word or whole words of another script show otherwise."""
+    head, foreign = raw[:_SNIFFED_BYTES], [word.casefold() for word in expected if not word.isascii()]
+    found = {page: sum(word in head.decode(page, "replace").casefold() for word in foreign) for page in _CODE_PAGES}
+    if any(found.values()) or not re.search(rb"[\x80-\xff]{4}", head):
+        return max(found, key=found.__getitem__)
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(head[: head.rfind(b"\n") + 1] or head, cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best else _CODE_PAGES[0]
 
 
 def _marked_encoding(raw: bytes) -> str:

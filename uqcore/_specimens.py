@@ -7,9 +7,10 @@ import numpy as np
 
 from uqcore._errors import Caution, StudyError, brief, located, suggest
 from uqcore._histories import History
+from uqcore._numerals import is_numeral
 from uqcore._numerics import Array
 from uqcore._observations import Observations
-from uqcore._tables import Cells, is_numeral
+from uqcore._tables import Cells
 
 TIME_NAMES = ("time", "t", "time_s")
 SPECIMEN_NAMES = ("specimen", "test", "experiment", "sample", "run", "id")

@@ -4,26 +4,20 @@ import csv
 import re
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-
-import numpy as np
 
 from uqcore._errors import StudyError, brief, located, suggest
 from uqcore._files import read_text, require_file
+from uqcore._numerals import BRACKETED_UNIT, NUMBER, decimal_mark, holds_units, to_numbers
 from uqcore._numerics import Array
 from uqcore._workbooks import workbook_lines
 
 MAX_MEGABYTES = 50
 MAX_ROWS = 200_000
-_LARGEST = 1e150  # its square is still a number
 _LINES_ABOVE_HEADER = 50
 _DELIMITERS = "\t;,| "
-_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|st(d|dev|andard dev\w*))[.:]?", re.IGNORECASE)
 _SUMMARY_ROWS = 8
 
@@ -57,12 +51,8 @@ class Cells:
         """`(rows, len(places))`, with NaN for an empty cell. Any other text is refused."""
         cells = [[row[place] if place < len(row) else "" for place in places.values()] for row in self.rows]
         with located(file=self.file):
-            mark = self.decimal or _decimal_mark([cell for row in cells for cell in row])
+            mark = self.decimal or decimal_mark([cell for row in cells for cell in row], chain(*self.rows))
             return to_numbers(cells, list(places), self.labels, mark)
-
-
-def is_numeral(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.replace(",", ".")))
 
 
 def _loosely(name: str) -> str:
@@ -73,7 +63,7 @@ def _loosely(name: str) -> str:
 def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
     """The position of each wanted name that the header has: exactly, else without a unit, else loosely."""
     exact = [cell.strip() for cell in header]
-    bare = [_UNIT.sub("", cell) for cell in exact]
+    bare = [BRACKETED_UNIT.sub("", cell) for cell in exact]
     found: dict[str, int] = {}
     for cells, fold in ((exact, str), (bare, str), (bare, _loosely)):
         free: dict[str, list[int]] = {}
@@ -95,7 +85,7 @@ def no_column_error(header: Sequence[str], wanted: Sequence[str]) -> StudyError:
     return StudyError(problem, f"Rename a column or an output. For {wanted[0]!r}: {suggest(wanted[0], header)}")
 
 
-def _lines(path: Path, sheet: str | None) -> list[str]:
+def _lines(path: Path, sheet: str | None, wanted: Sequence[str]) -> list[str]:
     require_file(path)
     most = MAX_ROWS + _LINES_ABOVE_HEADER
     with located(file=str(path)):
@@ -104,7 +94,7 @@ def _lines(path: Path, sheet: str | None) -> list[str]:
         elif sheet is not None:
             raise StudyError("this is not a workbook, so it has no sheets.", "Remove `sheet` from [data].")
         else:
-            lines = read_text(path, MAX_MEGABYTES).split("\n", most)
+            lines = read_text(path, MAX_MEGABYTES, wanted).split("\n", most)
         if len(lines) > most and lines[-1].strip():
             raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
     return lines
@@ -112,7 +102,7 @@ def _lines(path: Path, sheet: str | None) -> list[str]:
 
 def read_cells(path: Path, wanted: Sequence[str], sheet: str | None = None) -> tuple[list[str], list[list[str]]]:
     """The header and the rows as text, whether or not any column is wanted."""
-    lines = _lines(path, sheet)
+    lines = _lines(path, sheet, wanted)
     with located(file=str(path)):
         delimiter, (header_line, header) = _find_header(lines, wanted)
         return header, [cells for line, cells in _rows(lines, delimiter) if line > header_line]
@@ -120,13 +110,13 @@ def read_cells(path: Path, wanted: Sequence[str], sheet: str | None = None) -> t
 
 def read_table(path: Path, wanted: Sequence[str], decimal: str | None = None, sheet: str | None = None) -> Cells:
     """Delimited text or a workbook, as people save it. The header is the line that has the most `wanted` names."""
-    lines = _lines(path, sheet)
+    lines = _lines(path, sheet, wanted)
     with located(file=str(path)):
         delimiter, (header_line, header) = _find_header(lines, wanted)
         places = list(match_columns(header, wanted).values())
         rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=bool(places)))
         first = rows[0][1] if rows else []
-        if _holds_units([first[place] for place in places if place < len(first)] if places else first):
+        if holds_units([first[place] for place in places if place < len(first)] if places else first):
             rows = rows[1:]
         if places or delimiter != " ":  # else it may be no table at all, and a missing column says more
             _check_rows(rows, header, delimiter)
@@ -153,11 +143,12 @@ def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[str, Row]:
     best: tuple[tuple[int, ...], str, Row] | None = None
     for delimiter in _DELIMITERS:
         rows = list(islice(_rows(lines[: 4 * _LINES_ABOVE_HEADER], delimiter), _LINES_ABOVE_HEADER))
-        rows = [row for row in rows if not _holds_units(row[1])]
+        # Outputs may be named like units, as m and s are.
+        rows = [row for row in rows if set(row[1]) & set(wanted) or row is rows[0] or not holds_units(row[1])]
         for row, below in zip(rows, [*rows[1:], (0, [])], strict=False):
             # A title may mention an output too, but it does not stand over a row of as many cells, with numbers.
-            heads_numbers = len(row[1]) == len(below[1]) and any(_NUMBER.match(cell) for cell in below[1])
-            heads_numbers &= not _NUMBER.match(row[1][0]) and (len(row[1]) > 2 or not _NUMBER.match(row[1][-1]))
+            heads_numbers = len(row[1]) == len(below[1]) and any(NUMBER.match(cell) for cell in below[1])
+            heads_numbers &= not NUMBER.match(row[1][0]) and (len(row[1]) > 2 or not NUMBER.match(row[1][-1]))
             matches = len(match_columns(list(dict.fromkeys(row[1])), wanted))
             score = (matches, heads_numbers and len(row[1]) > 1, delimiter != " ", heads_numbers, len(row[1]))
             if best is None or score > best[0]:
@@ -165,10 +156,6 @@ def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[str, Row]:
     if best is None:
         raise StudyError("the file is empty.", "Give a header line, then one row per specimen.")
     return best[1], best[2]
-
-
-def _holds_units(cells: list[str]) -> bool:
-    return any(cells) and all(not cell or _UNIT.fullmatch(cell) for cell in cells)
 
 
 def _check_rows(rows: list[Row], header: list[str], delimiter: str) -> None:
@@ -190,50 +177,3 @@ def _refuse_summary_rows(rows: list[Row]) -> None:
         if _SUMMARY.fullmatch(label) and sum(label in others for _, others in rows) == 1:
             problem = f"the row {label!r} looks like a summary of the others, not a specimen."
             raise StudyError(problem, "Remove it, or give the specimen another name.", key=f"line {line}")
-
-
-def _decimal_mark(cells: list[str]) -> str:
-    with_comma = [cell for cell in cells if "," in cell]
-    if not with_comma:
-        return "."
-    for cell in with_comma:
-        if "." in cell:
-            return "," if cell.rindex(",") > cell.rindex(".") else "."
-    if any("." in cell or cell.count(",") > 1 for cell in cells):
-        return "."
-    if all(_THOUSANDS.fullmatch(cell) for cell in with_comma):
-        raise StudyError(
-            f"the comma in {with_comma[0]!r} may mark decimals or thousands.",
-            'Say which under [data]: decimal = "," or decimal = ".".',
-        )
-    return ","
-
-
-def to_numbers(cells: Sequence[Sequence[str]], names: Sequence[str], rows: Sequence[str], decimal: str) -> Array:
-    """Cells as numbers, with NaN for the empty ones."""
-    if decimal == "." and not any("_" in "".join(row) for row in cells):
-        with suppress(ValueError):  # plain numbers, as programs write them, need no closer look
-            values = np.array(cells, float).reshape(len(cells), len(names))
-            if (np.abs(values) < _LARGEST).all():
-                return values
-    separators = re.escape(" '\u00a0\u202f\u2019" + ("," if decimal == "." else "."))
-    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+({re.escape(decimal)}\d*)?")
-    values = np.full((len(cells), len(names)), np.nan)
-    for i, row in enumerate(cells):
-        for j, cell in enumerate(row):
-            if not cell:
-                continue
-            text = cell.replace("\u2212", "-").lower().replace("d", "e")  # a true minus; Fortran's exponent
-            if grouped.fullmatch(text):
-                text = re.sub(f"[{separators}]", "", text)
-            if decimal == ",":
-                text = "" if "." in text else text.replace(",", ".")
-            if not _NUMBER.fullmatch(text) or not abs(float(text)) < _LARGEST:
-                remedy = "Correct it, or leave the cell empty if it was not measured."
-                raise StudyError(
-                    f"{brief(cell)} is not a number{' of a usable size' * bool(_NUMBER.fullmatch(text))}.",
-                    remedy,
-                    key=f"{rows[i]}, column {names[j]!r}",
-                )
-            values[i, j] = float(text)
-    return values

@@ -239,7 +239,7 @@ def _agreement(shape: Agreement) -> Figure:
     for rows, colour, label, marker in ((~missed, BLUE, "within", "circle"), (missed, VERMILION, "outside", "diamond")):
         if rows.any():
             layers.append(dots(actual[rows], estimate[rows], colour, label, alpha=0.9, marker=marker, size=5))
-    return figure(shape.title, layers, shape.actual_label, shape.estimate_label, (MEDIUM[0], 280))
+    return figure(shape.title, layers, shape.actual_label, shape.estimate_label, (MEDIUM[0], 280), padding=0.06)
 
 
 def _bars(shape: Bars) -> Figure:

@@ -1,3 +1,6 @@
+import csv
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +19,7 @@ SPELLINGS = {
     "title, blank rows": "Tests of a and b\n\nid,a,b\n,,\ns1,1.5,-2000.25\n\ns2,2,0.003\n\n",
     "units and case": "id,A [mm],b (Hz)\ns1,1.5,-2000.25\ns2,2,0.003",
     "units below": "id,a,b\n,[mm],[Hz]\ns1,1.5,-2000.25\ns2,2,0.003",
+    "units without brackets": "id,a,b\n-,kN/m^2,°C\ns1,1.5,-2000.25\ns2,2,0.003",
     "exact case wins": "A,a,b\n9,1.5,-2000.25\n9,2,0.003",
     "Fortran": "a,b\r\n0.15D+01,-2.00025E3\r\n2.,3d-3\r\n",
 }
@@ -40,12 +44,31 @@ def test_an_unclear_comma_is_not_guessed(tmp_path):
     assert observe(tmp_path, table, decimal=".").values.tolist() == [[118340, 193801]]
 
 
+def test_other_cells_settle_a_mark_or_cast_doubt_on_it(tmp_path):
+    assert observe(tmp_path, "a;b;c\n118,340;193,801;0,5\n").values.tolist() == [[118.34, 193.801]]
+    assert observe(tmp_path, "a;b\n118.340;1.193.801\n").values.tolist() == [[118340, 1193801]]
+    assert observe(tmp_path, "a b\n0.15-100 2\n").values.tolist() == [[0.15e-100, 2]]
+    with pytest.raises(uqcore.StudyError, match=r"point in '118.340'.*decimal = "):
+        observe(tmp_path, "a;b;c\n118.340;193.801;0,5\n")
+
+
+@pytest.mark.parametrize(("name", "page"), [("ugięcie", "cp1250"), ("прогиб", "cp1251"), ("たわみ", "cp932")])
+def test_names_are_read_in_any_windows_code_page(tmp_path, name, page):
+    assert observe(tmp_path, f"id;{name}\ns1;1,5\n".encode(page), [name]).values.tolist() == [[1.5]]
+
+
+def test_outputs_may_be_named_like_units(tmp_path):
+    assert observe(tmp_path, "Beam tests\nm,s\nkg,ms\n1,2\n", ["m", "s"]).values.tolist() == [[1, 2]]
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
         ("a,b\n1,5,2,5\n", "line 2.*4 cells"),
         ("id,a,b\n1.5,2.5\n", "line 2.*2 cells"),
         ("id,a,b\ns1,1,2\ns2,3,4\nMean,2,3\n", "line 4.*summary"),
+        ("a,b\nN/A,N/A\n1,2\n", "line 2.*'N/A'"),
+        ("a,b\nbroke,broke\n1,2\n", "line 2.*'broke'"),
         ("a,b,a\n1,2,3\n", "columns 1 and 3"),
         ("a,b\n1,1_000\n", "'1_000'"),
         ("a,b\n1,1e999\n", "'1e999'"),
@@ -86,6 +109,39 @@ def test_numbers_come_back_to_the_last_bit(tmp_path_factory, rows, delimiter):
     folder = tmp_path_factory.getbasetemp()
     assert observe(folder, frame.to_csv(sep=delimiter)).values.tolist() == frame.to_numpy().tolist()
     assert uqcore.Data(table=frame).observe(["a", "b"], folder).values.tolist() == frame.to_numpy().tolist()
+
+
+@given(
+    rows=st.lists(st.tuples(*[st.integers(-(10**9), 10**9)] * 2), min_size=1, max_size=4),
+    marks=st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"), (".", "'")]),
+    delimiter=st.sampled_from(",;\t"),
+    above=st.sampled_from(["", "Results for a, lot 7\n", "sep=;\n\n"]),
+    header=st.sampled_from([["a", "b"], ["A [mm]", "B (s)"]]),
+    units=st.sampled_from([[], [["", "mm", "Hz"]], [["", "[mm]", "[-]"]]]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+)
+def test_any_mix_of_habits_reads_like_a_clean_table(
+    tmp_path_factory, rows, marks, delimiter, above, header, units, encoding, end
+):
+    def spelt(cents):
+        return f"{cents / 100:,.2f}".translate(str.maketrans({".": marks[0], ",": marks[1]}))
+
+    text = io.StringIO()
+    lines = [["note", *header], *units, *(["né", *map(spelt, row)] for row in rows)]
+    csv.writer(text, delimiter=delimiter, lineterminator=end).writerows(lines)
+    observed = observe(tmp_path_factory.getbasetemp(), (above + text.getvalue()).encode(encoding))
+    assert observed.values.tolist() == (np.array(rows) / 100).tolist()
+
+
+@given(st.lists(st.sampled_from([*'ab1.,;"\n\t -e#', "\xff", "mm", "Mean"])).map("".join))
+def test_any_text_gives_finite_numbers_or_a_clear_error(tmp_path_factory, text):
+    try:
+        values = observe(tmp_path_factory.getbasetemp(), text.encode("latin-1")).values
+    except uqcore.StudyError as error:
+        assert error.remedy
+    else:
+        assert values.size and np.isfinite(values).all()
 
 
 def test_a_workbook_reads_like_a_clean_table_once_its_sheet_is_clear(tmp_path):
