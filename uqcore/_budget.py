@@ -39,6 +39,7 @@ class Budget:
         """The runs that are the current step's due. It may take more, at the cost of the steps to come."""
         self._model = model
         self._sharers = [self]
+        self._error: RunError | None = None
 
     @property
     def spent(self) -> int:
@@ -50,17 +51,27 @@ class Budget:
 
     def run(self, inputs: Mapping[str, Array]) -> None:
         """Make one batch of true runs, which workers may share, and add it to `runs`."""
+        self._require_whole()
         count = len(next(iter(inputs.values())))
-        if self._model is None or count > self.left:
-            raise RunError(f"The emulator asked for {count} true runs, but the budget has only {self.left} left.")
-        # A model that cannot work at all must not use up the budget.
-        trusted = self.runs.worked[self.given :].any()
-        for part in (slice(None),) if trusted else (slice(_FIRST_TRIES), slice(_FIRST_TRIES, None)):
-            batch = {name: x[part] for name, x in inputs.items()}
-            if range(count)[part]:
-                self.runs += Runs(batch, self._model(batch, dict.fromkeys(self.histories)))
-                if self.spent >= min(_FIRST_TRIES, self.limit):
-                    self._model._require_success()
+        try:
+            if self._model is None or count > self.left:
+                raise RunError(f"The emulator asked for {count} true runs, but the budget has only {self.left} left.")
+            # A model that cannot work at all must not use up the budget.
+            first = 0 if self.runs.worked[self.given :].any() else _FIRST_TRIES
+            for part in (slice(first), slice(first, None)):
+                if range(count)[part]:
+                    batch = {name: x[part] for name, x in inputs.items()}
+                    self.runs += Runs(batch, self._model(batch, dict.fromkeys(self.histories)))
+                    if self.spent >= min(_FIRST_TRIES, self.limit):
+                        self._model._require_success()
+        except RunError as error:
+            self._error = error
+            raise
+
+    def _require_whole(self) -> None:
+        """After a batch that broke off, the count is unsure. The study must end, even if a step caught the error."""
+        if self._error:
+            raise self._error
 
     def _join(self, other: "Budget") -> None:
         """The same model with other inputs draws on the same limit."""

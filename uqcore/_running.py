@@ -147,8 +147,10 @@ def _run_emulated(step: Step, context: Context) -> StepResult:
             result = models.again(step, context)
         except RunError:
             # A rough emulator may defeat a step that a better one will not.
-            if not any(each.rehearsal and each.budget.runs.worked.any() for each in models.emulations):
+            if not any(each.rehearsal for each in models.emulations):
                 raise
+        for each in models.emulations:
+            each.budget._require_whole()
         rehearsing = [each for each in models.emulations if each.rehearsal]
         if not rehearsing:
             break

@@ -17,15 +17,14 @@ from uqcore import (
     RunError,
     Step,
     StepResult,
-    StudyError,
 )
 from uqcore_emulator._doubt import take_points
 from uqcore_emulator._limit_state import doubtful, emulated_bounds
-from uqcore_emulator._places import Pool, Reservoir, as_inputs, as_rows, spread_out
+from uqcore_emulator._places import Pool, Reservoir, as_inputs, as_rows, completed, spread_out
 from uqcore_emulator._process import Expansion
 from uqcore_emulator._report import reported
 from uqcore_emulator._scales import varies
-from uqcore_emulator._schedule import Schedule, fewest_runs
+from uqcore_emulator._schedule import Schedule, require_enough
 from uqcore_emulator._stand_in import StandIn
 from uqcore_emulator._surface import Surface, evaluate, one_thread
 from uqcore_emulator._widening import widened
@@ -63,22 +62,7 @@ class GaussianEmulation(Emulation):
         return int(varies(spread_out(self.context, step, self.budget.inputs, 16, np.random.default_rng(0))).sum())
 
     def check(self) -> None:
-        context, budget = self.context, self.budget
-        tested = context.observations.conditions if context.has_observations else {}
-        dim = sum(
-            each.size
-            for name, each in context.space.inputs.items()
-            if each.scatters or each.unknowns() or (name in tested and np.ptp(tested[name]) > 0)
-        )
-        fewest, given = fewest_runs(dim), int(budget.runs.worked.sum())
-        if given + budget.limit >= fewest:
-            return
-        need = f"too few to emulate a model of {dim} varying input{'s' * (dim != 1)}."
-        advice = f"at least {fewest}; ten to twenty for each input is usual."
-        if not budget.limit:
-            raise StudyError(f"the table's {given} runs with results are {need}", f"Give {advice}", key="file")
-        table = f" and the table's {given}" if given else ""
-        raise StudyError(f"{budget.limit} runs{table} are {need}", f"Allow {advice}", key="budget")
+        require_enough(self.budget, self.context)
 
     def begin(self, step: Step) -> None:
         self._step, self._rng = step, self.context.rng
@@ -113,7 +97,7 @@ class GaussianEmulation(Emulation):
                 if not len(x := x[self._untried(x)]):
                     break
                 self._run(x)
-            self._require_enough()
+            self._require_working()
             self._pool = Pool.of(self._spread_out(_POOL))
         if self._stand_in is None:
             self._stand_in = StandIn(self.budget, self._pool)
@@ -123,7 +107,7 @@ class GaussianEmulation(Emulation):
         both = np.vstack([as_rows(self.budget.runs.inputs, self.budget.inputs), x])
         return np.isin(np.arange(len(both)), np.unique(both, axis=0, return_index=True)[1])[-len(x) :]
 
-    def _require_enough(self) -> None:
+    def _require_working(self) -> None:
         worked = self.budget.runs.worked
         if worked.sum() < min(len(worked), self._dim(self._step) + 3) or not worked.any():
             raise RunError(
@@ -168,7 +152,7 @@ class GaussianEmulation(Emulation):
             self._pass.told = "limit state" if margins or self._pass.told == "limit state" else "inputs"
 
     def _near_limit(self, visited: Pool, margins: Margins) -> Pool:
-        inputs = as_inputs(visited.x, self.budget.inputs)
+        inputs = completed(as_inputs(visited.x, self.budget.inputs), self.context, self._rng)
         mean = margins(inputs)
         return doubtful(
             visited.x, mean, [margins(inputs) for _ in self._realisations(_FOR_SIGNS, visited, False)], _POOL
@@ -236,7 +220,11 @@ class GaussianEmulation(Emulation):
                 others.append(again())
             result = widened(result, others)
         surfaces = list((done.used | {surface.name: surface for surface in surfaces}).values())
-        return reported(result, self.budget, self._fitted(), surfaces, pool, done.told == "limit state")
+        # Along a limit state, outputs are not meant to spread. Against tests, only the measured ones count.
+        judged = [] if done.told == "limit state" else [*self.budget.outputs, *self.budget.histories]
+        if judged and self._step.at_test_conditions and self.context.has_observations:
+            judged = self.context.observations.measured
+        return reported(result, self.budget, self._fitted(), surfaces, pool, judged)
 
 
 def _repeats(answers: int) -> int:

@@ -15,6 +15,7 @@ _RUNS_FOR_LENGTHS = 160
 _COMPONENTS_FOR_LENGTHS = 5
 _MOST_COMPONENTS = 64
 _MOST_SEPARATE = 12
+_MOST_TRIED_ALONE = 20
 _VARIANCE_LEFT_OUT = 1e-12
 _NEGLIGIBLE = 0.01  # of the spread: as much as ten thousand tests could tell
 _GAIN_FOR_LOGS = 0.15  # in the log of the error
@@ -32,7 +33,7 @@ class Training:
     @cached_property
     def chosen(self) -> Array:
         """The runs that set the lengths: a fit to all would take their number cubed, again and again."""
-        return self.most_relevant(_RUNS_FOR_LENGTHS)
+        return self.most_relevant(max(_RUNS_FOR_LENGTHS, _RUNS_FOR_LENGTHS // 2 + self.x.shape[1]))
 
     def most_relevant(self, count: int) -> Array:
         # A fixed scatter of thresholds, so that a run's chance grows with its relevance.
@@ -96,7 +97,7 @@ def _frames(training: Training, y: Array, history: bool) -> Iterator[Frame]:
     best, least = plain, curvature(plain) - _GAIN_FOR_LOGS
     for logs in (plain.copy(), np.arange(len(plain)) == x.shape[1], ~plain):
         value = curvature(logs)
-        for column in np.flatnonzero(seen.min(axis=0) > 0):
+        for column in np.flatnonzero(seen.min(axis=0) > 0) if x.shape[1] <= _MOST_TRIED_ALONE else ():
             trial = logs ^ (np.arange(len(plain)) == column)
             if (changed := curvature(trial)) < value - 0.01:
                 logs, value = trial, changed

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from uqcore import Array, Context, Step, column_scales, sobol_scores
+from uqcore import Array, Context, Step, blocks, column_scales, sobol_scores
 
 _SPREAD = 1.3
 _WIDEST_SPREAD = 2.5
@@ -50,6 +50,15 @@ def spread_out(context: Context, step: Step, sizes: Mapping[str, int], count: in
     return x
 
 
+def completed(inputs: dict[str, Array], context: Context, rng: np.random.Generator) -> dict[str, Array]:
+    """With fresh draws of any inputs that the study has but the model is not given."""
+    if set(context.space.inputs) <= set(inputs):
+        return inputs
+    count = len(next(iter(inputs.values())))
+    drawn, _ = context.knowledge.draw(count, rng).intervals(rng.standard_normal((count, 1, context.space.scatter_dim)))
+    return {name: x[:, 0] for name, x in drawn.items()} | inputs
+
+
 @dataclass(frozen=True, eq=False)
 class Pool:
     """Distinct inputs `x` at which a step needs the model, with `weights` that sum to 1."""
@@ -78,9 +87,10 @@ class Pool:
             np.vstack([self.x, runs[np.linspace(0, len(runs) - 1, 1 + len(self.x) // 20, dtype=int)]])
         )
         relevance, count = np.zeros(len(runs)), min(3, len(runs))
-        for x, weights in zip(np.array_split(self.x, 8), np.array_split(self.weights, 8), strict=True):
-            nearest = np.argpartition(cdist(x / scales, runs / scales), count - 1, axis=1)[:, :count]
-            relevance += np.bincount(nearest.ravel(), np.repeat(weights / count, count), len(runs))
+        scaled = runs / scales
+        for rows in blocks(len(self.x), len(runs)):
+            nearest = np.argpartition(cdist(self.x[rows] / scales, scaled), count - 1, axis=1)[:, :count]
+            relevance += np.bincount(nearest.ravel(), np.repeat(self.weights[rows] / count, count), len(runs))
         return relevance
 
 

@@ -13,14 +13,19 @@ from uqcore_emulator._surface import Surface, Validation
 
 _DOMINANT_SHARE = 0.3
 _MARGIN = 0.1  # of the runs' range: a random sample's own next draw often lies a little beyond it
-_SHARE_OUTSIDE = 0.05
+_OUTSIDE_TABLE, _OUTSIDE_BUDGET = 0.05, 0.3  # aimed runs leave only the fringe of what is needed outside
 _MOST_DRAWN, _MOST_POINTS = 6, 200
 
 
 def reported(
-    result: StepResult, budget: Budget, stand_in: StandIn, surfaces: Sequence[Surface], pool: Pool, sign_only: bool
+    result: StepResult,
+    budget: Budget,
+    stand_in: StandIn,
+    surfaces: Sequence[Surface],
+    pool: Pool,
+    judged: Sequence[str],
 ) -> StepResult:
-    """With `sign_only`, the pool lies along a limit state, where outputs are not meant to spread."""
+    """A large miss is warned of only for the `judged` outputs."""
     rows: dict[str, dict[str, float]] = {}
     shapes: dict[str, Shape] = {}
     for name, checked in _by_output(budget, surfaces, pool):
@@ -43,8 +48,9 @@ def reported(
     summary[key] = {**about, "cross_validation": rows}
     remedy = "Raise `budget`." if budget.limit else "Add runs to the table."
     warnings = [*result.warnings, *_crashes(budget, stand_in, pool), *_outside(budget, stand_in.x, pool, remedy)]
-    worst = max(rows, key=lambda name: rows[name]["share_of_spread"], default=None)
-    if worst and not sign_only and (share := rows[worst]["share_of_spread"]) > _DOMINANT_SHARE:
+    suspects = [name for name in rows if name.removeprefix("features of ") in judged]
+    worst = max(suspects, key=lambda name: rows[name]["share_of_spread"], default=None)
+    if worst and (share := rows[worst]["share_of_spread"]) > _DOMINANT_SHARE:
         message = (
             f"The emulator misses {worst} by {share:.0%} of its spread, in runs left out of the fit. The intervals "
             f"allow for that only roughly. The model may have kinks, jumps or noise. {remedy}"
@@ -108,7 +114,7 @@ def _outside(budget: Budget, runs: Array, pool: Pool, remedy: str) -> list[Cauti
     beyond = (pool.x < low - margin) | (pool.x > high + margin)
     share = pool.weights @ (beyond.any(axis=1) | _off_the_cloud(runs, pool.x))
     blind = beyond.any(axis=0) & ~varies(runs)  # nothing at all is known of such an input's effect
-    if share <= _SHARE_OUTSIDE and not blind.any():
+    if share <= (_OUTSIDE_BUDGET if budget.spent else _OUTSIDE_TABLE) and not blind.any():
         return []
     column = int(np.argmax(pool.weights @ beyond + blind))
     detail = "they combine the inputs as no run does"

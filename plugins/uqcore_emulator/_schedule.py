@@ -2,10 +2,13 @@
 
 import math
 
-from uqcore import Budget, Step
+import numpy as np
+
+from uqcore import Budget, Context, Step, StudyError
 
 MOST_RUNS = 1200
-"""More would add less accuracy than time."""
+"""For one step and for one fit, whose time grows with their cube."""
+_MOST_INPUTS = 200
 _OPENING_SHARE = 0.3
 _FEWEST_IN_BATCH = 4
 _ROUNDS = {"nothing": 2, "inputs": 3, "limit state": 6}
@@ -14,6 +17,28 @@ _ROUNDS = {"nothing": 2, "inputs": 3, "limit state": 6}
 def fewest_runs(dim: int) -> int:
     """Enough for a slope and a length for each of `dim` inputs, and a few to check them by."""
     return 3 * dim + 5 if dim else 1
+
+
+def require_enough(budget: Budget, context: Context) -> None:
+    if (values := sum(budget.inputs.values())) > _MOST_INPUTS:
+        problem = f"an emulator takes at most {_MOST_INPUTS} input values, but the model has {values}."
+        remedy = "Describe a long vector by a few coefficients, and build it in the model."
+        raise StudyError(problem, remedy, key="budget" if budget.limit else "file")
+    tested = context.observations.conditions if context.has_observations else {}
+    dim = sum(
+        budget.inputs.get(name, 0)
+        for name, each in context.space.inputs.items()
+        if each.scatters or each.unknowns() or (name in tested and np.ptp(tested[name]) > 0)
+    )
+    fewest, given = fewest_runs(dim), int(budget.runs.worked.sum())
+    if given + budget.limit >= fewest:
+        return
+    need = f"too few to emulate a model of {dim} varying input{'s' * (dim != 1)}."
+    advice = f"at least {fewest}; ten to twenty for each input is usual."
+    if not budget.limit:
+        raise StudyError(f"the table's {given} runs with results are {need}", f"Give {advice}", key="file")
+    table = f" and the table's {given}" if given else ""
+    raise StudyError(f"{budget.limit} runs{table} are {need}", f"Allow {advice}", key="budget")
 
 
 class Schedule:

@@ -15,8 +15,8 @@ from uqcore_emulator._places import Pool
 from uqcore_emulator._process import Expansion
 from uqcore_emulator._pruning import pruned
 from uqcore_emulator._scales import varies
+from uqcore_emulator._schedule import MOST_RUNS
 
-_MOST_RUNS = 1200  # time grows with their cube, and memory with their square
 _DISTANT_ANCHORS = 24
 _ANSWERS_TO_PRUNE = 50_000
 
@@ -59,7 +59,7 @@ class Surface:
         """The history that it is of, or empty for the single-number outputs."""
         self.whole = history
         """Whether its columns are a history's own values, in one unit."""
-        kept = Training(x, pool.relevance(x), pool.x).most_relevant(_MOST_RUNS)
+        kept = Training(x, pool.relevance(x), pool.x).most_relevant(MOST_RUNS)
         self._x, self._y = x[kept], y[kept]
         self._fit(pool)
 

@@ -17,8 +17,10 @@ def with_stray_crashes(emulation: Emulation, problem: FailureProblem, bounds: Bo
     crashed = ~runs.worked
     if not crashed.any():
         return None
-    margins = replace(problem, on_runs=None).margins({name: x[crashed] for name, x in runs.inputs.items()})
-    share = float(np.isfinite(margins).all(axis=1).sum() / len(runs))
+    answers = emulation.predict({name: x[crashed] for name, x in runs.inputs.items()}, dict.fromkeys(problem.histories))
+    share = float(
+        np.isfinite(np.column_stack([np.zeros(crashed.sum()), *answers.values()])).all(axis=1).sum() / len(runs)
+    )
     if not share:
         return None
     share_error = math.sqrt(share * (1 - share) / len(runs))
