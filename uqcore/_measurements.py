@@ -109,6 +109,9 @@ class Measurements:
         if (value, low, high) == (None, None, None):
             remedy = f"Name one {name!r} for points, or two 'low' and 'high'. {suggest(name, cells.header)}"
             raise StudyError(f"no column holds measurements of {name}.", remedy, file=cells.file)
+        if (low is None) != (high is None):
+            remedy = "Give both 'low' and 'high', and leave a cell empty for an open end."
+            raise StudyError("there is a column for only one end of the intervals.", remedy, file=cells.file)
         x, lows, highs = (
             _numbers(cells, *column) for column in ((value, ()), (low, ("-inf",)), (high, ("inf", "+inf")))
         )

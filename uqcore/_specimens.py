@@ -10,7 +10,7 @@ from uqcore._histories import History
 from uqcore._numerals import is_numeral
 from uqcore._numerics import Array
 from uqcore._observations import Observations
-from uqcore._tables import Cells
+from uqcore._tables import SUMMARY, Cells
 
 TIME_NAMES = ("time", "t", "time_s")
 SPECIMEN_NAMES = ("specimen", "test", "experiment", "sample", "run", "id")
@@ -41,7 +41,7 @@ def by_rows(cells: Cells, wanted: Sequence[str], specimen: str | None, named: bo
 def by_columns(cells: Cells, output: str, time: str | None) -> Part:
     """A column of times, which is the first unless it is named, and a column for each specimen."""
     place = _column(cells, "time", time, TIME_NAMES, {}, needed=False) or 0
-    others = [k for k, name in enumerate(cells.header) if k != place and (name or any(cells.text(k)))]
+    others = [k for k, name in enumerate(cells.header) if k != place and _holds_a_specimen(name, cells.text(k))]
     if is_numeral(cells.header[place]) or not others or len(cells.rows) < 2:
         remedy = "Give a header line, then a row for each time: the time, and a value for each specimen."
         raise StudyError(f"this is not a table of the histories of {output}.", remedy, file=cells.file)
@@ -55,8 +55,18 @@ def by_columns(cells: Cells, output: str, time: str | None) -> Part:
         )
     names = [cells.header[k] or f"column {k + 1}" for k in others]
     _require_distinct(names, cells.source)
+    for name in filter(SUMMARY.fullmatch, names):
+        problem = f"the column {name!r} looks like a summary of the others, not a specimen."
+        raise StudyError(problem, "Remove it, or give the specimen another name.", file=cells.file)
     values = cells.numbers(dict(zip(names, others, strict=True))).T
     return Part(cells.source, [f"column {name!r}" for name in names], names, {}, {output: History(times, values)})
+
+
+def _holds_a_specimen(name: str, texts: list[str]) -> bool:
+    """Not a column of remarks, nor an empty one with no name."""
+    if not any(texts):
+        return bool(name)
+    return any(text.lstrip("+-\u2212.,")[:1].isdigit() or text.lower() in ("nan", "n/a", "#n/a") for text in texts)
 
 
 def in_long_form(
@@ -68,6 +78,8 @@ def in_long_form(
     who = _column(cells, "specimen", specimen, SPECIMEN_NAMES, places)
     assert when is not None
     assert who is not None
+    if not cells.rows:
+        raise StudyError("there is no row under the header.", "Add one for each specimen and time.", file=cells.file)
     owners, at = cells.text(who), cells.numbers({cells.header[when]: when})[:, 0]
     for row in (row for row, owner in enumerate(owners) if not owner or np.isnan(at[row])):
         raise StudyError("the specimen or the time is empty.", "Fill it in.", key=cells.labels[row], file=cells.file)

@@ -18,7 +18,8 @@ MAX_MEGABYTES = 50
 MAX_ROWS = 200_000
 _LINES_ABOVE_HEADER = 50
 _DELIMITERS = "\t;,| "
-_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|st(d|dev|andard dev\w*))[.:]?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/?[AV]$)")  # but not a spreadsheet's error, such as #DIV/0!
+SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|st(d|dev|andard dev\w*))[.:]?", re.IGNORECASE)
 _SUMMARY_ROWS = 8
 
 Row = tuple[int, list[str]]
@@ -116,7 +117,7 @@ def read_table(path: Path, wanted: Sequence[str], decimal: str | None = None, sh
         places = list(match_columns(header, wanted).values())
         rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=bool(places)))
         first = rows[0][1] if rows else []
-        if holds_units([first[place] for place in places if place < len(first)] if places else first):
+        if set(first) == {"-"} or holds_units(first) or holds_units([first[k] for k in places if k < len(first)]):
             rows = rows[1:]
         if places or delimiter != " ":  # else it may be no table at all, and a missing column says more
             _check_rows(rows, header, delimiter)
@@ -133,7 +134,7 @@ def _rows(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[Ro
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+            if any(cells) and not (_COMMENT.match(cells[0]) and not any(cells[1:])):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise StudyError(f"{error}.", "Look for an unclosed quote.", key=f"line {reader.line_num}") from None
@@ -174,6 +175,6 @@ def _refuse_summary_rows(rows: list[Row]) -> None:
     """A spreadsheet's closing total or mean would pass for one more specimen."""
     for line, cells in rows[1:][-_SUMMARY_ROWS:]:
         label = next(cell for cell in cells if cell)
-        if _SUMMARY.fullmatch(label) and sum(label in others for _, others in rows) == 1:
+        if SUMMARY.fullmatch(label) and sum(label in others for _, others in rows) == 1:
             problem = f"the row {label!r} looks like a summary of the others, not a specimen."
             raise StudyError(problem, "Remove it, or give the specimen another name.", key=f"line {line}")

@@ -69,6 +69,7 @@ def test_outputs_may_be_named_like_units(tmp_path):
         ("id,a,b\ns1,1,2\ns2,3,4\nMean,2,3\n", "line 4.*summary"),
         ("a,b\nN/A,N/A\n1,2\n", "line 2.*'N/A'"),
         ("a,b\nbroke,broke\n1,2\n", "line 2.*'broke'"),
+        ("a\n1\n#DIV/0!\n2\n", "line 3.*#DIV/0!"),
         ("a,b,a\n1,2,3\n", "columns 1 and 3"),
         ("a,b\n1,1_000\n", "'1_000'"),
         ("a,b\n1,1e999\n", "'1e999'"),

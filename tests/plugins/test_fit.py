@@ -69,7 +69,12 @@ def test_any_sampler_serves(sampler):
 )
 def test_the_likelihood_peaks_at_the_known_place(marginal, best, score):
     law, data = uqcore.Marginal.from_spec(marginal), uqcore.Measurements.of(**THESIS)
-    found = optimize.minimize(lambda theta: -log_likelihood(law, theta[None], data, None)[0], np.round(best, 1), bounds=[(0.1, 5)] * 2, tol=1e-13)
+    found = optimize.minimize(
+        lambda theta: -log_likelihood(law, theta[None], data, None)[0],
+        np.round(best, 1),
+        bounds=[(0.1, 5)] * 2,
+        tol=1e-13,
+    )
     np.testing.assert_allclose([*found.x, -found.fun], [*best, score], atol=2e-5)
 
 
@@ -225,6 +230,7 @@ def test_a_file_gives_the_same_as_the_study(tmp_path, text):
         ({"type": "constant", "value": [0, 1]}, {"points": [1]}, "does not scatter"),
         (NORMAL, {"file": "low,high\n1,2\n4,3\n"}, r"line 3, \[4.0, 3.0\], is reversed"),
         (NORMAL, {"file": "x,low,high\n1,2,3\n"}, "both a point and an interval"),
+        (NORMAL, {"file": "low,hi\n1,2\n"}, "only one end"),
         (NORMAL, {"file": "y\n1\n"}, "no column holds measurements of x"),
     ],
 )
