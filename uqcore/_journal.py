@@ -92,7 +92,8 @@ class Journal:
             site.say("resume", f"There is nothing to resume in {self._store.path}, so the study starts afresh.")
         self._digest = text_digest(json.dumps(earlier or record))
         if not earlier or site.retry_failed:
-            self._store.begin_study(earlier or record)
+            # A disk that is already full must show before a costly run is made.
+            self._store.begin_study(earlier or record, create=any(model.pace.slow for model in site.models))
         # An emulator carries what it learnt from step to step. It learns it again from the store.
         self._keeps_steps = not any(model.budget for model in site.models)
 

@@ -6,7 +6,8 @@ from uqcore._solver import Batch
 
 _SLOW_SECONDS = 0.005  # of one run; keeping a run takes about a fifth of that
 _SECONDS_TO_JUDGE = 0.25
-_LONGER_THAN_COMPILING = 30.0
+_LONG_SECONDS = 30.0
+_LONGER_THAN_COMPILING = 300.0
 _SECONDS_PER_TASK = 0.05
 _RUNS_TO_TIME = {False: 100, True: 5000}  # a small vectorised call is mostly its fixed cost
 _FIRST_CALLS = (2, 8, 64)
@@ -21,7 +22,7 @@ class Pace:
         self._may_be_slow = may_be_slow
         self.seconds = 0.0
         """Spent in the model so far."""
-        self._runs = 0
+        self._runs = self._calls = 0
         self._warm_seconds, self._warm_runs = 0.0, 0
         self._quickest: dict[int, float] = {}
         """The least seconds that a call of each size took."""
@@ -34,7 +35,7 @@ class Pace:
         self._largest_call = 0
 
     def add(self, runs: int, batch: Batch) -> None:
-        self._largest_call = max(self._largest_call, runs)
+        self._largest_call, self._calls = max(self._largest_call, runs), self._calls + 1
         for count, seconds in batch.timings:
             self.seconds += seconds
             self._runs += count
@@ -70,14 +71,16 @@ class Pace:
     def slow(self) -> bool:
         if self._dear or self.cheap:
             return self._dear
-        if self.seconds >= _LONGER_THAN_COMPILING:
+        # A long first call is reason enough to keep its runs, but any later call overrules it.
+        if (self._warm_seconds if self._warm_runs else self.seconds) >= _LONG_SECONDS:
             return True
         if not self._vectorized:
             return self._warm_seconds >= _SECONDS_TO_JUDGE * (1 if self._warm_runs >= 3 else 4)
         if self.seconds < _SECONDS_TO_JUDGE:
             return False
         # A call that takes as long for many runs as for few says nothing about the cost of a run.
-        return self._quickest[max(self._quickest)] >= 2.5 * self._quickest[min(self._quickest)]
+        times = self._quickest_warm if len(self._quickest_warm) > 1 else self._quickest
+        return times[max(times)] >= 2.5 * times[min(times)]
 
     @property
     def probing(self) -> bool:
@@ -98,6 +101,9 @@ class Pace:
         times = self._quickest_warm
         if len(times) < 2:
             return 2 if 1 in times else 1
-        few, many = min(times), max(times)
+        few = min(times)
+        many = min((count for count in times if count > few), key=lambda count: times[count] / count)
         per_run = max((times[many] - times[few]) / (many - few), 1e-9)
-        return max(1, int(2 * (times[few] - few * per_run) / per_run))
+        size = max(1, int(2 * (times[few] - few * per_run) / per_run))
+        # Now and then a larger call, so that one unlucky timing does not hold for good.
+        return 2 * size if self._calls >= 16 and self._calls.bit_count() == 1 else size

@@ -117,10 +117,10 @@ class Store:
                 "Make room on the disk, or mend its permissions, and carry on with --resume."
             ) from None
 
-    def begin_study(self, record: dict[str, Any]) -> None:
+    def begin_study(self, record: dict[str, Any], create: bool) -> None:
         """Forget the finished steps, and note which study the next ones belong to."""
         self._unwritten_study = json.dumps(record)
-        if self.exists:
+        if self.exists or create:
             with self._writing():
                 pass
 

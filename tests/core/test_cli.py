@@ -7,20 +7,6 @@ import pytest
 
 import uqcore
 from studies import CONTRACT_PLUGIN, MODEL, STUDY, command, install_plugin, write_study
-from uqcore import _cli
-
-
-@pytest.fixture
-def cli(monkeypatch, capfd):
-    """The command line in this process: (exit code, standard output, standard error)."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["uqcore", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            _cli.main()
-        return stop.value.code, *capfd.readouterr()
-
-    return run
 
 
 def test_json_is_only_the_summary_whatever_the_model_prints(tmp_path):

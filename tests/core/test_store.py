@@ -14,7 +14,7 @@ import pytest
 import uqcore
 from slow_studies import Bench, notices_into, runs_in
 from studies import direct_study, write_study
-from uqcore import _checkpoints, _cli, _store
+from uqcore import _checkpoints, _store
 from uqcore._pace import Pace
 from uqcore._solver import Batch
 from uqcore_models import PythonModel
@@ -25,17 +25,6 @@ KEPT = Path(__file__).parent / "formats" / "store-1"
 @pytest.fixture
 def bench(tmp_path):
     return Bench(tmp_path)
-
-
-@pytest.fixture
-def cli(monkeypatch, capfd):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["uqcore", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            _cli.main()
-        return stop.value.code, *capfd.readouterr()
-
-    return run
 
 
 class Program(PythonModel):
@@ -201,6 +190,7 @@ def test_a_slow_model_without_a_budget_gets_an_early_forecast(vectorized):
     ("fixed", "per_run", "first", "slow", "size"),
     [
         (1e-5, 1e-7, 5, False, 16384),  # compiles
+        (0.02, 1e-4, 40, False, 16384),
         (0.2, 1e-5, 0, False, 16384),  # steps through time for all runs at once
         (8, 1e-4, 0, False, 16384),
         (0, 0.1, 0.5, True, 1),  # loops over its runs
@@ -214,6 +204,18 @@ def test_calls_of_a_vectorised_model_are_sized_to_its_costs(fixed, per_run, firs
         runs = pace.runs_per_call(16384)
         pace.add(runs, Batch({}, timings=[(runs, fixed + per_run * runs + first * (call == 0))], cold=call == 0))
     assert (pace.slow, pace.runs_per_call(16384)) == (slow, size)
+
+
+@pytest.mark.parametrize("unlucky", range(5))
+@pytest.mark.parametrize("first", [0, 40])
+def test_neither_a_long_first_call_nor_one_unlucky_timing_makes_a_cheap_model_slow_for_good(first, unlucky):
+    pace = Pace(vectorized=True, dear=False, may_be_slow=True)
+    for call in range(24):
+        runs = pace.runs_per_call(16384)
+        seconds = (0.2 + 1e-5 * runs) * (10 if call == unlucky else 1) + first * (call == 0)
+        pace.add(runs, Batch({}, timings=[(runs, seconds)], cold=call == 0))
+        assert call or not pace.timed
+    assert (pace.cheap, pace.runs_per_call(16384)) == (True, 16384)
 
 
 def test_resume_says_what_changed_and_refuses_to_mix(bench, cli):
@@ -304,10 +306,11 @@ def test_a_full_disk_stops_the_study_and_loses_only_the_run_that_did_not_fit(ben
     assert bench.made == runs_in(whole) + 1
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="removes an open file")
 def test_a_step_cannot_hide_that_runs_could_not_be_kept(tmp_path):
     class Forgiving(uqcore.Step):
         def run(self, context):
-            (tmp_path / "runs").mkdir()
+            (tmp_path / "runs").unlink()
             with pytest.raises(uqcore.RunError):
                 context.model({"x": np.ones(1)})
             return uqcore.StepResult({})

@@ -1,0 +1,18 @@
+import sys
+
+import pytest
+
+from uqcore import _cli
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd):
+    """The command line in this process: (exit code, standard output, standard error)."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["uqcore", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            _cli.main()
+        return stop.value.code, *capfd.readouterr()
+
+    return run
