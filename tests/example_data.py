@@ -4,6 +4,7 @@ python tests/example_data.py    writes their files
 """
 
 import importlib
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,16 @@ EXAMPLES = Path(uqcore_examples.__file__).parent
 SPECIMENS = 100
 CONTROLLER_CONSTANTS = (0.6, 0.9, 0.4, 1.1)
 
-building = importlib.import_module("uqcore_examples.shear-two-humps.building")
-controller = importlib.import_module("uqcore_examples.controller.controller")
-pier = importlib.import_module("uqcore_examples.bridge-pier.pier")
+
+def model_file(example, name):
+    module = importlib.import_module(f"uqcore_examples.{example}.{name}")
+    sys.modules.setdefault(name, module)  # numba's cache asks for it by this name if a study compiled it first
+    return module
+
+
+building = model_file("shear-two-humps", "building")
+controller = model_file("controller", "controller")
+pier = model_file("bridge-pier", "pier")
 
 
 def shear_density(first_frequency):
@@ -60,8 +68,8 @@ def pier_tests(correlation, seed):
 
 
 def controller_tests(seed=2019):
-    plant = controller.constants(*controller_specimens(seed).to_numpy().T, *CONTROLLER_CONSTANTS)
-    return by_specimen(controller.open_loop(np.array(np.broadcast_arrays(*plant))), controller.TEST_STEP)
+    inputs = np.broadcast_arrays(*controller_specimens(seed).to_numpy().T, *CONTROLLER_CONSTANTS)
+    return by_specimen(controller.tested(*inputs), controller.TEST_STEP)
 
 
 # Each file's table, and its decimals.

@@ -58,7 +58,7 @@ class BridgePier(uqcore.Example):
 
 
 class Controller(uqcore.Example):
-    """Failure bounds, a ranking and a safer design for a controlled structure: a stand-in for NASA's 2019 challenge."""
+    """From test histories to failure bounds, a ranking and a safer controller: a stand-in for NASA's 2019 challenge."""
 
     key = "controller"
     source = Path(__file__).with_name(key)

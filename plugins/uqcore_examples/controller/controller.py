@@ -35,13 +35,20 @@ def requirements(
     return closed_loop(plant, d1, d2, d3, d4, d5, d6, d7, d8, d9)
 
 
+def tested(
+    a1: NDArray, a2: NDArray, a3: NDArray, a4: NDArray, a5: NDArray, e1: NDArray, e2: NDArray, e3: NDArray, e4: NDArray
+) -> NDArray:
+    """The history of x2 in a test with no controller. Here a4 is taken as it comes, not through `two_humps`."""
+    return open_loop(np.array(constants(a1, a2, a3, a4, a5, e1, e2, e3, e4)))
+
+
 def tested_and_controlled(
     a1: NDArray, a2: NDArray, a3: NDArray, a4: NDArray, a5: NDArray,
     e1: NDArray, e2: NDArray, e3: NDArray, e4: NDArray,
     d1: NDArray, d2: NDArray, d3: NDArray, d4: NDArray, d5: NDArray, d6: NDArray, d7: NDArray, d8: NDArray, d9: NDArray,
 ) -> tuple[NDArray, ...]:  # fmt: skip
-    """The history of x2 in a test with no controller, then the three requirements. Here a4 is taken as it comes."""
-    plant = constants(a1, a2, a3, a4, a5, e1, e2, e3, e4)
+    """The history of x2 in a test, then what `requirements` gives."""
+    plant = constants(a1, a2, a3, two_humps(a4), a5, e1, e2, e3, e4)
     return open_loop(np.array(plant)), *closed_loop(plant, d1, d2, d3, d4, d5, d6, d7, d8, d9)
 
 
