@@ -206,7 +206,11 @@ class GaussianEmulation(Emulation):
             weights[region(pool.x)] *= _WEIGHT_WHERE_CRASHING
         with one_thread():
             doubts = [doubt for surface in surfaces for doubt in surface.doubts(pool)] if count else []
-            return pool.x[take_points(doubts, count, weights, self._rng)]
+            aimed = pool.x[take_points(doubts, count, weights, self._rng)]
+        if count and not len(aimed) and self._step.in_tails:  # nothing has varied yet: go on looking
+            aimed = self._spread_out(count)
+            return aimed[self._untried(aimed)]
+        return aimed
 
     def conclude(self, result: StepResult, again: Callable[[], StepResult]) -> StepResult:
         done = self._pass

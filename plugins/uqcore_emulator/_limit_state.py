@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from uqcore import Array, Bounds, Caution, Emulation, FailureProblem, Propagator
+from uqcore import Array, Bounds, Caution, Emulation, FailureProblem, Propagator, Runs
 from uqcore_emulator._places import Pool
+from uqcore_emulator._scales import varies
 
 _ROUGH_METHOD = {"type": "auto", "tolerance": 0.2, "max_runs": 10_000}
 _REALISATIONS, _IN_REHEARSAL = 8, 2
@@ -38,8 +39,23 @@ def emulated_bounds(
             method.bound(replace(problem, on_runs=None, shared={}), copy.deepcopy(same_numbers))
             for _ in emulation.realisations(count)
         ]
-    bounds = replace(bounds, runs=runs)
+    bounds = _unless_blind(replace(bounds, runs=runs), emulation.budget.runs, problem)
     return _widened(bounds, others) if others else (bounds, 0.0)
+
+
+def _unless_blind(bounds: Bounds, runs: Runs, problem: FailureProblem) -> Bounds:
+    """An output that never changed, such as a pass or a crack length of zero, tells nothing of where it would."""
+    worked = runs.worked
+    used = [name for name in runs.outputs if any(name in each.names for each in problem.conditions.values())]
+    fixed = [name for name in used if not varies(runs.outputs[name][worked]).any()]
+    if not fixed:
+        return bounds
+    message = (
+        f"{', '.join(fixed)} was the same in all {worked.sum()} true runs, so the emulator cannot tell where it "
+        "changes, and may miss failures. Write `failure` on an output that varies smoothly, such as a stress."
+    )
+    limit = bounds.confidence_limit and max(bounds.confidence_limit, 1 - 0.05 ** (1 / worked.sum()))
+    return replace(bounds, confidence_limit=limit, warnings=[*bounds.warnings, Caution("emulator-error", message)])
 
 
 def _widened(bounds: Bounds, others: list[Bounds]) -> tuple[Bounds, float]:

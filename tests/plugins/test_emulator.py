@@ -126,6 +126,14 @@ def test_a_failure_probability_from_too_few_runs_warns():
     assert "emulator-error" in codes(only_step(limit_state("greatest of three", 0, budget=14)))
 
 
+def test_runs_that_all_pass_alike_do_not_show_that_failure_is_rare():
+    step = {"type": "reliability", "failure": "y > 0.5"}
+    found = only_step(python_study(lambda x1, x2: 1.0 * (np.hypot(x1 - 1, x2) < 0.03), [step], budget=20))
+    assert found["pf"]["confidence_limit"] > 0.03**2 / 2 * np.exp(-0.5)
+    assert "emulator-error" in codes(found)
+    assert found["model_runs"] == 20
+
+
 def test_a_design_is_found_though_its_variable_is_a_constant_to_other_steps():
     inputs = {"x": {"type": "normal", "mean": 1, "std": 0.2}, "width": {"type": "constant", "value": 1.0}}
     step = {"type": "design", "variables": {"width": [0.5, 2]}, "failure": "y > 1", "cost": "width", "limit": 0.01}
