@@ -4,6 +4,7 @@ The names in `__all__` are public. Modules and attributes that start with an und
 """
 
 from uqcore import testing
+from uqcore._amendment import Amendment
 from uqcore._box_search import BoxSearch
 from uqcore._budget import Budget
 from uqcore._component import Component, Setting
@@ -76,6 +77,7 @@ from uqcore._unknowns import Quantity, Unknown
 __all__ = [
     "Acceptance",
     "Agreement",
+    "Amendment",
     "Array",
     "Band",
     "Bars",

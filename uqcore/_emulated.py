@@ -25,6 +25,7 @@ class Emulated(Model):
 
     def _begin(self, report: Reporter | None) -> None:
         self.runs = self.failed = 0
+        self.cautions = {}
         self._report = report
 
     def __call__(

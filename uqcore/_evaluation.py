@@ -51,6 +51,8 @@ class Model:
         """Start the counts afresh, for a new step."""
         self.runs = 0
         self.failed = 0
+        self.cautions: dict[str, Caution] = {}
+        """By code, the warnings that an amendment has for the running step."""
         self._first_failure = ""
         self._first_error: BaseException | None = None
         self._report = report

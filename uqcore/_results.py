@@ -5,6 +5,7 @@ import math
 import platform
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -59,8 +60,12 @@ def load(path: str | Path) -> Results:
 
 
 def installed_versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("uqcore", "numpy", "scipy", "numba")}
-    return {"python": platform.python_version(), **libraries, **registry().versions}
+    return {"python": platform.python_version(), **_library_versions(), **registry().versions}
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    return {name: version(name) for name in ("uqcore", "numpy", "scipy", "numba")}
 
 
 def strict_json(value: Any) -> Any:

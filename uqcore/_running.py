@@ -135,6 +135,7 @@ def run_step(step: Step, context: Context, key: str) -> StepResult:
     context.report("done", 1.0)
     counts = {"model_runs": sum(model.runs for model in models), "failed_runs": sum(model.failed for model in models)}
     warnings = [*result.warnings, *(warning for model in models for warning in model._warnings())]
+    warnings += [warning for each in context._models._opened for warning in each.model.cautions.values()]
     summary = {**counts, **result.summary} | (counts if context._models.emulated else {})
     return replace(result, summary=strict_json(summary), warnings=warnings)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from uqcore._amendment import amended, for_the_model
 from uqcore._component import Component
 from uqcore._emulated import Emulated
 from uqcore._errors import Caution, StudyError, brief, suggest
@@ -51,7 +52,7 @@ class Context:
             if isinstance(marginal, TestedOnly) and not self._at_test_conditions:
                 problem = f"the data give {name} for each test, but nothing gives it for this step."
                 raise StudyError(problem, f"Add [inputs.{name}], with its value or distribution in service.")
-        return self._model
+        return amended(self._model, self.space.inputs)
 
     @property
     def observations(self) -> Observations:
@@ -93,11 +94,14 @@ class Context:
         if knowledge is None and (inputs, dependence, noise) != (None, None, None):
             old = self.space
             coupled = old.dependence if dependence is None else dependence
+            # Another model does not inherit the corrections to this one.
+            inputs = for_the_model(inputs or old.inputs) if model else inputs
             knowledge = Knowledge(Space(inputs or old.inputs, coupled, old.noise if noise is None else noise))
         knowledge, observations = knowledge or self.knowledge, observations or self._observations
         opened = self._model
         if simulator := model or (opened and self._models.simulator_of(opened)):
-            opened = self._models.open(simulator, {name: each.size for name, each in knowledge.space.inputs.items()})
+            taken = for_the_model(knowledge.space.inputs)
+            opened = self._models.open(simulator, {name: each.size for name, each in taken.items()})
         if opened and observations:
             _require_outputs(opened, observations)
         variant = replace(
