@@ -134,7 +134,9 @@ class Data(Component):
         self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
     ) -> Observations:
         """Read these outputs, and the `histories` (name to the model's times). Incomplete specimens are left out."""
-        histories, apart, conditions = histories or {}, self.histories or {}, self.conditions or []
+        histories = histories or {}
+        apart: dict[str, Any] = self.histories or {}
+        conditions: list[str] = self.conditions or []
         for name in conditions:
             if name in outputs or name in histories:
                 raise StudyError(f"{name!r} is an output.", "Name inputs that were set in each test.", key="conditions")

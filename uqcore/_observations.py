@@ -72,7 +72,7 @@ class TestedOnly(Marginal):
 def simulate_tests(model: "Model", truth: "Population", layout: Observations, rng: np.random.Generator) -> Observations:
     """As many specimens as `layout` has, from a population of one. A specimen whose run fails is replaced."""
     readers = {name: history.reader(model.histories[name]) for name, history in layout.histories.items()}
-    found = {name: np.empty(layout.specimens) for name in layout.outputs}
+    found: dict[str, Array] = {name: np.empty(layout.specimens) for name in layout.outputs}
     found |= {name: np.empty(history.values.shape) for name, history in layout.histories.items()}
     missing = np.arange(layout.specimens)
     for _ in range(_ATTEMPTS):

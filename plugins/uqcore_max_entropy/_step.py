@@ -136,7 +136,8 @@ def _alone(context: Context, tilting: Tilting) -> StepResult:
 
 
 def _add_reports(result: StepResult, reports: list[Report], tilt: Tilt) -> None:
-    multipliers, rows = iter(zip(tilt.beta, tilt.errors, strict=True)), {}
+    multipliers = iter(zip(tilt.beta, tilt.errors, strict=True))
+    rows: dict[str, dict[str, Any]] = {}
     for report, before, features in zip(reports, tilt.before, tilt.features.T, strict=True):
         low, high = report.shown(uqcore.weighted_quantiles(features, [0.05, 0.95], tilt.weights))
         beta, error = (None, None) if report.specimens else next(multipliers)

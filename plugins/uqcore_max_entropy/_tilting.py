@@ -99,7 +99,7 @@ class Tilting(Sampler):
         """Refuse constraints that nothing within the prior can meet. Returns the features' means under the prior."""
         z = uqcore.sobol_scores(_PRIOR_POINTS, dim, rng)
         features, terms = self._features(ndtr(np.vstack([z, 2.3 * z] if self._held.any() else [z])))
-        usable = np.isfinite(features).all(axis=1)
+        usable = np.isfinite(features.sum(axis=1))
         if not usable[: len(z)].any() or not (terms > -np.inf).any():
             raise uqcore.RunError("The reported quantities are undefined wherever they were tried. Check the ranges.")
         misses = features[usable][:, self._held] - self._goals

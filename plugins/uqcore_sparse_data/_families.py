@@ -103,7 +103,8 @@ class _Several(Marginal):
             return logsumexp(np.where(shares > 0, logs, 0.0) + np.log(shares), axis=0)
 
     def possible(self, p: Parameters) -> Array:
-        return self._stacked(p, lambda member, own: member.possible(own)).all(axis=0) & (p["shares"] >= 0).all(axis=1)
+        members = self._stacked(p, lambda member, own: member.possible(own))
+        return np.asarray(members.all(axis=0) & (p["shares"] >= 0).all(axis=1))
 
     def cdf(self, x: Array, p: Parameters) -> Array:
         return (p["shares"].T[:, :, None] * self._stacked(p, lambda member, own: member.cdf(x, own))).sum(axis=0)
@@ -164,7 +165,7 @@ class Mixture(_Several):
 
     def from_cube(self, v: Array) -> Array:
         """The weights are uniform over all that sum to 1: each takes a beta-distributed part of what is left."""
-        theta, left, count = super().from_cube(v), 1.0, len(self.family_unknowns)
+        theta, left, count = super().from_cube(v), np.ones(len(v)), len(self.family_unknowns)
         for column in range(count):
             theta[:, column] = left * -np.expm1(np.log1p(-v[:, column]) / (count - column))
             left = left - theta[:, column]

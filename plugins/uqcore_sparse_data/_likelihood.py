@@ -11,7 +11,7 @@ _LEAST_LOG_GAP = 1e-7  # a smaller difference of log probabilities is mostly rou
 def log_terms(marginal: Marginal, p: Parameters, data: Measurements, noise: float | None = None) -> Array:
     """`(batch, data)`. `noise` is the error in measuring an input that does not scatter."""
     low, high = data.ends.T
-    point, inner = low == high, np.isfinite(data.ends).all(axis=1)
+    point, inner = low == high, np.isfinite(low) & np.isfinite(high)
     middle = np.where(inner[:, None], data.ends, 0).mean(axis=1)[None]
     bounded = np.where(np.isfinite(data.ends), data.ends, 0).T[:, None]
     with np.errstate(all="ignore"):

@@ -123,7 +123,7 @@ def _describe(result: StepResult, name: str, found: Found, posterior: Posterior,
     hidden = (f"{name}.family", f"{name}.is ") if found.families else ()
     names = [each for each in whole.names if each.startswith(f"{name}.") and not each.startswith(hidden)]
     prior = posterior.earlier.draw(1024, rng).samples("Prior", "prior")
-    shapes = {shape.role: _only(shape, names) for shape in (whole, prior) if names}
+    shapes: dict[str, Samples] = {shape.role: _only(shape, names) for shape in (whole, prior) if names}
     rows = shapes["posterior"].statistics() if names else {}
     result.summary |= {
         "likelihood_calls": found.calls,

@@ -6,7 +6,7 @@ per member of the batch, `(batch, 1)` for a plain parameter, so it broadcasts ag
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 import param
@@ -35,7 +35,11 @@ class UncertaintyModel(Component):
 
     def quantities(self) -> Mapping[str, float | Unknown]:
         """Each quantity in use, known or not."""
-        return {name: value for name in _quantity_names(type(self)) if (value := getattr(self, name)) is not None}
+        return {
+            name: value
+            for name in _quantity_names(cast(type, type(self)))
+            if (value := getattr(self, name)) is not None
+        }
 
     def unknowns(self) -> dict[str, Unknown]:
         """The unknown quantities, in the order of the columns of `v` and `theta`."""

@@ -27,20 +27,21 @@ def check(component: type[Component] | Component) -> None:
     A class is tried with its `trial_settings`; pass an object to try others. Steps, simulators and emulators have only
     the laws of every component: a key, and settings that a study file can hold.
     """
-    kind = component if isinstance(component, type) else type(component)
+    kind: Any = component if isinstance(component, type) else type(component)
     require(issubclass(kind, Component) and bool(kind.group), f"{kind.__name__} is no subclass of a uqcore base class")
     try:
         require(isinstance(kind.key, str) and bool(kind.key), "it has no `key`")
+        tried: Any = component
         if isinstance(component, type):
             try:
-                component = kind(**kind.trial_settings)
+                tried = kind(**kind.trial_settings)
             except StudyError as error:
                 require(kind.group not in _LAWS, f"give the class `trial_settings`, or pass an object: {error.problem}")
                 return
-        spec = component.to_spec()
+        spec = tried.to_spec()
         again = kind(**{name: value for name, value in spec.items() if name != "type"})
         require(again.to_spec() == spec, "its settings change when they are written and read back")
-        _LAWS.get(kind.group, lambda _: None)(component)
+        _LAWS.get(kind.group, lambda _: None)(tried)
     except AssertionError as breach:
         raise AssertionError(f"{kind.__name__} of {kind.__module__}: {breach}.") from breach
     except Exception as error:
