@@ -51,6 +51,9 @@ def tune_width(
     variance = squares.var(ddof=1) / (2 * squares.mean())
     slopes, curvatures = (forward - back) / 2, ((forward + back) / 2 - squares).mean(axis=0)
     if (seen := curvatures > variance / 10).any():
+        # A few freak replicates, such as those that lack a hump, must not set the width for all.
+        usual = np.minimum(squares, np.quantile(squares, 0.95))
+        variance = usual.var(ddof=1) / (2 * usual.mean()) if usual.any() else variance
         variance = max(variance, (slopes.var(axis=0, ddof=1)[seen] / (4 * curvatures[seen])).mean())
     if metric.kernel == "gaussian":
         return math.sqrt(2 * variance)
