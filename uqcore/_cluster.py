@@ -22,6 +22,7 @@ from uqcore._workers import WorkerLost, Workers
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_COUNTS = 1
+_SHORT_SECONDS = 10
 _BYTES_PER_FAILURE = 50 * 2**20
 
 
@@ -46,10 +47,9 @@ class Cluster(Workers):
             self._counted_at = time.monotonic()
         return self._count
 
-    @property
-    def window(self) -> int:
-        """One more than they can start, so that a cluster that adapts sees cause to grow."""
-        return self.count + 1
+    def window(self, seconds_per_run: float) -> int:
+        """Short runs queue on the workers, to hide their journey. The one to spare lets an adaptive cluster grow."""
+        return self.count * (2 if seconds_per_run < _SHORT_SECONDS else 1) + 1
 
     def submit(self, parcel: Parcel, inputs: Mapping[str, Array]) -> "Future[Batch]":
         with _in_touch(), warnings.catch_warnings():

@@ -15,7 +15,8 @@ class Order:
     def __init__(self, inputs: Mapping[str, Array], result: Batch, kept: tuple[Array, Array] | None, most: int) -> None:
         self._inputs, self._result = inputs, result
         rows = np.arange(count_of(inputs))
-        self._done, self._first = kept or (np.zeros(len(rows), bool), rows)
+        self._done: Array = kept[0] if kept else np.zeros(len(rows), bool)
+        self._first: Array = kept[1] if kept else rows
         self._copies = rows[self._first != rows]
         wanted = rows[~self._done & (self._first == rows)]
         self.wanted = len(wanted)

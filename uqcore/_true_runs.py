@@ -158,7 +158,7 @@ class TrueRuns:
     def _may_start(self, row: int, running: int) -> bool:
         if not running:
             return True
-        if self._workers is None or running >= self._workers.window or self.pace.probing:
+        if self._workers is None or running >= self._workers.window(self.pace.seconds_per_run) or self.pace.probing:
             return False
         return self.has_worked or row < max(self._patience - self._failures, self._workers.count)
 

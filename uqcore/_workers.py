@@ -34,8 +34,7 @@ class Workers:
         """How many runs they can make at once just now."""
         raise NotImplementedError
 
-    @property
-    def window(self) -> int:
+    def window(self, seconds_per_run: float) -> int:
         """How many tasks to have under way."""
         return self.count
 

@@ -1,6 +1,6 @@
 """Throughput with workers, as a ratio to one worker. Times are by the clock, so use a quiet machine.
 
-python tests/benchmarks/workers.py [local] [dask] [dask-threads] [vectorised]
+python tests/benchmarks/workers.py [local] [local-sleep] [dask] [dask-threads] [vectorised]
 
 `dask` starts 32 processes, which takes minutes on two cores. `dask-threads` has its 32 workers in this process.
 """
@@ -30,7 +30,7 @@ def computes(x):
 
 
 def sleeps(x):
-    time.sleep(1)
+    time.sleep(2)
     return x
 
 
@@ -67,13 +67,15 @@ if __name__ == "__main__":
     print("| Model | Workers | Runs a second on one | On all | Ratio |\n|---|---|---|---|---|")
     if "local" in parts:
         row("Computes for 0.5 s", "2", rate(counting(computes, 40)), rate(counting(computes, 120), workers=2))
+    if "local-sleep" in parts:
+        row("Sleeps for 2 s", "2", rate(counting(sleeps, 5)), rate(counting(sleeps, 80), workers=2))
     for part, label in (("dask", "32 Dask processes"), ("dask-threads", "32 Dask workers in one process")):
         if part in parts:
-            alone = rate(counting(sleeps, 10))
+            alone = rate(counting(sleeps, 5))
             with loopback_cluster(32, processes=part == "dask") as cluster:
                 address = cluster.scheduler_address
-                rate(counting(sleeps, 96), scheduler=address)  # the workers' imports
-                row("Sleeps for 1 s", label, alone, rate(counting(sleeps, 640), scheduler=address))
+                rate(counting(sleeps, 64), scheduler=address)  # the workers' imports
+                row("Sleeps for 2 s", label, alone, rate(counting(sleeps, 640), scheduler=address))
     if "vectorised" in parts:
         for label, function in (("Vectorised, 300 time steps", integrates), ("Vectorised, trivial", lambda x: x)):
             study = direct_study(model={"type": "python", "function": function, "outputs": ["y"]})

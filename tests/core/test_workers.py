@@ -259,14 +259,20 @@ def test_long_calls_of_a_vectorised_model_are_shared_and_keep_their_numbers(clus
 
     class Spy(uqcore.Step):
         def run(self, context):
-            seen.append(context.model({"x": np.linspace(0, 1, 70_000)}))
+            inputs = {"x": np.linspace(0, 1, 70_000)}
+            context.model(inputs)
+            if seen:  # local workers take part once they have started
+                wait_until(lambda: context.model(inputs)["away"].any())
+            seen.append(context.model(inputs))
             return uqcore.StepResult({})
 
     study.steps = [Spy()]
     study.run()
     study.run(scheduler=cluster)
-    np.testing.assert_array_equal(seen[0]["y"], seen[1]["y"])
-    assert seen[1]["away"].mean() > 0.9
+    study.run(workers=2)
+    for elsewhere in seen[1:]:
+        np.testing.assert_array_equal(seen[0]["y"], elsewhere["y"])
+        assert elsewhere["away"].mean() > 0.9
 
 
 def test_a_model_of_a_nested_step_gets_the_workers_and_the_store(bench, cluster):
