@@ -123,7 +123,7 @@ class GaussianEmulation(Emulation):
             reservoir.add(x)
             used |= {surface.name: surface for surface in surfaces}
         crashes = stand_in.region(x) if stand_in.region else None
-        found = {}
+        found: dict[str, Array] = {}
         for surface in surfaces:
             with np.errstate(all="ignore"):
                 values = evaluate(self._form(surface, len(x)), x)

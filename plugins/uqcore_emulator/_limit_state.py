@@ -4,6 +4,7 @@ import copy
 import math
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,8 @@ def _unless_blind(bounds: Bounds, runs: Runs, problem: FailureProblem) -> Bounds
 def _widened(bounds: Bounds, others: list[Bounds]) -> tuple[Bounds, float]:
     theirs = {value: np.array([getattr(other, value) for other in others]) for value, _ in _ENDS}
     shifts = {value: math.sqrt(np.mean((theirs[value] - getattr(bounds, value)) ** 2)) for value, _ in _ENDS}
-    wider = replace(bounds, **{error: math.hypot(getattr(bounds, error), shifts[value]) for value, error in _ENDS})
+    errors: dict[str, Any] = {error: math.hypot(getattr(bounds, error), shifts[value]) for value, error in _ENDS}
+    wider = replace(bounds, **errors)
     if any(each.lower < each.upper for each in (bounds, *others)):
         lower = bounds.lower / _factor(bounds.lower, theirs["lower"]) if theirs["lower"].all() else 0.0
         upper = max(bounds.upper * _factor(bounds.upper, theirs["upper"]), theirs["upper"].max())

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import orth
 
 from uqcore import Array
 from uqcore_emulator._places import Pool
@@ -39,10 +40,10 @@ def pruned(process: Process, pool: Pool, relevance: Array) -> Expansion:
 def _select(trend: Array, bumps: Array, targets: Array, most: int) -> list[int] | None:
     """Orthogonal least squares, until no column of `targets` has a sum of squares above 1; None if `most` fail to."""
     floor = _LEAST_NEW * (bumps**2).sum(axis=0)
-    left, basis = np.hstack([bumps, targets]), np.linalg.svd(trend, full_matrices=False)
-    basis = basis[0][:, basis[1] > 1e-10 * basis[1][0]]
+    left, basis = np.hstack([bumps, targets]), orth(trend, rcond=1e-10)
     bumps, targets = np.split(left - basis @ (basis.T @ left), [len(floor)], axis=1)
-    bumps, chosen = np.ascontiguousarray(bumps.T), []
+    bumps = np.ascontiguousarray(bumps.T)
+    chosen: list[int] = []
     while len(chosen) < most:
         lengths = np.einsum("ij,ij->i", bumps, bumps)
         gains = ((bumps @ targets) ** 2).sum(axis=1) / np.where(lengths > floor, lengths, np.inf)

@@ -8,10 +8,11 @@ import numpy as np
 from uqcore import Agreement, Array, Budget, Caution, Shape, StepResult
 from uqcore_emulator._places import Pool, labels
 from uqcore_emulator._scales import Scale, varies
+from uqcore_emulator._schedule import fewest_runs
 from uqcore_emulator._stand_in import StandIn
 from uqcore_emulator._surface import Surface, Validation
 
-_DOMINANT_SHARE = 0.3
+_DOMINANT_SHARE, _NEGLIGIBLE_SHARE = 0.3, 0.02
 _MARGIN = 0.1  # of the runs' range: a random sample's own next draw often lies a little beyond it
 _OUTSIDE_TABLE, _OUTSIDE_BUDGET = 0.05, 0.3  # aimed runs leave only the fringe of what is needed outside
 _MOST_DRAWN, _MOST_POINTS = 6, 200
@@ -48,14 +49,7 @@ def reported(
     summary[key] = {**about, "cross_validation": rows}
     remedy = "Raise `budget`." if budget.limit else "Add runs to the table."
     warnings = [*result.warnings, *_crashes(budget, stand_in, pool), *_outside(budget, stand_in.x, pool, remedy)]
-    suspects = [name for name in rows if name.removeprefix("features of ") in judged]
-    worst = max(suspects, key=lambda name: rows[name]["share_of_spread"], default=None)
-    if worst and (share := rows[worst]["share_of_spread"]) > _DOMINANT_SHARE:
-        message = (
-            f"The emulator misses {worst} by {share:.0%} of its spread, in runs left out of the fit. The intervals "
-            f"allow for that only roughly. The model may have kinks, jumps or noise. {remedy}"
-        )
-        warnings.append(Caution("emulator-error", message))
+    warnings += _misses({name: row["share_of_spread"] for name, row in rows.items()}, judged, stand_in.x, remedy)
     note = f"An emulator of {len(stand_in.x):,} true runs stood in for the model. Errors and intervals allow for it."
     shapes = {name + key.removeprefix("emulator"): shape for name, shape in shapes.items()}
     return replace(
@@ -70,8 +64,8 @@ def _by_output(budget: Budget, surfaces: Sequence[Surface], pool: Pool) -> Itera
             yield surface.name, checked
             continue
         for column, name in enumerate(budget.outputs):
-            parts = (each[:, [column]] for each in (checked.actual, checked.predicted, checked.sd))
-            yield name, Validation(*parts, checked.relevance)
+            actual, predicted, sd = (each[:, [column]] for each in (checked.actual, checked.predicted, checked.sd))
+            yield name, Validation(actual, predicted, sd, checked.relevance)
 
 
 def _agreement(name: str, checked: Validation) -> Agreement:
@@ -84,6 +78,25 @@ def _agreement(name: str, checked: Validation) -> Agreement:
     return Agreement(
         title, "true run", "emulator without that run", actual, predicted, predicted - 2 * sd, predicted + 2 * sd
     )
+
+
+def _misses(shares: dict[str, float], judged: Sequence[str], runs: Array, remedy: str) -> list[Caution]:
+    suspects = {name: share for name, share in shares.items() if name.removeprefix("features of ") in judged}
+    if max(suspects.values(), default=0) > _DOMINANT_SHARE:
+        worst = max(suspects, key=suspects.__getitem__)
+        message = (
+            f"The emulator misses {worst} by {shares[worst]:.0%} of its spread, in runs left out of the fit. The "
+            f"intervals allow for that only roughly. The model may have kinks, jumps or noise. {remedy}"
+        )
+        return [Caution("emulator-error", message)]
+    enough = 2 * fewest_runs(int(varies(runs).sum()))
+    if len(runs) < enough and max((suspects or shares).values(), default=0) > _NEGLIGIBLE_SHARE:
+        message = (
+            f"With only {len(runs)} true runs, the emulator's error cannot be measured well, so the intervals may be "
+            f"too narrow. It takes about {enough}. {remedy}"
+        )
+        return [Caution("emulator-error", message)]
+    return []
 
 
 def _crashes(budget: Budget, stand_in: StandIn, pool: Pool) -> list[Caution]:

@@ -131,7 +131,7 @@ def _shape(shape: Shape, others: Sequence[Any]) -> Shape:
         pooled = np.concatenate([each / each.sum() for each in weights]) / len(others)
         return replace(shape, values=np.vstack([each.values for each in others]), weights=pooled)
     if isinstance(shape, Band | Envelope):
-        ends = {}
+        ends: dict[str, Any] = {}
         for name, side in (("lower", -1), ("upper", 1)):
             own = getattr(shape, name)
             alike = [each for each in others if getattr(each, name).shape[:-1] == own.shape[:-1]]
