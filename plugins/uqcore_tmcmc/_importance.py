@@ -36,7 +36,7 @@ class Round(NamedTuple):
     error: float
     climbing: bool = False
     """Whether the fresh draws found higher likelihoods than the old particles, which then lagged behind."""
-    count: int = 0
+    size: int = 0
 
 
 def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Stage, Mixture]:

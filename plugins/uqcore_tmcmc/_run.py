@@ -154,6 +154,6 @@ def _are_stuck(rounds: list[Round], last: bool) -> bool:
 
 def _pooled(rounds: list[Round]) -> tuple[float, float]:
     """Weighted by their sizes: their own errors would favour the rounds that happened to read low."""
-    values, errors, counts = np.array([(each.log_evidence, each.error, each.count) for each in rounds]).T
+    values, errors, counts = np.array([(each.log_evidence, each.error, each.size) for each in rounds]).T
     parts = counts / counts.sum() * np.exp(values - values.max())
     return float(values.max() + np.log(parts.sum())), float(np.linalg.norm(parts * errors) / parts.sum())
