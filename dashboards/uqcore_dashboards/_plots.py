@@ -76,7 +76,7 @@ def curves(x: Array, rows: Array, colour: str = BLACK, label: str = "") -> Layer
     """Many thin lines, as one that is broken between them."""
     gaps = np.full((len(rows), 1), np.nan)
     points = np.hstack([np.broadcast_to(x, rows.shape), gaps]).ravel(), np.hstack([rows, gaps]).ravel()
-    options = {"color": colour, "line_width": 0.7, "alpha": 0.45 if len(rows) > 5 else 0.9}
+    options = {"color": colour, "line_width": 0.7, "alpha": 0.7 if len(rows) > 5 else 1.0}
     return Layer(hv.Curve(tuple(axis.astype(np.float32) for axis in points), label=without_tex(label)), options)
 
 

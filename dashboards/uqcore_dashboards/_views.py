@@ -200,11 +200,21 @@ def _curve(shape: Curve) -> Figure:
 
 
 def _histories(shape: Histories) -> Figure:
-    layers = [band(shape.times, shape.lower, shape.upper, label=f"{shape.level:.0%} of simulated specimens")]
-    if shape.tests is not None:
-        layers.append(curves(shape.times, shape.tests, label=f"{len(shape.tests)} test{'s' * (len(shape.tests) > 1)}"))
-    layers.append(line(shape.times, shape.middle, label="simulated median"))
-    return figure(shape.title, layers, "time", shape.name, (WIDE[0], 300))
+    """Where the scatter is small beside the swings, it is drawn again without them."""
+
+    def panel(centre: Array | float, y_label: str, labelled: bool) -> Any:
+        count = 0 if shape.tests is None else len(shape.tests)
+        labels = (f"{count} test{'s' * (count > 1)}", f"{shape.level:.0%} of simulated specimens", "simulated median")
+        tests, share, median = labels if labelled else ("", "", "")
+        layers = [] if shape.tests is None else [curves(shape.times, shape.tests - centre, GREY, tests)]
+        layers.append(band(shape.times, shape.lower - centre, shape.upper - centre, label=share))
+        layers.append(line(shape.times, shape.middle - centre, label=median))
+        return figure("", layers, "time", y_label, (WIDE[0], 270 if labelled else 210)).model
+
+    panels = [panel(0.0, shape.name, True)]
+    if np.mean(shape.upper - shape.lower) < np.ptp(shape.middle) / 8:
+        panels.append(panel(shape.middle, "less the median", False))
+    return Figure(shape.title, column(*panels))
 
 
 def _densities(shape: Densities) -> Figure:

@@ -92,6 +92,7 @@ class Constrain(Step):
             with context.emulation.needed():
                 implied(result.knowledge.draw(4, context.rng).theta)
         result.summary["sampler"] = sampler.key
+        result.summary.pop("likelihood", None)  # it tells which evidences compare, and knows nothing of the reports
         _add_reports(result, implied.reports, tilting.tilt)
         return result
 
@@ -148,7 +149,7 @@ def _add_reports(result: StepResult, reports: list[Report], tilt: Tilt) -> None:
             "multiplier": beta, "multiplier_error": error,
         }  # fmt: skip
         result.shapes[f"implied {label}"] = uqcore.Bars(
-            f"The {label}", label, ["before", "after"], np.array([rows[label]["before"], rows[label]["after"]]),
+            f"{label}; dashed: as reported", label, ["before", "after"], np.array([rows[label]["before"], rows[label]["after"]]),
             np.zeros(2), report.value,
         )  # fmt: skip
     result.summary |= {"reports": rows, "rounds": tilt.rounds, "condition_number": tilt.condition}

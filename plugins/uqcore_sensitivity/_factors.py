@@ -49,10 +49,14 @@ def unknown_factors(knowledge: Knowledge, rng: np.random.Generator, by_input: bo
         linked |= _correlated(knowledge.theta[:, :count], knowledge.weights)
     labels = connected_components(linked, directed=False)[1]
     groups = [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
-    return [
-        Factor(" + ".join(names[j] for j in group), "family" if is_family[group].all() else "unknown", group)
-        for group in groups
-    ]
+
+    def label(group: list[int]) -> str:
+        whole = by_input and len(group) > 1 and len(set(owner[group])) == 1 and not is_family[group].any()
+        if whole and owner[group[0]] < len(space.inputs):
+            return f"parameters of {list(space.inputs)[owner[group[0]]]}"
+        return " + ".join(names[j] for j in group)
+
+    return [Factor(label(group), "family" if is_family[group].all() else "unknown", group) for group in groups]
 
 
 def _constrained(knowledge: Knowledge, rng: np.random.Generator) -> Array:

@@ -64,7 +64,7 @@ class Sobol(uqcore.Step):
             if scatter and unknown:
                 result.notes.append(_what_tests_would_buy(name, result.summary[f"indices of {name}"]["all unknowns"]))
             result.warnings += _too_rough(name, errors[..., k].max())
-        if groups := [each.name for each in factors if " + " in each.name and not self.by_input]:
+        if groups := [each.name for each in factors if " + " in each.name]:
             result.notes.append(f"These depend on each other, so each set shares one index: {'; '.join(groups)}.")
         if context.knowledge.basis == "posterior" and len(unknown) > 1:
             result.notes.append("Unknowns whose dependence could not be told from chance were taken as independent.")

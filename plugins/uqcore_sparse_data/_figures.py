@@ -8,7 +8,7 @@ import uqcore
 from uqcore import Array, Band, Densities, Knowledge, Measurements, Shape
 
 _DRAWS, _SPECIMENS_EACH = 4096, 16
-_AVERAGED, _DRAWN = 1024, 40
+_DRAWN = 40
 _LEVEL = 0.9
 
 
@@ -27,7 +27,7 @@ def curves(
         return {}
     shown = np.concatenate([np.quantile(values, [0.01, 0.99]), data.ends[np.isfinite(data.ends)]])
     x = np.linspace(shown.min() - np.ptp(shown) / 12, shown.max() + np.ptp(shown) / 12, 301)
-    p = knowledge.draw(_AVERAGED if marginal.unknowns() else 1, rng).parameters(name)
+    p = knowledge.draw(_DRAWS if marginal.unknowns() else 1, rng).parameters(name)
     with np.errstate(all="ignore"):
         densities = np.nan_to_num(np.exp(marginal.logpdf(x[None], p)), posinf=0)
         cdfs = np.quantile(marginal.cdf(x[None], p), [0.5 - _LEVEL / 2, 0.5, 0.5 + _LEVEL / 2], axis=0)

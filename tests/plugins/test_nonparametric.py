@@ -82,14 +82,14 @@ def test_a_response_splits_as_computed_for_the_published_table():
     inputs = {name: vague_normal((0.5, 0.05), (0.1, 0.01)) for name in "ab"}
     model = {"type": "formula", "outputs": {"y": "(a + b)^a"}}
     study = uqcore.Study(model=model, inputs=inputs, steps=[{"type": "sobol", "by_input": True, "samples": 2**16}])
-    exact = {"a.mean + a.std": (9.6, 11.6), "b.mean + b.std": (9.4, 10.1), "a": (40, 42.8), "b": (37.6, 39.1)}
+    exact = {"parameters of a": (9.6, 11.6), "parameters of b": (9.4, 10.1), "a": (40, 42.8), "b": (37.6, 39.1)}
     exact |= {"all scatter": (78.4, 81), "all unknowns": (19, 21.6)}
     assert_indices(study.run().summary()["steps"]["sobol"]["indices of y"], exact, 1e-3)
 
 
 def test_the_first_sandia_problem_gives_the_computed_row(tmp_path):
     steps = example_steps("sandia-first", tmp_path)
-    exact = {"b.log_mean + b.log_std": (4, 5.3), "b": (71.6, 75), "a.value": (20.8, 23.3)}
+    exact = {"parameters of b": (4, 5.3), "b": (71.6, 75), "a.value": (20.8, 23.3)}
     assert_indices(steps["sobol"]["indices of y"], exact, 1e-3)
     y = steps["predict"]["outputs"]["y"]
     assert (y["mean"], y["sd"]) == pytest.approx((1.83, 0.359), abs=4 * y["mc_error"] + 0.002)
