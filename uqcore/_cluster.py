@@ -23,6 +23,7 @@ from uqcore._workers import WorkerLost, Workers
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_COUNTS = 1
 _SHORT_SECONDS = 10
+_SECONDS_TO_HAND_OVER = 5
 _BYTES_PER_FAILURE = 50 * 2**20
 
 
@@ -48,7 +49,7 @@ class Cluster(Workers):
         return self._count
 
     def window(self, seconds_per_run: float) -> int:
-        """Short runs queue on the workers, to hide their journey. The one to spare lets an adaptive cluster grow."""
+        """Short runs queue on the workers, to shorten the gaps. The one to spare lets an adaptive cluster grow."""
         return self.count * (2 if seconds_per_run < _SHORT_SECONDS else 1) + 1
 
     def submit(self, parcel: Parcel, inputs: Mapping[str, Array]) -> "Future[Batch]":
@@ -125,6 +126,7 @@ class _Guest(distributed.WorkerPlugin):
         self._worker = worker
         self._lock = threading.Lock()
         self._ended = False
+        self._last = threading.local()
         self._root: Path | None = None
         self._solver: Solver | None = None
 
@@ -140,6 +142,7 @@ class _Guest(distributed.WorkerPlugin):
             if self._ended or getattr(self._worker.state.tasks.get(key), "state", "") == "cancelled":
                 raise Cancelled("The study no longer wants this run.")
 
+        self._await_handover(key)
         with self._lock:
             if self._solver is None:
                 self._root = self._root or Path(tempfile.mkdtemp(prefix="uqcore-", dir=self._worker.local_directory))
@@ -150,6 +153,13 @@ class _Guest(distributed.WorkerPlugin):
         for cause in batch.causes.values():
             batch.files |= _collect_remains(self._folder, cause)
         return batch
+
+    def _await_handover(self, key: str) -> None:
+        """A result stays on its worker until the study has fetched it, and would be lost if the next run crashed."""
+        last, self._last.key = getattr(self._last, "key", None), key
+        deadline = time.monotonic() + _SECONDS_TO_HAND_OVER
+        while last in self._worker.data and time.monotonic() < deadline:
+            time.sleep(0.015)
 
 
 def run_model(name: str, inputs: _Inputs) -> Batch:
