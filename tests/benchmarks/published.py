@@ -15,7 +15,8 @@ import pandas as pd
 from scipy import stats
 
 import published_cases as cases
-from example_data import pier_specimens
+import uqcore
+from example_data import building, pier_specimens, shear_density, shear_tests
 from published_cases import TRUE_CONSTANTS, moments_of, specimens_of, study
 
 
@@ -101,10 +102,31 @@ def correlated(seed):
     default, wide = study("shear-correlated"), study("shear-correlated")
     wide.inputs["x1"].support, wide.inputs["x2"].support = (0, 3), (0, 1.5)
     specimens = moments_of(specimens_of("shear-correlated"), ("x1", "x2"))
-    beside(cases.CORRELATED, specimens, {"recipe": Run(recipe, seed).column(), "default": Run(default, seed).column()})
+    by_density = study("shear-correlated")
+    by_density.steps[0].metric = "kde"
+    first = {"recipe": recipe, "default": default, "`kde`": by_density}
+    beside(cases.CORRELATED, specimens, {name: Run(each, seed).column() for name, each in first.items()})
     others = {"recipe, independent": independent, "recipe, more moves": settled, "default, wide supports": wide}
-    columns = {name: Run(each, seed).column() for name, each in others.items()}
+    runs = {name: Run(each, seed) for name, each in others.items()}
+    columns = {name: run.column() for name, run in runs.items()}
     table([*cases.CORRELATED[0], *COSTS], {"published, independent": cases.INDEPENDENT} | columns)
+    rng, tests = np.random.default_rng(seed), shear_tests(4.31, seed=2)
+    space = uqcore.Space(settled.inputs, settled.dependence)
+    theta = runs["recipe, more moves"].draws[list(space.unknowns)].to_numpy()[:100]
+    drawn = space.at(theta).inputs(rng.normal(size=(1000, 2)))
+    shares = [fullest_cell(tests, *pair) for pair in zip(drawn["x1"], drawn["x2"], strict=True)]
+    x1, x2, mass = shear_density(4.31)
+    true = rng.choice(len(mass), 1000, p=mass / mass.sum())
+    print(
+        f"Tests in the fullest cell: {np.median(shares):.0%}; at the truth {fullest_cell(tests, x1[true], x2[true]):.0%}"
+    )
+
+
+def fullest_cell(tests, x1, x2):
+    observed = tests[["f1", "f2"]].to_numpy()
+    both = np.vstack([observed, np.column_stack(building.frequencies(x1, x2))])
+    counts, _ = np.histogramdd(observed, 5, np.column_stack([both.min(axis=0), both.max(axis=0)]))
+    return counts.max() / len(observed)
 
 
 def springs(seed):

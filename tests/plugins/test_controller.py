@@ -1,16 +1,15 @@
 """The stand-in for the NASA challenge, against its equations of motion and its reference figures."""
 
-import importlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import integrate, linalg, special, stats
 
+import published_cases
 import uqcore
 import uqcore_examples
-
-controller = importlib.import_module("uqcore_examples.controller.controller")
+from example_data import controller
 
 TRUTH = (0.6, 0.9, 0.4, 1.1)
 BASE = (-12, 15, 1.1, 0.6, 0.12, -20, 4, 50, 0.7)
@@ -95,3 +94,43 @@ def test_the_inputs_of_the_study_give_the_reference_probabilities_at_the_truth(d
     failed = np.array(controller.requirements(**inputs)) >= 0
     errors = np.sqrt(np.maximum(expected, 1e-5) / len(z))  # of plain Monte Carlo, which Sobol points beat
     assert (abs(np.append(failed.mean(axis=1), failed.any(axis=0).mean()) - expected) < 2 * errors).all()
+
+
+def test_the_history_of_a_test_has_the_reference_values_and_follows_the_matrix_exponential():
+    rng = np.random.default_rng(3)
+    a, e = np.vstack([np.ones(5), rng.uniform(0, 2, (40, 5))]), np.vstack([TRUTH, rng.uniform(0, 2, (40, 4))])
+    found = controller.tested(*a.T, *e.T)
+    assert found[0, [19, 39, 79, 199]] == pytest.approx([0.390670, -0.259808, 0.336370, 0.228354], abs=1e-6)
+    for history, *run in zip(found, a, e, strict=True):
+        matrix, start = system(*run, BASE)
+        start[4] = 20
+        exact = linalg.expm(np.multiply.outer([0.025, 1, 5], matrix[:5, :5]))[:, 2] @ start[:5]
+        assert history[[0, 39, 199]] == pytest.approx(exact, abs=1e-9)
+
+
+def test_the_calibrated_model_gives_the_same_history_and_requirements():
+    a = np.random.default_rng(4).uniform(0.05, 1.95, (40, 5))
+    columns = np.array(np.broadcast_arrays(*a.T, *TRUTH, *BASE))
+    history, *found = controller.tested_and_controlled(*columns)
+    np.testing.assert_array_equal(found, controller.requirements(*columns))
+    columns[3] = controller.two_humps(columns[3])
+    np.testing.assert_array_equal(history, controller.tested(*columns[:9]))
+
+
+def test_a_shortened_study_goes_from_the_histories_to_a_design_that_is_safer_at_the_truth():
+    study = published_cases.study("controller")
+    calibrate, reliability, pinching, design = study.steps
+    calibrate.samples, calibrate.sampler.particles, pinching.samples, design.samples = 128, 200, 128, 512
+    reliability.propagator = design.propagator = {
+        "type": "double-loop", "points": 64, "inner": {"type": "monte-carlo", "samples": 1024}
+    }  # fmt: skip
+    steps = study.run(store=False).summary()["steps"]
+    for name, truth in published_cases.TRUE_CONSTANTS.items():
+        row = steps["calibrate"]["unknowns"][name]
+        assert row["mean"] == pytest.approx(truth, abs=3 * np.hypot(row["sd"], row["mc_error"]))
+    assert steps["calibrate"]["unknowns"]["e1.value"]["sd"] < 0.3 / np.sqrt(12) / 3  # a third of its prior's
+    # 100 specimens fix a probability of 0.315 to within 0.046, even if their failures are merely counted.
+    assert steps["reliability"]["pf"]["estimate"] == pytest.approx(0.315, abs=2 * 0.046)
+    assert set(steps["pinching"]["unknowns"]) == set(steps["calibrate"]["unknowns"])
+    chosen = {name: row["value"] for name, row in steps["design"]["variables"].items()}
+    assert published_cases.true_failure_probability(chosen) < 0.03
