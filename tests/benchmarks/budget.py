@@ -106,7 +106,10 @@ def plot(curves, path):
                 axes.plot(rows[:, 0], rows[:, 2], "--", color=line.get_color())
         budgets = BUDGETS if part == "calibration" else LIMIT_STATE_BUDGETS
         axes.set(title=title, xlabel="budget, true runs", ylabel=label, xscale="log")
-        axes.set(yscale="log") if part == "reliability" else axes.set_ylim(bottom=0)
+        if part == "reliability":
+            axes.set(yscale="log", ylim=(None, 2))
+        else:
+            axes.set_ylim(bottom=0)
         axes.set_xticks(budgets, map(str, budgets))
         axes.set_xticks([], minor=True)
         if part in curves:

@@ -8,6 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import uqcore
 from budget_problems import LIMIT_STATES, against, five_inputs, limit_state, smooth, standard_normals
+from example_data import EXAMPLES, pier_specimens, pier_tests
 from uqcore_emulator._covariance import Covariance
 from uqcore_emulator._process import Frame, Process
 from uqcore_emulator._scales import Scale
@@ -61,6 +62,18 @@ def test_a_hundred_runs_calibrate_ten_unknowns_as_well_as_millions():
     assert widths.min() > 0.7
     assert widths.max() < 1.6
     assert not found["warnings"]
+
+
+def test_five_hundred_runs_find_the_piers_specimens_own_means_and_sds():
+    """The published misses, 0.016 and 0.013, include the specimens' sampling error. Here half an sd is allowed."""
+    study = uqcore.Study.from_file(EXAMPLES / "bridge-pier" / "study.toml")
+    study.model.budget, study.steps = 500, study.steps[:1]
+    study.data = uqcore.Data(histories={"accel": pier_tests(0, 5).round(3)})
+    (found,) = study.run(store=False).summary()["steps"].values()
+    assert found["model_runs"] == 500
+    for name, values in zip(study.inputs, pier_specimens(0, 5).to_numpy().T, strict=True):
+        assert found["unknowns"][f"{name}.mean"]["mean"] == pytest.approx(values.mean(), abs=0.0035)
+        assert found["unknowns"][f"{name}.std"]["mean"] == pytest.approx(values.std(ddof=1), abs=0.0025)
 
 
 def test_a_model_too_rough_for_its_budget_widens_the_posterior_and_warns():
