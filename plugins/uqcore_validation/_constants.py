@@ -1,0 +1,189 @@
+"""The step `calibrate-constants`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import param
+
+import uqcore
+from uqcore import Agreement, Array, Caution, Context, Knowledge, Posterior, Shape, Space, Step, StepResult, StudyError
+from uqcore_validation._bench import Bench
+from uqcore_validation._carried import NAME
+from uqcore_validation._closeness import LEVEL
+from uqcore_validation._discrepancy import Discrepancy, Process
+from uqcore_validation._knowledge import Extended, Grown, in_order
+from uqcore_validation._sampling import (
+    Sampled,
+    at_bounds,
+    described,
+    log_likelihood,
+    require_likelihood,
+    sample,
+)
+from uqcore_validation._settings import Part
+from uqcore_validation._source import Tested, bench_of, has_own, read_tests
+from uqcore_validation._tests import Tests
+
+_REALISATIONS = 6
+_DRAWS, _REPLICATES = 4096, 1000
+_MOST_REPLICATED_VALUES = 4_000_000
+_RARE = 0.002
+
+
+class CalibrateConstants(Tested, Step):
+    """Finds unknown constants from noisy, interval or censored tests, with a model discrepancy if wanted."""
+
+    key = "calibrate-constants"
+    gives_posterior = True
+    at_test_conditions = True
+    budget_share = 4.0
+
+    discrepancy = Part(
+        Discrepancy,
+        doc="Adds Kennedy and O'Hagan's Gaussian process over the test conditions, which later steps carry: {} for "
+        "the usual priors, or like { std = [0, 0.5], length = 2 }.",
+    )
+    sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
+    samples = param.Integer(
+        None, bounds=(8, 2**16), precedence=1,
+        doc="Simulated specimens for each test, where an unmeasured input scatters. By default, as many as it takes.",
+    )  # fmt: skip
+
+    def _setting(self, context: Context) -> tuple[Bench, Extended, Process | None]:
+        bench, noise = bench_of(self, context)
+        space, process = context.space, None
+        if self.discrepancy:
+            with uqcore.located("discrepancy"):
+                process = Process(self.discrepancy, bench)
+        if process or noise:
+            space = Space(
+                space.inputs | ({NAME: process.priors} if process else {}), space.dependence, space.noise | noise
+            )
+        return bench, Extended(space, context.knowledge), process
+
+    def check(self, context: Context) -> None:
+        bench, prior, process = self._setting(context)
+        if not prior.space.unknowns:
+            raise StudyError("nothing is unknown.", "Give a constant's `value` as a pair [low, high] or as a prior.")
+        require_likelihood(bench)
+        if self.samples and not bench.varies:
+            raise StudyError("nothing unmeasured scatters, so one run serves each test.", "Remove it.", key="samples")
+        for step in context.earlier_steps:
+            if isinstance(step, CalibrateConstants) and (has_own(self) or has_own(step)):
+                if bench.tests.repeats(read_tests(step, context)):
+                    remedy = "Put them under [data], from which each calibration starts afresh, or use two studies."
+                    raise StudyError(f"the step {step.name} has already used these tests.", remedy)
+                if process and step.discrepancy:
+                    remedy = "Put all the tests into one step."
+                    raise StudyError(f"the step {step.name} has already added one.", remedy, key="discrepancy")
+
+    def usual_runs(self, context: Context) -> int:
+        bench, prior, _ = self._setting(context)
+        return 4000 * len(prior.space.unknowns) * len(bench.tests.groups) * (self.samples or 128 if bench.varies else 1)
+
+    def run(self, context: Context) -> StepResult:
+        from_data = not has_own(self) or (
+            context.has_observations and read_tests(self, context).repeats(Tests.of(context.observations))
+        )
+        if from_data:
+            context = context.variant(knowledge=context.knowledge.without_data())
+        bench, prior, process = self._setting(context)
+        space, rng = prior.space, context.rng
+        likelihood = partial(process.log_likelihood, space) if process else partial(log_likelihood, bench, space)
+        found = sample(likelihood, bench.varies, prior, self.sampler, self.samples, context)
+        drawn = []
+        for part in _under_emulator(
+            context, bench, space, found, partial(sample, likelihood, bench.varies, prior, self.sampler)
+        ):
+            theta = part.equally_weighted(_DRAWS // (_REALISATIONS if context.emulation else 1), rng)
+            theta = in_order(theta)
+            drawn.append((theta, process.conditioned(space.at(theta), found.samples, rng) if process else None))
+        if context.emulation:
+            theta = np.vstack([theta for theta, _ in drawn])
+            found = replace(found, theta=theta, weights=np.full(len(theta), 1 / len(theta)))
+        shape = space.at(found.theta).samples("Posterior", "posterior", found.weights)
+        summary: dict[str, Any] = {
+            "sampler": self.sampler.key,
+            "samples": found.samples,
+            "likelihood_calls": found.calls,
+            "effective_draws": round(found.worth),
+            "log_evidence": found.log_evidence,
+            "log_evidence_error": found.log_evidence_error,
+            "matched_outputs": list(bench.tests.outputs),
+            "specimens": len(bench.tests),
+            "unknowns": described(shape, space, found),
+            "derived": [name for name in shape.names if name not in space.unknowns],
+        }
+        shapes: dict[str, Shape] = {"posterior": shape, "prior": prior.draw(1024, rng).samples("Prior", "prior")}
+        warnings = [
+            *bench.tests.warnings,
+            *found.warnings,
+            *at_bounds(space, found, process.lengths if process else ()),
+        ]
+        posterior = Posterior(space, found.theta, found.weights, context.knowledge, from_data)
+        if space is not context.space:
+            posterior = Grown(space, found.theta, found.weights, prior, from_data)
+        result = StepResult(summary, shapes, warnings, list(bench.tests.notes), posterior)
+        if process:
+            posterior = result.knowledge = process.carried(prior, from_data, drawn, result)
+            bench = replace(bench, run=partial(posterior.space.inputs[NAME].amend, context.model))  # type: ignore[attr-defined]
+        _check_fit(bench, posterior, result, rng)
+        return result
+
+
+def _under_emulator(context: Context, bench: Bench, space: Space, found: Sampled, again: Any) -> Iterator[Sampled]:
+    """The posterior of each function that an emulator's true runs allow; with a true model, the one already found."""
+    emulation, count = context.emulation, 0
+    if emulation is not None:
+        with emulation.needed():
+            bench.replicates(space.at(found.equally_weighted(256, context.rng)), context.rng)
+        for _ in emulation.realisations(0 if emulation.rehearsal else _REALISATIONS):
+            count += 1
+            yield again(found.samples, context)
+    if not count:
+        yield found
+
+
+def _check_fit(bench: Bench, posterior: Knowledge, result: StepResult, rng: np.random.Generator) -> None:
+    """The tests against the calibrated model's repeats of them."""
+    count = min(_REPLICATES, max(20, _MOST_REPLICATED_VALUES // (len(bench.tests) * bench.tests.width)))
+    for name, repeats in bench.replicates(posterior.draw(count, rng), rng).items():
+        readings = bench.tests.outputs[name]
+        repeats, readings = repeats[:, readings.seen], readings[readings.seen]
+        repeats = repeats[~np.isnan(repeats).any(axis=(1, 2))]
+        if len(repeats) < 10:
+            continue
+        lower, middle, upper = np.quantile(repeats, [0.5 - LEVEL / 2, 0.5, 0.5 + LEVEL / 2], axis=0)
+        title = f"Tests of {name} against the calibrated model"
+        if readings.times is not None and len(bench.tests.groups) == 1:
+            result.shapes[f"histories of {name}"] = uqcore.history_band(
+                title, name, readings.times, repeats[:, 0], readings.low
+            )
+        elif readings.closed.any():
+            values = (x[readings.closed].ravel() for x in (readings.middle, middle, lower, upper))
+            shape = Agreement(title, f"measured {name}", f"simulated, with {LEVEL:.0%} range", *values)
+            result.shapes[f"{name} test by test"] = shape
+        scale = np.maximum(repeats.std(axis=0), 1e-9 * np.abs(middle) + 1e-150)
+        observed = _misses(np.clip(middle, readings.low, readings.high), middle, scale)
+        if observed > np.quantile(expected := _misses(repeats, middle, scale), 1 - _RARE):
+            message = (
+                f"The calibrated model misses the tests of {name} by {observed / np.median(expected):.1f} times what "
+                "its noise and scatter explain, so the intervals are too narrow. Check `noise`, or add a `discrepancy`."
+            )
+            result.warnings.append(Caution("misfit", message))
+
+
+def _misses(values: Array, middle: Array, scale: Array) -> Array:
+    return np.sqrt(np.mean(((values - middle) / scale) ** 2, axis=(-2, -1)))
+
+
+def calibrated_on(context: Context) -> dict[str, Tests]:
+    """The tests behind the present knowledge."""
+    steps = [step for step in context.earlier_steps if isinstance(step, CalibrateConstants)]
+    used = {step.name: read_tests(step, context) for step in steps}
+    if context.has_observations and context.knowledge.without_data() is not context.knowledge:
+        used["[data]"] = Tests.of(context.observations)
+    return used
