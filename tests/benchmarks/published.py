@@ -117,9 +117,8 @@ def correlated(seed):
     shares = [fullest_cell(tests, *pair) for pair in zip(drawn["x1"], drawn["x2"], strict=True)]
     x1, x2, mass = shear_density(4.31)
     true = rng.choice(len(mass), 1000, p=mass / mass.sum())
-    print(
-        f"Tests in the fullest cell: {np.median(shares):.0%}; at the truth {fullest_cell(tests, x1[true], x2[true]):.0%}"
-    )
+    at_truth = fullest_cell(tests, x1[true], x2[true])
+    print(f"Tests in the fullest cell: {np.median(shares):.0%}; at the truth {at_truth:.0%}")
 
 
 def fullest_cell(tests, x1, x2):
