@@ -27,6 +27,10 @@ class Amendment(Marginal):
         """What `model(inputs, histories)` should have given."""
         raise NotImplementedError
 
+    def among(self, inputs: Mapping[str, Marginal], model: Model) -> "Amendment | None":
+        """What amends `model` for it, given all the inputs; None if another of them does that for both."""
+        return self
+
     def ppf(self, u: Array, p: Parameters) -> Array:
         return np.zeros_like(u)
 
@@ -40,8 +44,8 @@ def for_the_model(inputs: Mapping[str, Marginal]) -> dict[str, Marginal]:
 def amended(model: Model, inputs: Mapping[str, Marginal]) -> Model:
     """Each amendment works on the model as the earlier ones left it."""
     for each in inputs.values():
-        if isinstance(each, Amendment):
-            model = _Amended(model, each)
+        if isinstance(each, Amendment) and (acting := each.among(inputs, model)):
+            model = _Amended(model, acting)
     return model
 
 
