@@ -25,6 +25,7 @@ class TableModel(uqcore.Simulator):
     required: ClassVar[tuple[str, ...]] = ("file", "outputs")
     unused = ("name", "budget", "earlier_runs")
     counts_runs = False
+    sandboxed = True
     runs_setting = "file"
 
     file = uqcore.File(

@@ -23,7 +23,7 @@ class Simulator(Component):
     required: ClassVar[tuple[str, ...]] = ("outputs",)
     vectorized = True
     sandboxed: ClassVar[bool] = False
-    """True only if no setting can reach a file, a program or a host. A visitor to the dashboard may then write it."""
+    """True only if it can reach no program, host or file but a table of data. A dashboard's visitor may write it."""
     external: ClassVar[bool] = False
     """True for another program or host, whose runs are always worth keeping."""
     counts_runs: ClassVar[bool] = True
