@@ -9,6 +9,7 @@ from uqcore._box_search import BoxSearch
 from uqcore._budget import Budget
 from uqcore._component import Component, Setting
 from uqcore._condition import Condition
+from uqcore._conflict import conflict_with_earlier
 from uqcore._data import Data
 from uqcore._density import DensityGrid, log_volume, slice_directions
 from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
@@ -161,6 +162,7 @@ __all__ = [
     "brief",
     "checked_draws",
     "column_scales",
+    "conflict_with_earlier",
     "describe",
     "effective_size",
     "history_band",

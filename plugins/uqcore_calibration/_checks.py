@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uqcore import Array, Caution, Context, Posterior, column_scales
+from uqcore import Array, Caution, Context, Knowledge, Metric, Posterior, column_scales
 from uqcore_calibration._bounds import at_bounds
 from uqcore_calibration._misfit import misfit
 from uqcore_calibration._simulation import Experiment
 from uqcore_calibration._unidentified import unidentified
+
+_SPECIMENS_FOR_SHAPE = 30
 
 
 def warnings_after(context: Context, experiment: Experiment, posterior: Posterior) -> list[Caution]:
@@ -33,6 +35,33 @@ def repeated_values(experiment: Experiment, simulated: Array) -> list[Caution]:
         "Calibrate on a measured value if you can."
     )
     return [Caution("discrete-output", message)] if names and experiment.dim else []
+
+
+def set_aside(knowledge: Knowledge) -> list[Caution]:
+    """Starting again from before the tests also forgets any other evidence that has entered since."""
+    start = knowledge.without_data()
+    while knowledge is not start and hasattr(knowledge, "earlier"):
+        if isinstance(knowledge, Posterior) and not knowledge.from_data:
+            message = (
+                "So as not to count the tests twice, this step started again from before they were first used. That "
+                "leaves out the measurements or reports that have entered since. Put a fit before every calibration, "
+                "and all reports in one constrain step after them."
+            )
+            return [Caution("evidence-left-out", message)]
+        knowledge = knowledge.earlier
+    return []
+
+
+def unseen_families(context: Context, metric: Metric) -> list[Caution]:
+    """Moments of a few tests say less of a family, and so of its tails, than the tests themselves do."""
+    names = [name for name, marginal in context.space.inputs.items() if marginal.family_unknowns]
+    message = (
+        f"With fewer than {_SPECIMENS_FOR_SHAPE} specimens, this likelihood hardly sees what tells the families of "
+        f"{', '.join(names)} apart, so their weights and tails are rougher than the errors say. Test more specimens, "
+        'give metric = "kde", or use a fit step if the input itself was measured.'
+    )
+    blind = names and metric.key == "synthetic" and context.observations.specimens < _SPECIMENS_FOR_SHAPE
+    return [Caution("few-specimens", message)] if blind else []
 
 
 def simulation_errors(values: Array, log_likelihoods: Callable[[], Array], repeats: int = 4) -> tuple[Array, float]:

@@ -12,7 +12,7 @@ import param
 import uqcore
 from uqcore import Array, Caution, Comparison, Context, RunError, Samples, Scatter, StepResult, StudyError
 from uqcore_calibration import _figures
-from uqcore_calibration._checks import simulation_errors, warnings_after
+from uqcore_calibration._checks import set_aside, simulation_errors, unseen_families, warnings_after
 from uqcore_calibration._emulated import allow_for_emulator, rehearsing, rough_sampler
 from uqcore_calibration._groups import Groups
 from uqcore_calibration._learnt import learnt_summary
@@ -102,6 +102,7 @@ class Calibrate(uqcore.Step):
         return min(2 ** math.ceil(math.log2(needed)), _MOST_SAMPLES)
 
     def run(self, context: Context) -> StepResult:
+        lost = set_aside(context.knowledge)
         context = context.variant(knowledge=context.knowledge.without_data())
         features = self._summary(context)
         experiment = Experiment(context, features)
@@ -168,10 +169,12 @@ class Calibrate(uqcore.Step):
         warnings = [
             *context.observations.warnings,
             *(() if rehearsing(context) else warnings_after(context, experiment, posterior)),
+            *lost,
+            *uqcore.conflict_with_earlier(context.knowledge, draws),
             *widening.warnings,
             *(draws.warnings or _too_few_draws(effective)),
             *_too_few_samples(shifts, list(unknowns), m),
-            *_too_few_specimens(len(observed)),
+            *(_too_few_specimens(len(observed)) or unseen_families(context, self.metric)),
         ]
         shapes = {"posterior": shape, **_figures.figures(context, experiment, posterior)}
         return StepResult(summary, shapes, warnings, notes, posterior)

@@ -1,5 +1,6 @@
 """Reported summaries, and what each value of the unknowns implies for them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from uqcore import Array, Context, Formula, Setting, StudyError, brief, located,
 _KINDS = ("mean", "variance", "std", "probability")
 _KEYS = (*_KINDS, "value", "specimens")
 _MOST_REPORTS = 20
+_FEWEST_RARE = 4
 _EXAMPLE = '{ mean = "y", value = 4.2 } or { probability = "y < 5", value = 0.9, specimens = 100 }'
 
 
@@ -67,6 +69,14 @@ class Report:
     def goal(self) -> float:
         """The value of its feature, which for an sd is the variance."""
         return self.value**2 if self.kind == "std" else self.value
+
+    @property
+    def fewest_samples(self) -> int:
+        """Simulated specimens, among which the rarer outcome of a rate turns up a few times."""
+        if self.kind != "probability":
+            return 1
+        rarer = min(self.value, 1 - self.value) or 2 / (self.specimens or 1)  # none seen allows about two
+        return 2 ** math.ceil(math.log2(_FEWEST_RARE / max(rarer, 1e-300)))
 
     def shown(self, feature: Any) -> Any:
         return np.sqrt(np.maximum(feature, 0)) if self.kind == "std" else feature

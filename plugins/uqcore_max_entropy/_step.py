@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from uqcore_max_entropy._tilting import Tilt, Tilting
 
 _PARTICLES = 2000
 _FEWEST_EFFECTIVE_DRAWS = 50
+_MOST_SAMPLES = 2**16
+_CHECKED_DRAWS, _REPEATS, _LARGEST_SHIFT = 32, 6, 0.5
 
 
 class _Noise(Setting):
@@ -44,7 +47,9 @@ class Constrain(Step):
         Step, precedence=1, doc="How the tests under [data] enter. By default, as in the calibration before this step."
     )
     sampler = uqcore.Nested(uqcore.Sampler, precedence=1, doc="By default the calibration's, or else tmcmc.")
-    samples = param.Integer(1024, bounds=(16, 2**16), precedence=1, doc="Simulated specimens behind each summary.")
+    samples = param.Integer(
+        1024, bounds=(16, _MOST_SAMPLES), precedence=1, doc="Simulated specimens behind each summary."
+    )
 
     def validate(self) -> None:
         if self.calibration is not None and not _calibrates(self.calibration):
@@ -68,6 +73,14 @@ class Constrain(Step):
             if report.specimens and not implied.scatters:
                 problem = "no input scatters and there is no noise, so the specimens could not have differed."
                 raise StudyError(problem, "Give `noise`, or leave `specimens` out.", key=f"reports.{number}")
+            if implied.scatters and self.samples < report.fewest_samples:
+                remedy = (
+                    f"Raise `samples` to {report.fewest_samples:,}."
+                    if report.fewest_samples <= _MOST_SAMPLES
+                    else "It is too rare for this step: report a mean or an sd, or a rate at a nearer threshold."
+                )
+                problem = f"{self.samples} simulated specimens cannot resolve {report.label} = {report.value:g}."
+                raise StudyError(problem, remedy, key=f"reports.{number}")
         if calibration := self._calibration(context):
             with uqcore.located("calibration"):
                 calibration.check(context)
@@ -77,12 +90,11 @@ class Constrain(Step):
 
     def run(self, context: Context) -> StepResult:
         calibration = self._calibration(context)
-        if calibration:
-            context = context.variant(knowledge=context.knowledge.without_data())
+        start = context.knowledge.without_data() if calibration else context.knowledge
         sampler = self.sampler or (calibration and calibration.sampler)
         sampler = sampler or uqcore.Sampler.from_spec({"type": "tmcmc", "particles": _PARTICLES})
         implied = self._implied(context)
-        tilting = Tilting(sampler, implied, context.knowledge)
+        tilting = Tilting(sampler, implied, start)
         if calibration:
             settings = {name: getattr(calibration, name) for name in calibration.parameters()}
             result = type(calibration)(**settings | {"sampler": tilting}).run(context)
@@ -91,10 +103,36 @@ class Constrain(Step):
         if context.emulation and isinstance(result.knowledge, Posterior):
             with context.emulation.needed():
                 implied(result.knowledge.draw(4, context.rng).theta)
+        if isinstance(posterior := result.knowledge, Posterior):
+            result.warnings += self._too_few_samples(context, implied.reports, posterior, tilting.tilt)
+            if calibration:  # the reports are evidence beyond the tests, which a later calibration would lose
+                result.knowledge = replace(posterior, earlier=posterior, from_data=False)
         result.summary["sampler"] = sampler.key
         result.summary.pop("likelihood", None)  # it tells which evidences compare, and knows nothing of the reports
         _add_reports(result, implied.reports, tilting.tilt)
         return result
+
+    def _too_few_samples(
+        self, context: Context, reports: list[Report], posterior: Posterior, tilt: Tilt
+    ) -> list[Caution]:
+        """Whether other simulated specimens would imply other values, by more than the posterior leaves open."""
+        theta = posterior.draw(_CHECKED_DRAWS, context.rng).theta
+        features = np.array([self._implied(context)(theta)[0] for _ in range(_REPEATS)])
+        features = features[:, np.isfinite(features).all(axis=(0, 2))]
+        if not features.size:
+            return []
+        errors = features.mean(axis=1).std(axis=0, ddof=1)
+        spreads = np.sqrt(tilt.weights @ (tilt.features - tilt.weights @ tilt.features) ** 2)
+        rough = [
+            report.label
+            for report, error, spread in zip(reports, errors, spreads, strict=True)
+            if error > _LARGEST_SHIFT * spread + 1e-9 * abs(report.goal)
+        ]
+        message = (
+            f"{self.samples} simulated specimens give the {' and '.join(rough)} less closely than the posterior claims "
+            "to know it, so the intervals are too narrow. Raise the step's `samples`."
+        )
+        return [Caution("not-converged", message)] if rough else []
 
 
 def _calibrates(step: Step) -> bool:
@@ -124,8 +162,8 @@ def _alone(context: Context, tilting: Tilting) -> StepResult:
         "unknowns": {name: {**row, "mc_error": row["sd"] / math.sqrt(draws.worth)} for name, row in rows.items()},
         "derived": [name for name in rows if name not in space.unknowns],
     }
-    warnings = list(draws.warnings)
-    if draws.worth < _FEWEST_EFFECTIVE_DRAWS and not warnings:
+    warnings = [*draws.warnings, *uqcore.conflict_with_earlier(knowledge, draws)]
+    if draws.worth < _FEWEST_EFFECTIVE_DRAWS and not draws.warnings:
         warnings.append(
             Caution("not-converged", f"The posterior rests on {draws.worth:.0f} effective draws. Draw more.")
         )

@@ -107,7 +107,8 @@ def _width(context: Context) -> int:
 
 
 def _together(name: str, factors: list[Factor]) -> Factor:
-    return Factor(name, factors[0].kind, [column for each in factors for column in each.columns])
+    kind = factors[0].kind if len({each.kind for each in factors}) == 1 else "unknown"
+    return Factor(name, kind, [column for each in factors for column in each.columns])
 
 
 def _design(context: Context, factors: list[Factor], unknown: list[Factor], outputs: list[str], count: int) -> Array:

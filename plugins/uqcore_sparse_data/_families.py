@@ -1,10 +1,10 @@
 """Inputs made of several families: one of them, which is not known, or a weighted mixture of all."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logsumexp
 
 import uqcore
 from uqcore import Array, Export, Marginal, Parameters, Setting, StudyError, Unknown, brief, located
@@ -99,8 +99,8 @@ class _Several(Marginal):
 
     def _log_mean(self, p: Parameters, logs: Array) -> Array:
         shares = p["shares"].T[:, :, None]
-        with np.errstate(divide="ignore"):
-            return logsumexp(np.where(shares > 0, logs, 0.0) + np.log(shares), axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return reduce(np.logaddexp, np.where(shares > 0, logs, 0.0) + np.log(shares))
 
     def possible(self, p: Parameters) -> Array:
         members = self._stacked(p, lambda member, own: member.possible(own))

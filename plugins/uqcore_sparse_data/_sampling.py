@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -89,7 +89,10 @@ class Fitting:
         order = rng.permutation(len(draws.points))
         points = draws.points[order[uqcore.resample(draws.weights[order], DRAWS, rng)]]
         blocks: list = [(columns, points, OntoDraws(points, int(rng.integers(2**31))))]
-        return Found(blocks, target.calls, draws.worth, evidence, error, list(draws.warnings))
+        whole = np.full((len(draws.points), len(context.space.unknowns)), 0.5)
+        whole[:, columns] = draws.points
+        conflict = uqcore.conflict_with_earlier(context.knowledge, replace(draws, points=whole))
+        return Found(blocks, target.calls, draws.worth, evidence, error, [*draws.warnings, *conflict])
 
     def _by_family(self, marginal: UnknownFamily, own: Array) -> Found:
         """Each family keeps its own posterior, and the choice among them follows their evidences."""

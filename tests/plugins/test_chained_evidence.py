@@ -1,0 +1,93 @@
+"""Steps that take an earlier step's result as their prior, and reports that are hard to simulate."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import uqcore
+
+FIRST = np.array([4.1, 4.2, 4.0, 4.15, 3.9, 4.05, 4.3, 3.8])
+NORMAL = {"type": "normal", "mean": [0, 10], "std": [0.1, 3]}
+FAMILIES = {"normal": {"mean": [3, 5], "std": 0.2}, "gumbel": {"mean": [3, 5], "std": 0.2}}
+FIT = {"type": "fit", "input": "x", "points": FIRST.tolist(), "sampler": {"type": "tmcmc", "particles": 1000}}
+
+
+def study(steps, tests=None, formula="x", **inputs):
+    data = {} if tests is None else {"data": {"table": {"y": list(tests)}}}
+    model = {"type": "formula", "outputs": {"y": formula}}
+    return uqcore.Study(model=model, inputs={"x": NORMAL} | inputs, steps=steps, **data)
+
+
+def last(study):
+    return list(study.run().summary()["steps"].values())[-1]
+
+
+def said(summary, code):
+    return " ".join(each["message"] for each in summary["warnings"] if each["code"] == code)
+
+
+def constrain(*reports, **settings):
+    return {"type": "constrain", "reports": list(reports), "samples": 128, **settings}
+
+
+@pytest.mark.parametrize("shift", [0.1, 1.5])
+@pytest.mark.parametrize("kind", ["fit", "calibrate", "constrain"])
+def test_evidence_far_out_in_an_earlier_posterior_is_warned_of(kind, shift):
+    second = FIRST + shift
+    steps = {
+        "fit": FIT | {"name": "again", "points": second.tolist()},
+        "calibrate": "calibrate",
+        "constrain": constrain({"mean": "y", "value": second.mean(), "specimens": 50}),
+    }
+    summary = last(study([FIT, steps[kind]], second if kind == "calibrate" else None))
+    assert ("contradicts what earlier steps found" in said(summary, "misfit")) == (shift > 1)
+
+
+def test_an_unfitted_unknown_near_an_end_of_a_wide_range_is_no_conflict():
+    gain = {"type": "constant", "value": [0, 2000]}
+    assert "contradicts" not in said(last(study([FIT, "calibrate"], FIRST, "g * x", g=gain)), "misfit")
+
+
+@pytest.mark.parametrize(
+    ("steps", "lost"),
+    [
+        (["calibrate", FIT], True),
+        ([constrain({"mean": "y", "value": 4.1, "specimens": 10})], True),
+        ([FIT, "calibrate"], False),
+    ],
+)
+def test_a_calibration_that_starts_again_says_what_it_loses(steps, lost):
+    summary = last(study([*steps, {"type": "calibrate", "name": "again"}], FIRST))
+    assert bool(said(summary, "evidence-left-out")) == lost
+
+
+def test_few_tests_hardly_tell_families_apart():
+    summary = last(study(["calibrate"], FIRST, x={"type": "unknown-family", "families": FAMILIES}))
+    assert "families of x" in said(summary, "few-specimens")
+
+
+@pytest.mark.parametrize(("rate", "remedy"), [(2e-4, "32,768"), (1 - 2e-4, "32,768"), (0, "too rare")])
+def test_a_rate_too_rare_for_the_simulated_specimens_is_refused(rate, remedy):
+    with pytest.raises(uqcore.StudyError, match=f"reports.1: .*cannot resolve.*{remedy}"):
+        study([constrain({"probability": "y > 7", "value": rate, "specimens": 100_000})]).check()
+
+
+@pytest.mark.parametrize(("specimens", "rough"), [(30, False), (100_000, True)])
+def test_a_rate_known_better_than_it_is_simulated_is_warned_of(specimens, rough):
+    report = {"probability": "y > 7", "value": 0.2, "specimens": specimens}
+    other = {"type": "normal", "mean": 0, "std": 1}
+    summary = last(study([constrain(report)], formula="x + a + b", x=NORMAL | {"std": 1}, a=other, b=other))
+    assert ("Raise the step's `samples`" in said(summary, "not-converged")) == rough
+
+
+@pytest.mark.parametrize("gap", [0.0, 3.0, 500.0])
+@pytest.mark.parametrize("weight", [1e-9, 0.3, 1 - 1e-9])
+def test_a_mixtures_quantiles_are_exact_whatever_its_weights(gap, weight):
+    families = {"normal": {"mean": 0, "std": 1}, "gumbel": {"location": gap, "scale": 0.5}}
+    mixture = uqcore.Marginal.from_spec({"type": "mixture", "families": families, "weights": [weight, 1 - weight]})
+    z = np.linspace(-7, 7, 200)
+    x = mixture.from_normal(z[None], mixture.bind(np.empty((1, 0))))[0]
+    with np.errstate(over="ignore"):
+        below = weight * stats.norm.cdf(x) + (1 - weight) * stats.gumbel_r.cdf(x, gap, 0.5)
+        above = weight * stats.norm.sf(x) + (1 - weight) * stats.gumbel_r.sf(x, gap, 0.5)
+    np.testing.assert_allclose(np.where(z < 0, below, above), stats.norm.cdf(-np.abs(z)), rtol=1e-8)
