@@ -15,7 +15,7 @@ from uqcore_external._picks import Picks
 from uqcore_external._process import STDOUT, last_lines, run_program
 from uqcore_external._program import find_program, own_files
 from uqcore_external._results import read_result
-from uqcore_external._runs import FailedRun
+from uqcore_external._runs import FailedRun, NoResult
 from uqcore_external._settings import Arguments, BroughtFiles, InnerPath
 from uqcore_external._templates import Template, TemplateFile
 
@@ -98,6 +98,10 @@ class _Solver:
                 work = Path(scratch, "run").resolve()
                 try:
                     return self._run(values, work)
+                except NoResult as failure:
+                    # Still one failed run. If the first runs all end so, the mistake is the study's.
+                    advice = "If no run works, check `outputs`, `result` and `pick` against what the program writes."
+                    raise StudyError(f"{self._explain(failure, values, work)}\n{advice}") from None
                 except FailedRun as failure:
                     raise FailedRun(self._explain(failure, values, work)) from None
         except OSError as error:  # the machine's fault, which must not be recorded against these inputs
@@ -119,7 +123,7 @@ class _Solver:
         arguments = [word for template in self._arguments for word in template.arguments(values)]
         run_program([*self._program.arguments(work), *arguments], work, model.timeout)
         if not result.is_file():
-            raise FailedRun(f"it wrote no {model.result}")
+            raise NoResult(f"it wrote no {model.result}")
         return read_result(result, model.outputs, self._histories, model.pick or {})
 
     def _explain(self, failure: FailedRun, values: dict[str, Any], work: Path) -> str:

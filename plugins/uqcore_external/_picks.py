@@ -6,7 +6,7 @@ from typing import Any
 
 from uqcore import Setting, StudyError, brief, located, suggest
 from uqcore_external._numbers import NUMBER, leading_numbers, to_number
-from uqcore_external._runs import FailedRun
+from uqcore_external._runs import FailedRun, NoResult
 
 _KEYS = ("after", "row", "column")
 _REMEDY = 'Write it like { f1 = { after = "EIGENVALUES", row = 1, column = 4 } }.'
@@ -55,7 +55,7 @@ def _sections(text: str, words: str) -> list[str]:
     edges = [r"(?<!\w)" * words.strip()[0].isalnum(), r"(?!\w)" * words.strip()[-1].isalnum()]
     sections = re.split(r"[ \t]+".join(map(re.escape, words.split())).join(edges), text)[1:]
     if not sections:
-        raise FailedRun(f"the words {words!r} are not in the result")
+        raise NoResult(f"the words {words!r} are not in the result")
     return sections
 
 
@@ -85,5 +85,5 @@ def _table(section: str) -> list[list[float]]:
 def _entry(entries: list[Any], key: str, place: Mapping[str, Any]) -> Any:
     number = place.get(key, 1)
     if abs(number) > len(entries):
-        raise FailedRun(f"the numbers after {place['after']!r} have {len(entries)} {key}s, so no {key} {number}")
+        raise NoResult(f"the numbers after {place['after']!r} have {len(entries)} {key}s, so no {key} {number}")
     return entries[number - (number > 0)]

@@ -14,7 +14,7 @@ import numpy as np
 from uqcore import Array, StudyError, brief, read_table, read_text
 from uqcore_external._numbers import NUMBER, leading_numbers, to_number, with_decimal_points
 from uqcore_external._picks import pick_history, pick_number
-from uqcore_external._runs import FailedRun
+from uqcore_external._runs import FailedRun, NoResult
 
 _MAX_MEGABYTES = 200
 _TIMES = ("time", "t")
@@ -37,7 +37,7 @@ def read_result(
         raise FailedRun(f"the result cannot be read: {error.key}{': ' * bool(error.key)}{error.problem[:-1]}") from None
     if missing := [name for name in named if not found.get(name)]:
         start = "; ".join(" ".join(line.split()) for line in text[:400].splitlines() if line.strip())
-        raise FailedRun(f"the result has no number for {', '.join(map(repr, missing))}\nIt starts: {brief(start)}")
+        raise NoResult(f"the result has no number for {', '.join(map(repr, missing))}\nIt starts: {brief(start)}")
     times = next((found[name] for name in clocks if name in found), None)
     values: dict[str, Any] = {}
     for name in outputs:

@@ -13,6 +13,10 @@ class FailedRun(RuntimeError):
     """One run failed. The first line is the same each time it does; the solver's own words come below it."""
 
 
+class NoResult(FailedRun):
+    """The program ended well, but did not give what the study asks of it."""
+
+
 def wait(has_ended: Callable[[float], bool], timeout: float | None) -> None:
     """Wait through `has_ended(seconds)`, in spells short enough for the study to be cancelled."""
     deadline = time.monotonic() + (timeout or math.inf)

@@ -54,10 +54,10 @@ def study(folder, model, runs=12):
 
 
 def failure_of(run, **values):
-    with pytest.raises(RuntimeError) as caught:
+    with pytest.raises((RuntimeError, uqcore.StudyError)) as caught:
         run(values)
-    assert not isinstance(caught.value, uqcore.UqcoreError)  # which would end the study
-    return str(caught.value)
+    assert not isinstance(caught.value, uqcore.RunError)  # which would end the study
+    return str(caught.value).partition("\nIf no run works")[0]
 
 
 def eventually(condition):
@@ -290,8 +290,14 @@ def test_a_study_reports_its_crashes_alike_in_any_folder(tmp_path):
     assert any(f"failed-runs/{kept.name}" in message for kept in (tmp_path / "a/failed-runs").iterdir())
 
 
+def test_one_result_without_a_named_output_is_only_a_failed_run(tmp_path):
+    mark = str(tmp_path / "mark")
+    script = f"import os\nif not os.path.exists({mark!r}):\n    os.mkdir({mark!r})\n    raise SystemExit\n" + SQUARE
+    assert study(tmp_path, spec(tmp_path, script)).run().summary()["steps"]["reliability"]["failed_runs"] == 1
+
+
 def test_a_result_without_a_named_output_stops_the_study_early(tmp_path):
     script = f"open({str(tmp_path / 'count')!r}, 'a').write('.')\nprint('no licence')\n" + SQUARE
-    with pytest.raises(uqcore.RunError, match=r"(?s)no number for 'z'.*no licence"):
+    with pytest.raises(uqcore.StudyError, match=r"(?s)model: .*no number for 'z'.*no licence.*check `outputs`"):
         study(tmp_path, spec(tmp_path, script, outputs=["y", "z"]), runs=300).run()
     assert len((tmp_path / "count").read_text()) <= 20
