@@ -33,6 +33,7 @@ FAMILIES = {
 def metropolis(log_density, start, low, high, rng, chains=200, steps=300):
     """Draws from a density in a box, by many adaptive random walks."""
     x = start + 1e-3 * (high - low) * rng.standard_normal((chains, len(start)))
+    x = np.where((x > low) & (x < high), x, start)
     value, kept = log_density(x), []
     for step in range(steps):
         if step < steps // 2:
