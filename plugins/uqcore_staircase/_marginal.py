@@ -13,6 +13,7 @@ from uqcore_staircase._heights import BINS, COSTS, SOLVERS, heights
 
 _MOMENTS = ("mean", "variance", "m3", "m4")
 _CROWDED = 0.45  # the mass in one bin; a normal whose sd is one bin has 0.38
+_MOST_STRAY_VARIANCE, _MOST_STRAY_MASS = 0.2, 0.02
 
 
 class Staircase(Marginal):
@@ -97,9 +98,15 @@ class Staircase(Marginal):
 
     def doubt(self, p: Parameters) -> str:
         step = (self.support[1] - self.support[0]) / self.bins
-        if np.median(p["heights"].max(axis=1)) * step < _CROWDED:
-            return ""
-        return f"it is too narrow for its bins of {step:.3g}, which set its scatter. Narrow `support`, or raise `bins`."
+        if np.median(p["heights"].max(axis=1)) * step >= _CROWDED:
+            remedy = "Narrow `support`, or raise `bins`."
+            return f"it is too narrow for its bins of {step:.3g}, which set its scatter. {remedy}"
+        if (share := np.median(_stray_variance(p["heights"] * step))) > _MOST_STRAY_VARIANCE:
+            return (
+                f"about {share:.0%} of its variance comes from a little mass at the ends of its support, which the "
+                "tests cannot rule out. So the support sets its variance and its tails. Narrow `support`."
+            )
+        return ""
 
     def _quantiles(self, points: Array, p: Parameters, scores: bool) -> Array:
         from uqcore_staircase._sampling import NORMAL_CDF, quantiles
@@ -136,3 +143,15 @@ class Staircase(Marginal):
         height = np.take_along_axis(p["heights"], self._locate(x)[0], axis=1)
         with np.errstate(divide="ignore"):
             return np.where((x >= self.support[0]) & (x <= self.support[1]), np.log(height), -np.inf)
+
+
+def _stray_variance(masses: Array) -> Array:
+    """The share of each row's variance that lies where the density turns up again towards an end, with little mass."""
+    places = np.arange(masses.shape[1])
+    squares = masses * (places - (masses @ places)[:, None]) ** 2
+    stray = np.zeros(len(masses))
+    for inward in (slice(None), slice(None, None, -1)):
+        falling = np.logical_and.accumulate(np.diff(masses[:, inward]) <= 0, axis=1)
+        is_little = (masses[:, inward][:, :-1] * falling).sum(axis=1) < _MOST_STRAY_MASS
+        stray += is_little * (squares[:, inward][:, :-1] * falling).sum(axis=1)
+    return stray / squares.sum(axis=1)

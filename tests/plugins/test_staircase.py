@@ -109,3 +109,9 @@ def test_mistakes():
         uqcore.Space({"x": Staircase(support=[0, 1], variance=1e-6)}).check(np.random.default_rng(0))
     with pytest.raises(uqcore.StudyError, match="Did you mean 'squares'"):
         heights([[0.5, 0.05, 0, 0.005]], (0, 1), 25, "square")
+
+
+@pytest.mark.parametrize(("kurtosis", "is_doubted"), [(3, False), (4, False), (25, True)])
+def test_variance_from_a_little_mass_at_the_ends_is_doubted(kurtosis, is_doubted):
+    law = Staircase(support=[-8, 8], mean=0, variance=1, m3=0, m4=kurtosis)
+    assert ("support sets its variance" in law.doubt(law.bind(np.empty((1, 0))))) == is_doubted
