@@ -61,6 +61,8 @@ class Dashboard:
             stylesheets=[_TABS],
             margin=(0, 14, 30, 14),
         )
+        # Otherwise a tab opens as far down as the one before it was scrolled.
+        self._tabs.jscallback(active="window.scrollTo(0, 0)")
         bar = row(
             self._title, self._status, self._progress, self._run_button, self._cancel_button, height=50, styles=_BAR
         )
@@ -91,13 +93,13 @@ class Dashboard:
         self._notice.object = _html.box("mistake", message)
 
     def _open_study(self, title: str, load: Callable[[], Study] | None) -> None:
-        self._open(title, lambda: Draft(title, load()) if load else Draft.blank(self._new_folder()))
+        self._open(title, lambda: Draft(title, load(), self._new_folder()) if load else Draft.blank(self._new_folder()))
 
     def _open(self, title: str, make: Callable[[], Draft]) -> None:
         try:
             draft = make()
             forms = Forms(draft, self._changed)
-            self._data, self._compose = DataPage(forms, self._new_folder()), ComposePage(forms)
+            self._data, self._compose = DataPage(forms), ComposePage(forms)
         except Exception as error:  # a study edited since the server started, or a plugin's fault
             self._refuse(f"{title} cannot be opened. {error}")
             return

@@ -5,15 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from uqcore import Probabilities, Results, Samples, StepResult, TextTable, describe, readable
-from uqcore_dashboards import _html, _views
-from uqcore_dashboards._plots import DASHES, SERIES, Figure, density, extent, figure, line
-from uqcore_dashboards._sections import Block
+from uqcore import (
+    Array,
+    Band,
+    Densities,
+    Histories,
+    Probabilities,
+    Results,
+    Samples,
+    StepResult,
+    TextTable,
+    readable,
+)
+from uqcore_dashboards import _html
+from uqcore_dashboards._estimate_views import draw_probabilities
+from uqcore_dashboards._plots import DASHES, MOST_PANELS, SERIES, Figure, Layer, density, extent, figure, line
+from uqcore_dashboards._sections import FINGERPRINT, Block
 
 
 def comparison(kept: Mapping[str, Results]) -> Iterator[Block]:
     """`kept` maps a short label to each result."""
-    if len({None if each.data is None else each.data.values.tobytes() for each in kept.values()}) > 1:
+    if len({_tests_of(each) for each in kept.values()}) > 1:
         yield _html.box("warning", "These results come from different data.")
     for name in dict.fromkeys(name for results in kept.values() for name in results.steps):
         steps = {label: results.steps[name] for label, results in kept.items() if name in results.steps}
@@ -21,16 +33,18 @@ def comparison(kept: Mapping[str, Results]) -> Iterator[Block]:
             label: {**readable(step.summary)[0], "warnings": ", ".join(one.code for one in step.warnings) or "none"}
             for label, step in steps.items()
         }
+        forms = {(row.get("metric"), row.pop(FINGERPRINT, None), "log evidence" in row) for row in facts.values()}
         yield _html.tag("h2", name) + _html.table(TextTable.of("", facts))
-        if len({step.summary.get("metric") for step in steps.values() if "log_evidence" in step.summary}) > 1:
-            yield _html.box("note", "Evidences under different metrics cannot be compared.")
+        if sum(has_evidence for *_, has_evidence in forms) > 1:
+            yield _html.box("note", "Evidences under different metrics, features or data cannot be compared.")
+        yield f'<div class="tables">{"".join(map(_html.table, _joined_tables(steps)))}</div>'
         shapes: list[tuple[str, Any]] = [
             (label, shape) for label, step in steps.items() for shape in step.shapes.values()
         ]
         samples = [(label, shape) for label, shape in shapes if isinstance(shape, Samples)]
         for role in ("posterior", "posterior_predictive", "prior_predictive"):
             if chosen := {label: shape for label, shape in samples if shape.role == role}:
-                yield from _overlays(chosen, steps, list(kept))
+                yield list(_overlays(chosen, list(kept)))
                 break
         if chances := [(label, shape) for label, shape in shapes if isinstance(shape, Probabilities)]:
             names = [f"{label}: {row}" for label, shape in chances for row in shape.names]
@@ -38,25 +52,63 @@ def comparison(kept: Mapping[str, Results]) -> Iterator[Block]:
             columns = (np.concatenate([getattr(shape, field) for _, shape in chances]) for field in fields)
             bases = {shape.basis for _, shape in chances}
             together = Probabilities(chances[0][1].title, names, bases.pop() if len(bases) == 1 else "box", *columns)
-            yield [_views.probabilities(together)]
-            yield _views.as_table(together)
+            yield [draw_probabilities(together)]
+        if figures := list(_curves(shapes, list(kept)))[:MOST_PANELS]:
+            yield figures
 
 
-def _overlays(samples: Mapping[str, Samples], steps: Mapping[str, StepResult], labels: list[str]) -> Iterator[Block]:
-    figures: list[Figure] = []
-    rows = {}
-    for name in list(dict.fromkeys(name for shape in samples.values() for name in shape.names))[: _views.MOST_PANELS]:
+def _tests_of(results: Results) -> tuple[bytes, ...]:
+    if results.data is None:
+        return ()
+    histories = (history.values for history in results.data.histories.values())
+    return tuple(values.tobytes() for values in (results.data.values, *histories, *results.data.conditions.values()))
+
+
+def _joined_tables(steps: Mapping[str, StepResult]) -> Iterator[TextTable]:
+    """The summaries' tables, with each row beside the same row of the other results."""
+    joined: dict[str, dict[str, dict[str, dict[str, str]]]] = {}
+    for label, step in steps.items():
+        for table in readable(step.summary)[1]:
+            title, *headings = table.headings
+            for name, *cells in table.rows:
+                joined.setdefault(title, {}).setdefault(name, {})[label] = dict(zip(headings, cells, strict=True))
+    for title, by_name in joined.items():
+        rows = {
+            f"{name}, {label}".removeprefix(", "): row for name, each in by_name.items() for label, row in each.items()
+        }
+        columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+        yield TextTable(
+            [title, *columns], [[name, *(row.get(key, "-") for key in columns)] for name, row in rows.items()]
+        )
+
+
+def _curves(shapes: list[tuple[str, Any]], labels: list[str]) -> Iterator[Figure]:
+    """The central line of each plot that several results have."""
+    plots: dict[tuple[str, str, str], list[Layer]] = {}
+    for label, shape in shapes:
+        if isinstance(shape, Densities):
+            axes, x, y = (shape.name, "density of a new specimen"), shape.x, shape.predictive
+        elif isinstance(shape, Band):
+            axes, x, y = (shape.name, "median"), shape.x, shape.middle
+        elif isinstance(shape, Histories):
+            axes, x, y = ("time", f"median of {shape.name}"), shape.times, shape.middle
+        else:
+            continue
+        plots.setdefault((shape.title, *axes), []).append(_line(x, y, label, labels))
+    for (title, x_label, y_label), layers in plots.items():
+        if len(layers) > 1:
+            yield figure(title, layers, x_label, y_label)
+
+
+def _line(x: Array, y: Array, label: str, labels: list[str]) -> Layer:
+    k = labels.index(label)
+    return line(x, y, SERIES[k % len(SERIES)], label, DASHES[k % len(DASHES)])
+
+
+def _overlays(samples: Mapping[str, Samples], labels: list[str]) -> Iterator[Figure]:
+    for name in list(dict.fromkeys(name for shape in samples.values() for name in shape.names))[:MOST_PANELS]:
         having = {label: shape for label, shape in samples.items() if name in shape.names}
         draws = {label: (shape.values[:, shape.names.index(name)], shape.weights) for label, shape in having.items()}
         ends = [extent(*pair) for pair in draws.values()]
-        layers = []
-        for label, pair in draws.items():
-            k = labels.index(label)
-            x, y = density(*pair, (np.min(ends), np.max(ends)))
-            layers.append(line(x, y, SERIES[k % len(SERIES)], label, DASHES[k % len(DASHES)]))
-            # The summary rests on more draws than the shape keeps.
-            tables = (table for table in steps[label].summary.values() if isinstance(table, dict))
-            rows[f"{name}, {label}"] = next((table[name] for table in tables if name in table), None) or describe(*pair)
-        figures.append(figure("", layers, name, "density", ylim=(0, None)))
-    yield figures
-    yield _html.table(TextTable.of("", rows))
+        layers = [_line(*density(*pair, (np.min(ends), np.max(ends))), label, labels) for label, pair in draws.items()]
+        yield figure("", layers, name, "density", ylim=(0, None))

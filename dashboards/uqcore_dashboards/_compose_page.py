@@ -24,6 +24,7 @@ _HINTS = {
     "Dependence": "Inputs are independent unless joined here.",
     "Steps": "The analyses, in order. Each starts from what those before it learnt.",
 }
+_FOUND = _html.box("empty", "Its values come from the model.")
 
 
 class ComposePage:
@@ -32,6 +33,7 @@ class ComposePage:
         self._parts = {title: stack() for title in _HINTS}
         self._previews: dict[str, Any] = {}
         self._previewed: dict[str, Spec] = {}
+        self._removed_model: Spec | None = None
         self.verdict = html(margin=(8, 10, 0, 10))
         self._download = pn.widgets.FileDownload(
             callback=self._archive, filename="study.zip", label="Save study", disabled=True, align="center"
@@ -71,11 +73,25 @@ class ComposePage:
             return io.BytesIO(Path(folder, "study.zip").read_bytes())
 
     def _fill_all(self) -> None:
-        model = self._draft.model
-        self._parts["Model"].objects = [card(self._forms.component(uqcore.Simulator, model, "model"))] if model else []
+        self._fill_model()
         self._fill_inputs()
         self._fill_list("Dependence", uqcore.Copula, self._draft.dependence)
         self._fill_list("Steps", uqcore.Step, self._draft.steps)
+
+    def _fill_model(self) -> None:
+        def use(model: Spec | None) -> None:
+            self._draft.model, self._removed_model = model, self._draft.model
+            self._fill_model()
+            self._forms.changed()
+
+        self._forms.forget("model")
+        if self._draft.model is None:
+            hint = html(_html.box("hint", "None. Steps that work on the inputs alone need none."), align="center")
+            add = button("Add a model", lambda: use(self._removed_model or self._draft.first_model()))
+            self._parts["Model"].objects = [row(add, hint), self._forms.slot("model")]
+            return
+        form = self._forms.component(uqcore.Simulator, self._draft.model, "model")
+        self._parts["Model"].objects = [card(row(form, button("Remove the model", lambda: use(None), margin=0)))]
 
     def _set_seed(self, event: Any) -> None:
         self._draft.seed = _entries.number(event.new)
@@ -186,7 +202,8 @@ class ComposePage:
                 try:
                     marginal = uqcore.Marginal.from_spec(spec)
                     self._draft.vet(marginal, "")
-                    figures[name] = p_box_figure(name, p_box(marginal))
+                    is_found = isinstance(marginal, uqcore.Amendment)  # by the model, so no form describes it
+                    figures[name] = _FOUND if is_found else [p_box_figure(name, p_box(marginal))]
                 except Exception:  # the cause is shown beside its field
                     figures[name] = None
         return figures
@@ -194,5 +211,5 @@ class ComposePage:
     def show(self, figures: dict[str, Any]) -> None:
         for name, figure in figures.items():
             if name in self._previews:
-                block = [figure] if figure else _html.box("empty", "The plot appears once the form is complete.")
+                block = figure or _html.box("empty", "The plot appears once the form is complete.")
                 self._previews[name].objects = laid_out([block])

@@ -3,39 +3,48 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
+import panel as pn
 
 import uqcore
-from uqcore_dashboards import _html, _views
+from uqcore_dashboards import _html
 from uqcore_dashboards._draft import Draft
 from uqcore_dashboards._forms import Forms
 from uqcore_dashboards._plots import BLUE, SMALL, cdf, curves, figure
+from uqcore_dashboards._sample_views import pairs
 from uqcore_dashboards._sections import Block
-from uqcore_dashboards._widgets import MAX_UPLOAD_MB, Upload, button, card, html, laid_out, row, stack
+from uqcore_dashboards._widgets import MAX_UPLOAD_MB, TABLE_FILES, Upload, button, card, html, laid_out, row, stack
 
 _MOST_COLUMNS, _MOST_CURVES = 6, 50
-_READING = ("file", "sheet", "decimal", "conditions", "time", "specimen")
+_READING = ("file", "histories", "sheet", "decimal", "conditions", "time", "specimen")
 _EMPTY = (
     "No tests yet. Upload a table with a header line and one row per specimen; for histories, a column of times "
-    "and one for each specimen. A study that only predicts or bounds failure needs none."
+    "and one for each specimen. A study that only predicts or bounds failure needs none, and a step that brings "
+    "measurements of its own takes them under Study."
+)
+_NEXT = (
+    "Next, under Study, write a formula for each column that the model should explain. For histories, write one in "
+    "the time t, and give its times under the model's More settings."
 )
 
 
 class DataPage:
-    def __init__(self, forms: Forms, scratch: Path) -> None:
-        self._forms, self._draft, self._scratch = forms, forms.draft, scratch
+    def __init__(self, forms: Forms) -> None:
+        self._forms, self._draft = forms, forms.draft
+        self._history_uploads = pn.Row(margin=0)
+        self._offered: list[str] = []
         self._refusal, self._settings, self._table, self._plots = html(), stack(), stack(), stack()
         self._shown: object = None
-        self._remove = button("Remove the table", self._clear)
+        self._remove = button("Remove the tests", self._clear)
         hint = _html.box(
             "hint",
             f"CSV or .xlsx, up to {MAX_UPLOAD_MB} MB. Columns match outputs by name; a space matches _.",
         )
-        upload = Upload(self._receive, self._refuse, text="Upload a table", accept=".csv,.tsv,.txt,.dat,.xlsx")
+        upload = Upload(self._receive, self._refuse, text="Upload a table", accept=TABLE_FILES)
         self.layout = stack(
-            row(upload, self._remove, html(hint, align="center"), margin=(8, 0, 0, 0)),
+            row(upload, self._history_uploads, self._remove, html(hint, align="center"), margin=(8, 0, 0, 0)),
             self._refusal,
             forms.slot("data.file"),
             row(self._table, self._plots),
@@ -45,18 +54,18 @@ class DataPage:
         self._fill_settings()
 
     def _fill_settings(self) -> None:
-        fields = self._forms.fields(uqcore.Data, self._draft.data, "data", leave_out=("file", "table"))
+        fields = self._forms.fields(uqcore.Data, self._draft.data, "data", leave_out=("file", "table", "histories"))
         self._settings.objects = [card(*fields)] if self._draft.has_data else []
         self._remove.visible = self._draft.has_data
         self._refusal.object, self._shown = "", None
 
-    def _receive(self, name: str, content: bytes) -> None:
-        self._draft.use_upload(name, content, self._scratch)
+    def _receive(self, name: str, content: bytes, history: str = "") -> None:
+        self._draft.use_upload(name, content, history)
         self._fill_settings()
         self._forms.changed()
 
     def _clear(self) -> None:
-        self._draft.remove_data()
+        self._draft.data.clear()
         self._fill_settings()
         self._forms.changed()
 
@@ -72,12 +81,13 @@ class DataPage:
         self._shown = state
         if not draft.has_data:
             return _html.box("empty", _EMPTY), []
+        name = draft.name_of(draft.data.get("file", next(iter(draft.data.get("histories", {}).values()), None)))
         try:
             data = uqcore.Data(**{key: value for key, value in draft.data.items() if key != "noise"})
             header, rows, places = data.cells(draft.outputs, draft.folder)
         except uqcore.StudyError as mistake:
-            return _html.box("mistake", f"{draft.data_name}: {mistake.problem} {mistake.remedy}"), []
-        title = _html.tag("h3", f"{draft.data_name or 'Tests'}: {len(rows):,} rows")
+            return _html.box("mistake", f"{name}: {mistake.problem} {mistake.remedy}"), []
+        title = _html.tag("h3", f"{name}: {len(rows):,} rows")
         table = _html.table(uqcore.TextTable(header[:50], [cells[:50] for cells in rows]), height=330)
         if (draft.model or {}).get("histories"):
             with suppress(uqcore.StudyError):  # the form shows the mistake
@@ -89,11 +99,22 @@ class DataPage:
     def show(self, prepared: tuple[str, list[Block]]) -> None:
         self._table.objects, self._plots.objects = [html(prepared[0])], laid_out(prepared[1])
         self._plots.visible = bool(prepared[1])
+        if self._offered != self._draft.histories[:_MOST_COLUMNS]:
+            self._offered = self._draft.histories[:_MOST_COLUMNS]
+            self._history_uploads.objects = [
+                Upload(
+                    partial(self._receive, history=name),
+                    self._refuse,
+                    text=f"Upload {name}'s histories",
+                    accept=TABLE_FILES,
+                )
+                for name in self._offered
+            ]
 
 
 def _matches(draft: Draft, header: list[str], places: dict[str, int]) -> str:
     if not draft.outputs:
-        return _html.box("hint", "Next, under Study, write a formula for each column that the model should explain.")
+        return _html.box("hint", _NEXT)
     found = {f"{name} ←": f"column {header[places[name]]}" if name in places else "no column" for name in draft.outputs}
     ignored = [name for place, name in enumerate(header) if place not in places.values()]
     return _html.facts(found) + (_html.box("hint", f"Not used: {', '.join(ignored[:30])}.") if ignored else "")
@@ -123,7 +144,7 @@ def _plots(cells: uqcore.Cells, places: dict[str, int]) -> Iterator[Block]:
     yield _html.tag("h3", "Scatter of the tests")
     table = np.column_stack(list(numeric.values()))
     complete = table[np.isfinite(table).all(axis=1)]
-    yield (_views.pairs(list(numeric), complete) if len(complete) else []) or [
+    yield (pairs(list(numeric), complete) if len(complete) else []) or [
         figure("", [cdf(values[np.isfinite(values)], BLUE, "")], name, "share below", SMALL)
         for name, values in numeric.items()
     ]

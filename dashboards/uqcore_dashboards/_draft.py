@@ -2,33 +2,20 @@
 
 import copy
 import io
+import itertools
 import re
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import param
-
 import uqcore
-from uqcore import Component, Nested, Simulator, Study, StudyError, Unknown
+from uqcore import Component, Nested, Simulator, Study, StudyError
+from uqcore_dashboards._trust import is_editable, is_trusted_only, parts, reaches, study_parts, tables_of
 
 Spec = dict[str, Any]
-ALWAYS_EDITABLE = ("budget",)
-"""What a visitor may set even on a model that is the operator's."""
-
-
-def is_trusted_only(kind: Any) -> bool:
-    """Whether a parameter names something on the server."""
-    return getattr(kind, "trusted_only", False) or isinstance(kind, param.Path | param.Callable)
-
-
-def is_editable(component: Any) -> bool:
-    """Whether a visitor may choose this class and fill in its form."""
-    if issubclass(component, Simulator) and not component.sandboxed:
-        return False
-    return not any(is_trusted_only(component.parameters()[name]) for name in component.required)
+_MOST_UNPACKED = 5
+"""All the tables in an archive, as a multiple of the limit on one."""
 
 
 def plugin_of(component: Any) -> str:
@@ -46,61 +33,39 @@ def spec_of(component: Component) -> Spec:
     return spec
 
 
-def _parts(value: Any, key: str) -> Iterator[tuple[str, Component]]:
-    """Every component within a value, with its place in the study."""
-    if isinstance(value, Component):
-        yield key, value
-        value = {name: getattr(value, name) for name in value.parameters()}
-    if isinstance(value, Unknown):
-        yield from _parts(value.distribution, key)
-    elif isinstance(value, dict):
-        for name, item in value.items():
-            yield from _parts(item, f"{key}.{name}".lstrip("."))
-    elif isinstance(value, list | tuple):
-        for number, item in enumerate(value, 1):
-            yield from _parts(item, f"{key}[{number}]")
-
-
-def _study_parts(study: Study) -> Iterator[tuple[str, Component]]:
-    return _parts({name: getattr(study, name) for name in ("model", "data", "inputs", "dependence", "steps")}, "")
-
-
-def _reaches(component: Component) -> list[str]:
-    """What a component names on the server."""
-    if not is_editable(type(component)):
-        return [repr({name: value for name, value in component.to_spec().items() if name not in ALWAYS_EDITABLE})]
-    values = (getattr(component, name) for name, kind in component.parameters().items() if is_trusted_only(kind))
-    return [place for value in values for place in _places(value)]
-
-
-def _places(value: Any) -> list[str]:
-    if isinstance(value, dict | list):
-        return [place for item in (value.values() if isinstance(value, dict) else value) for place in _places(item)]
-    return [] if value is None else [value if isinstance(value, str) else f"object {id(value)}"]
+def _write_table(name: str, content: bytes, folder: Path) -> str:
+    """Under a name of our own: the browser's is only ever shown."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-").removeprefix("data-")[:40]
+    ending = ".xlsx" if content.startswith(b"PK") else ".csv"
+    # A saved study holds its files side by side, so no two may share a name.
+    paths = (folder / f"data-{stem}{f'-{number}' * (number > 1)}{ending}" for number in itertools.count(1))
+    path = next(path for path in paths if not path.exists())
+    path.write_bytes(content)
+    return str(path)
 
 
 class Draft:
     """Plain specs that may be incomplete or wrong, over a study that the operator or an example supplied."""
 
-    def __init__(self, title: str, base: Study) -> None:
+    def __init__(self, title: str, base: Study, scratch: Path | None = None) -> None:
         self.title = title
+        self._scratch = scratch
         self._base = base
         self.seed: Any = base.seed
         self.model: Spec | None = base.model and spec_of(base.model)
         self.data: Spec = spec_of(base.data) if base.data else {}
-        files = [self.data.get("file"), *self.data.get("histories", {}).values()]
-        self.data_name = next((Path(file).name for file in files if isinstance(file, str)), "")
         self.workers: Any = 1
         self.inputs = {name: spec_of(marginal) for name, marginal in base.inputs.items()}
         self.dependence = [spec_of(copula) for copula in base.dependence]
         self.steps = [spec_of(step) for step in base.steps]
         self.switched_off: set[str] = set()
-        self._trusted = {reach for _, part in _study_parts(base) for reach in _reaches(part)}
+        self._trusted = {place for _, part in study_parts(base) for _, place in reaches(part)}
+        self._uploads: dict[str, str] = {}  # by path, the name that the browser gave
 
     @classmethod
     def blank(cls, folder: Path) -> "Draft":
-        draft = cls("New study", Study(folder=folder))
-        draft.model = next(({"type": model.key} for model in draft.choices(Simulator)), None)
+        draft = cls("New study", Study(folder=folder), folder)
+        draft.model = draft.first_model()
         draft.steps = [{"type": step.key} for step in draft.choices(uqcore.Step) if step.usual]
         return draft
 
@@ -111,12 +76,24 @@ class Draft:
             members = {member.filename: member for member in archive.infolist() if member.file_size <= limit}
             if "study.toml" not in members or members["study.toml"].file_size > 2**20:
                 raise StudyError("it holds no study.toml of up to 1 MB.", "Choose an archive from Save study.")
-            draft = cls(name, Study.from_toml(archive.read("study.toml").decode("utf-8-sig"), folder))
-            draft._trusted.clear()
-            for holder, keys in ((draft.data, ["file"]), (histories := draft.data.get("histories", {}), histories)):
-                for key in keys:
-                    if (table := holder.get(key)) in members:
-                        holder[key] = draft._keep(table, archive.read(table), Path(tempfile.mkdtemp(dir=folder)))
+            study = Study.from_toml(archive.read("study.toml").decode("utf-8-sig"), folder)
+            kept: dict[str, str] = {}
+
+            def unpacked(table: str) -> str:
+                if table in members and table not in kept:
+                    if sum(members[each].file_size for each in (*kept, table)) > _MOST_UNPACKED * limit:
+                        raise StudyError("its tables are too large.", "Use the command line for it.")
+                    kept[table] = _write_table(table, archive.read(table), folder)
+                return kept.get(table, table)
+
+            for _, part in study_parts(study):
+                for key in tables_of(type(part)):
+                    if getattr(part, key) is not None:
+                        setattr(part, key, unpacked(getattr(part, key)))
+            if study.data and study.data.histories:
+                study.data.histories = {output: unpacked(table) for output, table in study.data.histories.items()}
+        draft = cls(name, study, folder)
+        draft._trusted, draft._uploads = set(), {path: table for table, path in kept.items()}
         if mistakes := draft.build()[1]:
             raise mistakes[0]
         return draft
@@ -134,25 +111,42 @@ class Draft:
         outputs = (self.model or {}).get("outputs")
         return [str(name) for name in outputs] if isinstance(outputs, list | dict) else []
 
+    @property
+    def histories(self) -> list[str]:
+        """The outputs that the model's form declares to be histories."""
+        declared = (self.model or {}).get("histories")
+        return [name for name in self.outputs if isinstance(declared, dict) and name in declared]
+
     def choices(self, kind: type[Component]) -> list[Any]:
         """The classes of a kind that a visitor may pick, the usual ones first."""
         classes = uqcore.registry().groups[kind.group].values()
         offered = (each for each in classes if is_editable(each) and plugin_of(each) not in self.switched_off)
         return sorted(offered, key=lambda each: (not each.usual, each.key))
 
-    def _keep(self, name: str, content: bytes, scratch: Path) -> str:
-        """Keep an uploaded table under a name of our own: the browser's is only ever shown."""
-        stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-").removeprefix("data-")[:40]
-        path = scratch / f"data-{stem}{'.xlsx' if content.startswith(b'PK') else '.csv'}"
-        path.write_bytes(content)
-        self._trusted.add(str(path))
-        return str(path)
+    def first_model(self) -> Spec | None:
+        """The model that the study came with, or else an empty one that needs no file."""
+        offered = (model for model in self.choices(Simulator) if not set(model.required) & set(tables_of(model)))
+        return spec_of(self._base.model) if self._base.model else next(({"type": each.key} for each in offered), None)
 
-    def use_upload(self, name: str, content: bytes, scratch: Path) -> None:
-        replaced = "table" if "file" in self.data or "table" in self.data else "histories"
-        for key in (replaced, "sheet", "decimal"):
+    def keep_table(self, name: str, content: bytes) -> str:
+        """The path of an uploaded table, which any parameter that names a table may then hold."""
+        assert self._scratch is not None
+        path = _write_table(name, content, self._scratch)
+        self._uploads[path] = name
+        return path
+
+    def name_of(self, table: Any) -> str:
+        """A table's file, as the visitor knows it."""
+        return self._uploads.get(table) or Path(table).name if isinstance(table, str) else "Tests"
+
+    def use_upload(self, name: str, content: bytes, history: str = "") -> None:
+        """As the table of tests, or as the histories of one output."""
+        if history:
+            self.data["histories"] = {**self.data.get("histories", {}), history: self.keep_table(name, content)}
+            return
+        for key in ("table", "sheet", "decimal"):
             self.data.pop(key, None)
-        self.data["file"], self.data_name = self._keep(name, content, scratch), name
+        self.data["file"] = self.keep_table(name, content)
 
     def observe(self) -> uqcore.Observations:
         """The tests, as far as the model's form tells what to look for."""
@@ -165,14 +159,12 @@ class Draft:
             data.noise_by_output(observed.measured)
         return observed
 
-    def remove_data(self) -> None:
-        self.data.clear()
-        self.data_name = ""
-
     def vet(self, component: Component, key: str) -> None:
         """Refuse what a browser may not name, and plugins that are switched off."""
-        for place, part in _parts(component, key):
-            if not set(_reaches(part)) <= self._trusted:
+        for place, part in parts(component, key):
+            tables = tables_of(type(part)) + ["histories"] * isinstance(part, uqcore.Data)
+            named = {path for name, path in reaches(part) if name not in tables or path not in self._uploads}
+            if not named <= self._trusted:
                 problem = "a file, a program or a function cannot be chosen from the browser."
                 raise StudyError(problem, "Name the study when the dashboard is started.", key=place)
             if plugin_of(type(part)) in self.switched_off:
@@ -219,7 +211,8 @@ class Draft:
     def check(self, study: Study | None) -> tuple[list[str], list[StudyError]]:
         """What reading the files shows, also while other parts are wrong. Only a run loads a model that may be slow."""
         try:
-            if study is not None and (study.model is None or (study.model.sandboxed and not study.model.budget)):
+            models = [part for _, part in study_parts(study) if isinstance(part, Simulator)] if study else []
+            if study is not None and all(model.sandboxed and not model.emulated for model in models):
                 return study.check(), []
             if not self.has_data or not self.outputs:
                 return [], []

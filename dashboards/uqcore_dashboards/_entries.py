@@ -22,6 +22,22 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+def numbers(text: str) -> Any:
+    """A TOML list, or numbers apart by lines, spaces or semicolons. `4,1` could be one or two, so it stays text."""
+    if text.lstrip().startswith("["):
+        return _literal(text)
+    return [number(word) for word in re.split(r"(?:,?\s|;)+", f"{text} ") if word]
+
+
+def pairs(text: str) -> Any:
+    """A TOML list of pairs, or a pair a line."""
+    if isinstance(whole := _literal(text), list) and all(isinstance(pair, list) for pair in whole):
+        return whole
+    if "[" in text:
+        return _literal("[" + re.sub(r"\]\s*\[", "], [", text) + "]")
+    return [numbers(line) for line in text.splitlines() if line.strip()]
+
+
 def _literal(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -50,6 +66,8 @@ def text(shown: Any) -> str:
         lines = [f"{name} = {text(item) if isinstance(item, str) else _inline(item)}" for name, item in shown.items()]
     elif isinstance(shown, str) or (isinstance(shown, list) and all(isinstance(item, str) for item in shown)):
         lines = [shown] if isinstance(shown, str) else shown
+    elif isinstance(shown, list) and all(isinstance(item, dict) for item in shown):
+        lines = [_inline(item) for item in shown]
     plain = "\n".join(lines)
     return plain if value(plain) == shown else _inline(shown)
 

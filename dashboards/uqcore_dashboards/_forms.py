@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
-import param
 
 import uqcore
 from uqcore import Component, StudyError
 from uqcore_dashboards import _entries, _html
-from uqcore_dashboards._draft import ALWAYS_EDITABLE, Draft, Spec, is_editable, is_trusted_only
-from uqcore_dashboards._widgets import folded, html, row, stack
+from uqcore_dashboards._draft import Draft, Spec
+from uqcore_dashboards._fields import BROAD, FIELD, NARROW, text_area, widget_for
+from uqcore_dashboards._trust import ALWAYS_EDITABLE, is_editable, is_trusted_only, tables_of
+from uqcore_dashboards._widgets import TABLE_FILES, Upload, button, folded, html, row, stack
 
 _NOT_GIVEN, _KNOWN, _UNKNOWN, _PRIOR, _OTHER = "not given", "known", "unknown", "prior", "by entry"
 _INDENT = {"border-left": "2px solid #c5d3de"}
-_FIELD = {"margin": (3, 5, 3, 10)}
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Forms:
     def place(self, mistake: StudyError) -> str:
         """The nearest field that is on the page."""
         in_table = mistake.file and Path(mistake.file).name == Path(self.draft.data.get("file", "")).name
-        key = "data.file" if in_table else mistake.key
+        key = "data.file" if in_table and not mistake.key.startswith(("steps", "model")) else mistake.key
         holders = [slot for slot in self._slots if key == slot or key.startswith((f"{slot}.", f"{slot}["))]
         return max(holders, key=len, default="")
 
@@ -57,13 +57,13 @@ class Forms:
         installed = uqcore.registry().groups[kind.group]
         keys = [each.key for each in self.draft.choices(kind)]
         options = keys if spec["type"] in keys else [spec["type"], *keys]
-        select = pn.widgets.Select(label=label, options=options, value=spec["type"], width=170, **_FIELD)
+        select = pn.widgets.Select(label=label, options=options, value=spec["type"], width=170, **FIELD)
         doc, body, original = html(align="end", margin=(0, 5, 8, 5)), stack(), dict(spec)
 
         def fill() -> None:
             chosen = installed[spec["type"]]
             self.forget(f"{key}.")
-            doc.object = _html.box("hint", chosen.headline())
+            doc.object = _html.doc(chosen.headline())
             body.objects = [self.slot(f"{key}.type"), *self.fields(chosen, spec, key)]
 
         def choose(event: Any) -> None:
@@ -89,7 +89,7 @@ class Forms:
     def fields(self, component: Any, spec: Spec, key: str, leave_out: Iterable[str] = ()) -> list[Any]:
         parameters = {name: kind for name, kind in component.parameters().items() if name not in leave_out}
         fixed = [name for name, kind in parameters.items() if is_trusted_only(kind) or not is_editable(component)]
-        fixed = [name for name in fixed if name not in ALWAYS_EDITABLE]
+        fixed = [name for name in fixed if name not in (*ALWAYS_EDITABLE, *tables_of(component))]
         shown = {name: _fixed_text(spec[name]) for name in fixed if name in spec}
         items = (
             [
@@ -130,17 +130,40 @@ class Forms:
         if isinstance(kind, uqcore.Nested):
             return self._nested(kind, name, spec, key)
         doc = html(
-            _html.box("hint", "Its name in the results." if name == "name" else kind.doc or ""),
+            _html.doc("Its name in the results." if name == "name" else kind.doc or ""),
             align="center",
             margin=(14, 5, 0, 5),
         )
+        if name in tables_of(component):
+            return stack(self._table(name, spec, store, doc, key), self.slot(key), css_classes=[_css_class(key)])
         if isinstance(kind, uqcore.Quantity):
             optional = default is None and name not in component.required
             editor, below = self._quantity(kind, name, spec.get(name, default), optional, store, key)
             return stack(row(editor, doc), below, self.slot(key), css_classes=[_css_class(key)])
-        widget, read = _widget(kind, name, spec.get(name), default)
+        room = NARROW if issubclass(component, uqcore.Marginal) else BROAD  # an input shares its row with a plot
+        widget, read = widget_for(kind, name, spec.get(name), default, room)
         widget.param.watch(lambda event: store(read(event.new)), "value")
         return stack(row(widget, doc), self.slot(key), css_classes=[_css_class(key)])
+
+    def _table(self, name: str, spec: Spec, store: Callable[[Any], None], doc: Any, key: str) -> Any:
+        """A file is never typed: the visitor uploads it."""
+        chosen = html(width=220, align="center", margin=0)
+
+        def show() -> None:
+            remove.visible = name in spec
+            chosen.object = _html.facts({name: self.draft.name_of(spec[name]) if name in spec else "none"})
+
+        def use(path: str | None) -> None:
+            store(path)
+            show()
+
+        def refuse(message: str) -> None:
+            self._slots[key].param.update(object=_html.box("mistake", message), visible=True)
+
+        upload = Upload(lambda *file: use(self.draft.keep_table(*file)), refuse, text="Upload", accept=TABLE_FILES)
+        remove, doc.margin = button("Remove the file", lambda: use(None), align="center"), (0, 5)
+        show()
+        return row(upload, chosen, remove, doc)
 
     def _nested(self, kind: uqcore.Nested, name: str, spec: Spec, key: str) -> Any:
         holder = stack(styles=_INDENT, margin=(4, 0, 4, 10))
@@ -161,7 +184,7 @@ class Forms:
             fill(next((each.key for each in self.draft.choices(kind.kind)), None) if event.new else None)
             self.changed()
 
-        use = pn.widgets.Checkbox(label=f"{name}: {kind.doc}", value=name in spec)
+        use = pn.widgets.Checkbox(label=f"{name}: {kind.doc}".replace("`", ""), value=name in spec)
         use.param.watch(switch, "value")
         return stack(use, holder)
 
@@ -171,13 +194,13 @@ class Forms:
         """A switch between known, unknown and a prior, with the boxes that each needs."""
         start = _mode(value, optional)
         modes = [_NOT_GIVEN] * optional + [_KNOWN, _UNKNOWN, _PRIOR] + [_OTHER] * (type(kind) is not uqcore.Quantity)
-        mode = pn.widgets.Select(label=name, options=modes, value=start, width=110, **_FIELD)
+        mode = pn.widgets.Select(label=name, options=modes, value=start, width=110, **FIELD)
         texts = [value, "", ""] if start == _KNOWN else ["", *value] if start == _UNKNOWN else ["", "", ""]
         single, low, high = (
-            pn.widgets.TextInput(label=label, value="" if text is None else str(text), width=width, **_FIELD)
+            pn.widgets.TextInput(label=label, value="" if text is None else str(text), width=width, **FIELD)
             for label, text, width in zip(("value", "from", "to"), texts, (185, 85, 85), strict=True)
         )
-        other = _text_area("entries", value if start == _OTHER else None, 185)
+        other = text_area("entries", value if start == _OTHER else None, 185)
         usual = next((each.key for each in self.draft.choices(uqcore.Marginal)), "")
         prior, below = value if start == _PRIOR else {"type": usual}, stack(styles=_INDENT, margin=(0, 0, 0, 20))
 
@@ -215,40 +238,6 @@ def _mode(value: Any, optional: bool) -> str:
     if isinstance(value, list):
         return _UNKNOWN if len(value) == 2 and not any(isinstance(end, list | dict) for end in value) else _OTHER
     return _KNOWN
-
-
-def _widget(kind: Any, name: str, value: Any, default: Any) -> tuple[Any, Callable[[Any], Any]]:
-    """A widget for a parameter, and the function that turns its value into the study's."""
-    current = default if value is None else value
-    if isinstance(kind, param.Boolean):
-        return pn.widgets.Checkbox(label=name, value=bool(current), width=315, margin=(14, 5, 3, 10)), bool
-    if isinstance(kind, param.Selector) and not isinstance(kind, param.ListSelector):
-        labels = {"automatic" if choice is None else str(choice): choice for choice in kind.objects}
-        shown = next((label for label, choice in labels.items() if choice == current), None)
-        return pn.widgets.Select(label=name, options=list(labels), value=shown, width=315, **_FIELD), labels.get
-    readers = ((param.Number, _entries.number), (param.String, str), (uqcore.Names, _entries.names))
-    for parameter_type, read in readers:
-        if isinstance(kind, parameter_type):
-            text = ", ".join(value) if isinstance(value, list) else "" if value is None else str(value)
-            hint = "names, with commas between" if read is _entries.names else "" if default is None else str(default)
-            return pn.widgets.TextInput(label=name, value=text, placeholder=hint, width=315, **_FIELD), read
-    area = _text_area(name, value, 315)
-    area.placeholder = "[low, high]" if isinstance(kind, uqcore.Span) else _entries.text(default)
-    return area, _entries.value
-
-
-def _text_area(label: str, value: Any, width: int) -> Any:
-    text = _entries.text(value)
-    rows = sum(1 + len(line) // 48 for line in text.split("\n"))
-    return pn.widgets.TextAreaInput(
-        label=label,
-        value=text,
-        rows=max(rows, 1 if isinstance(value, list) else 2),
-        width=width,
-        max_length=50_000,
-        resizable="height",
-        **_FIELD,
-    )
 
 
 def _fixed_text(value: Any) -> str:

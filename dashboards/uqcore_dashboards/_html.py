@@ -1,5 +1,6 @@
 """Pieces of HTML. All text is escaped here, so users' names never become markup."""
 
+import re
 from collections.abc import Mapping
 from html import escape
 from pathlib import Path
@@ -26,6 +27,11 @@ def tag(name: str, text: object, style: str = "") -> str:
 def box(style: str, text: object) -> str:
     role = ' role="alert"' if style == "mistake" else ""
     return f'<div class="{style}"{role}>{_escaped(text)}</div>'
+
+
+def doc(text: str) -> str:
+    """A component's hint, in which names stand between backticks."""
+    return re.sub(r"`([^`<>]+)`", r"<code>\1</code>", box("hint", text))
 
 
 def details(title: str, markup: str, is_open: bool) -> str:

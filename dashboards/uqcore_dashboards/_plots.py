@@ -20,11 +20,13 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY = (
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 SMALL, MEDIUM, WIDE = (236, 165), (297, 225), (780, 250)
+MOST_PANELS, MOST_DOTS = 30, 500
 
 _SHORT_TICKS = """
 const largest = Math.max(...ticks.map(Math.abs)), short = (x) => String(Number(x.toPrecision(10)))
 if (Math.abs(tick) < 1e-10 * largest) return "0"
 if (largest >= 1e7 || largest < 1e-3) return Number(tick.toPrecision(10)).toExponential().replace("+", "")
+if (largest >= 1e6) return short(tick / 1e6) + "M"
 return largest >= 1e4 ? short(tick / 1000) + "k" : short(tick)
 """
 _LOG_TICKS = "const x = Number(tick.toPrecision(3)); return x < 1e-3 || x > 1e5 ? x.toExponential() : String(x)"

@@ -12,7 +12,7 @@ import uqcore
 from uqcore_dashboards import _html
 from uqcore_dashboards._comparison import comparison
 from uqcore_dashboards._report import report_html
-from uqcore_dashboards._sections import sections
+from uqcore_dashboards._sections import FINGERPRINT, sections
 from uqcore_dashboards._widgets import html, laid_out, row, stack
 
 MOST_KEPT = 12
@@ -98,6 +98,6 @@ def _describe(outcome: Outcome) -> str:
         value
         for step in outcome.results.steps.values()
         for key, value in step.summary.items()
-        if isinstance(value, str) and key != "basis"
+        if isinstance(value, str) and key not in ("basis", FINGERPRINT)
     ]
     return ", ".join([outcome.title, *dict.fromkeys(choices), f"seed {outcome.results.seed}"])

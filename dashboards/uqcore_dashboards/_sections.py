@@ -6,10 +6,13 @@ from typing import TypeAlias
 
 from uqcore import Array, Results, Samples, Shape, StepResult, readable
 from uqcore_dashboards import _html, _views
-from uqcore_dashboards._plots import Figure
+from uqcore_dashboards._plots import MOST_PANELS, Figure
+from uqcore_dashboards._sample_views import pairs, prior_against_posterior, tests_against_simulation
 
 Block: TypeAlias = str | list[Figure]
 """HTML, or figures that sit side by side."""
+FINGERPRINT = "likelihood"
+"""The summary's key for a digest that tells which evidences can be compared. It means nothing to a reader."""
 
 
 def warnings(results: Results) -> str:
@@ -19,6 +22,7 @@ def warnings(results: Results) -> str:
 
 def numbers(name: str, step: StepResult) -> str:
     facts, tables = readable(step.summary)
+    facts.pop(FINGERPRINT, None)
     notes = "".join(_html.box("note", note) for note in step.notes)
     side_by_side = f'<div class="tables">{"".join(map(_html.table, tables))}</div>'
     return _html.tag("h2", name) + notes + side_by_side + _html.facts(facts)
@@ -30,10 +34,16 @@ def sections(results: Results, with_numbers: bool = True) -> Iterator[Block]:
         yield warnings(results)
     for name, step in results.steps.items():
         yield numbers(name, step) if with_numbers else _html.tag("h2", name)
-        yield from _sample_blocks(step, observed)
+        of_samples = list(_sample_blocks(step, observed))
+        yield from of_samples
+        others: list[Block] = []
         for kind, view in _views.VIEWS.items():
             shapes = [shape for shape in step.shapes.values() if shape.kind == kind]
-            yield from _drawn([(shape, partial(lambda draw, one: [draw(one)], view, shape)) for shape in shapes])
+            others += _drawn([(shape, partial(lambda draw, one: [draw(one)], view, shape)) for shape in shapes])
+        if figures := [figure for block in others if not isinstance(block, str) for figure in block]:
+            yield from [_html.tag("h3", "Further plots")] * bool(of_samples)
+            yield figures
+        yield from (block for block in others if isinstance(block, str))
         drawn = {Samples.kind, *_views.VIEWS}
         if rest := [shape for shape in step.shapes.values() if shape.kind not in drawn]:
             alone = len(rest) == len(step.shapes)  # beside plots, tables are detail
@@ -46,15 +56,13 @@ def _sample_blocks(step: StepResult, observed: dict[str, Array]) -> Iterator[Blo
         yield _heading(
             "Prior against posterior", "Solid: after the tests. Dashed: before them, over the same range.", posterior
         )
-        yield from _drawn([(posterior, partial(_views.prior_against_posterior, posterior, by_role.get("prior")))])
+        yield from _drawn([(posterior, partial(prior_against_posterior, posterior, by_role.get("prior")))])
         columns = [k for k, name in enumerate(posterior.names) if name not in step.summary.get("derived", ())]
         if len(columns) > 1:
             hint = "A slanted cloud means that the tests fix a combination of the two better than either."
             yield _heading("Pairs of unknowns" if len(columns) <= 5 else "The most strongly related unknowns", hint)
             names = [posterior.names[k] for k in columns]
-            yield from _drawn(
-                [(posterior, partial(_views.pairs, names, posterior.values[:, columns], posterior.weights))]
-            )
+            yield from _drawn([(posterior, partial(pairs, names, posterior.values[:, columns], posterior.weights))])
     elif prior := by_role.get("prior"):
         yield _html.tag("h3", prior.title) + _views.as_table(prior)
     before, after = by_role.get("prior_predictive"), by_role.get("posterior_predictive")
@@ -62,27 +70,27 @@ def _sample_blocks(step: StepResult, observed: dict[str, Array]) -> Iterator[Blo
         yield _heading(
             "Tests against simulation", "Before and after calibration. After, the curves should agree.", after
         )
-        yield from _drawn([(after, partial(_views.tests_against_simulation, before, after, observed))])
+        yield from _drawn([(after, partial(tests_against_simulation, before, after, observed))])
     elif (alone := before or after) and not {shape.kind for shape in step.shapes.values()} & set(_views.VIEWS):
         yield _heading(alone.title, "", alone)
-        yield from _drawn([(alone, partial(_views.tests_against_simulation, None, alone, observed))])
+        yield from _drawn([(alone, partial(tests_against_simulation, None, alone, observed))])
 
 
 def _heading(title: str, hint: str, shape: Samples | None = None) -> str:
-    cut = f" Only the first {_views.MOST_PANELS} are drawn." if shape and len(shape.names) > _views.MOST_PANELS else ""
+    cut = f" Only the first {MOST_PANELS} are drawn." if shape and len(shape.names) > MOST_PANELS else ""
     return _html.tag("h3", title) + _html.box("hint", hint + cut)
 
 
 def _drawn(drawings: list[tuple[Shape, Callable[[], list[Figure]]]]) -> Iterator[Block]:
     """The figures, then the table of any shape whose values could not be drawn."""
     figures, tables = [], []
-    for shape, draw in drawings[: _views.MOST_PANELS]:
+    for shape, draw in drawings[:MOST_PANELS]:
         try:
             figures += draw()
         except Exception as error:
             tables.append(_html.box("warning", f"{shape.title} could not be drawn: {error}") + _views.as_table(shape))
     if figures:
         yield figures
-    if len(drawings) > _views.MOST_PANELS:
-        yield _html.box("note", f"{len(drawings) - _views.MOST_PANELS} more of these are in the result file.")
+    if len(drawings) > MOST_PANELS:
+        yield _html.box("note", f"{len(drawings) - MOST_PANELS} more of these are in the result file.")
     yield from tables

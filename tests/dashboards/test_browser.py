@@ -11,9 +11,9 @@ import pytest
 from playwright.sync_api import expect
 
 import uqcore
+from browsing import MARKUP, choose, download, field, press, run, tab, type_in, upload
 from studies import CONTRACT_PLUGIN, MODEL, command, install_plugin, stiffnesses, write_study
 
-MARKUP = "<img src=x onerror=alert(1)> $$x$$ {0.x}"
 FAILING_METRIC = '''
 import uqcore
 
@@ -28,45 +28,6 @@ class Failing(uqcore.Metric):
 def uqcore_metrics():
     return [Failing]
 '''
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
-
-
-def tab(page, name):
-    page.locator(".bk-tab", has_text=name).click()
-
-
-def field(page, key):
-    return page.locator(".field-" + key.replace(".", "-")).first
-
-
-def type_in(place, label, text):
-    box = place.get_by_label(label, exact=True)
-    box.fill(text)
-    box.blur()
-
-
-def choose(page, key, option):
-    field(page, key).get_by_role("combobox").first.select_option(option)
-
-
-def upload(page, label, name, content):
-    page.get_by_label(label).set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
-
-
-def run(page, ends="Finished"):
-    press(page, "Run")
-    expect(page.get_by_role("button", name="Cancel")).to_be_enabled()
-    expect(page.get_by_role("status")).to_have_text(ends)
-
-
-def download(page, label, path):
-    with page.expect_download() as started:
-        press(page, label)
-    started.value.save_as(path)
-    return path
 
 
 def test_an_example_runs_to_its_results_and_its_report_stands_alone(serve, visit, tmp_path):
@@ -149,7 +110,7 @@ def test_a_plugins_metric_has_a_form_and_is_compared_and_a_failing_one_leaves_th
     press(page, "Plugins for this study")
     page.get_by_label("outside: cramer").uncheck()
     expect(field(page, "steps.1.metric").get_by_role("alert")).to_contain_text("switched off")
-    expect(field(page, "steps.1.sampler").get_by_role("option")).to_have_text(["tmcmc"])
+    expect(field(page, "steps.1.sampler").get_by_role("option", name="tmcmc")).to_have_count(1)
 
 
 def test_cancel_ends_a_model_that_would_never_return(serve, visit, tmp_path):

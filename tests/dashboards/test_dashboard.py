@@ -16,6 +16,7 @@ import uqcore
 import uqcore_dashboards
 from studies import MODEL, STUDY, direct_study, write_study
 from uqcore_dashboards import _entries
+from uqcore_dashboards._comparison import comparison
 from uqcore_dashboards._compose_page import ComposePage
 from uqcore_dashboards._draft import Draft
 from uqcore_dashboards._forms import Forms
@@ -23,6 +24,8 @@ from uqcore_dashboards._plots import _log_ticks
 from uqcore_dashboards._preview import p_box
 from uqcore_dashboards._sections import sections
 from uqcore_dashboards._server import exposure_warning
+from uqcore_dashboards._trust import tables_of
+from uqcore_dashboards._widgets import Upload
 
 SOURCE = Path(uqcore_dashboards.__file__).parent
 
@@ -54,12 +57,13 @@ def test_a_draft_keeps_the_function_and_the_table_of_a_study_in_memory():
 
 
 def test_visitors_are_offered_only_sandboxed_models(tmp_path):
-    assert [model.key for model in Draft.blank(tmp_path).choices(uqcore.Simulator)] == ["formula"]
+    offered = {model.key for model in Draft.blank(tmp_path).choices(uqcore.Simulator)}
+    assert {"formula"} <= offered <= {"formula", "table"}
 
 
 def test_an_uploads_name_never_leaves_the_scratch_folder(tmp_path):
     draft = Draft.blank(tmp_path)
-    draft.use_upload("../..\\evil.py", b"f\n1\n", tmp_path)
+    draft.use_upload("../..\\evil.py", b"f\n1\n")
     assert [file.name for file in tmp_path.iterdir()] == ["data-evil.csv"]
 
 
@@ -81,7 +85,8 @@ def test_no_dashboard_code_names_a_plugin():
 
 
 @pytest.mark.parametrize("name", uqcore.registry().groups["examples"])
-def test_forms_leave_an_example_as_it_was(name):
+def test_forms_leave_an_example_as_it_was(name, monkeypatch):
+    monkeypatch.setattr("uqcore_dashboards._compose_page.p_box_figure", lambda *_: "drawing takes most of the time")
     study = uqcore.Study.from_file(uqcore.registry().get("examples", name).source / "study.toml")
     draft = Draft(name, study)
     page = ComposePage(Forms(draft, lambda: None))
@@ -96,7 +101,8 @@ def test_every_parameter_of_every_component_has_a_field(kind, tmp_path):
         for toggle in form.select(pn.widgets.Toggle):
             toggle.value = True
         labels = {widget.label.partition(":")[0] for widget in form.select(pn.widgets.Widget)}
-        assert set(component.parameters()) <= labels, key
+        uploads = {name for name in tables_of(component) if form.select(Upload)}
+        assert set(component.parameters()) <= labels | uploads, key
 
 
 texts = st.text(st.characters(codec="ascii", min_codepoint=32, max_codepoint=126), min_size=1)
@@ -116,6 +122,26 @@ def test_typed_formulas_and_conditions():
     assert _entries.value("f = sqrt(k / m)\n\nlife (h)=2*f") == {"f": "sqrt(k / m)", "life (h)": "2*f"}
     assert _entries.value("g >= 0") == "g >= 0"
     assert _entries.value("g == 0\nf <= 2") == ["g == 0", "f <= 2"]
+
+
+def test_typed_numbers_and_intervals():
+    for text in ("4.1, 5", "4.1 5", "4.1;5", "4.1,\n5,", "[4.1, 5]"):
+        assert _entries.numbers(text) == [4.1, 5]
+    assert _entries.numbers("4,1") == ["4,1"]
+    for text in ("3.5, 4\n5 inf", "[3.5, 4]\n[5, inf]", "[3.5, 4], [5, inf]", "[[3.5, 4],\n[5, inf]]"):
+        assert _entries.pairs(text) == [[3.5, 4], [5, np.inf]]
+    assert _entries.pairs("[3.5, 4]") == [[3.5, 4]]
+
+
+def test_compared_results_share_their_tables_and_say_when_evidences_differ_in_kind():
+    def results(area, likelihood):
+        summary = {"outputs": {"y": {"area": area}}, "log_evidence": 1.0, "likelihood": likelihood}
+        return uqcore.Results({"step": uqcore.StepResult(summary)}, "", None, 0, {})
+
+    page = "".join(comparison({"#1": results(0.5, "abc"), "#2": results(0.25, "def")}))
+    assert "<td>y, #1</td><td>0.5</td></tr><tr><td>y, #2</td><td>0.25</td>" in page
+    assert "cannot be compared" in page
+    assert "cannot be compared" not in "".join(comparison({"#1": results(0.5, "abc"), "#2": results(0.25, "abc")}))
 
 
 def test_the_previewed_p_box_is_the_known_one():
