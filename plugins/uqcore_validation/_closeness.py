@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from uqcore import Array, Knowledge, Population, RunError, blocks, sobol_scores
+from uqcore import Array, Knowledge, Population, Posterior, RunError, blocks, effective_size, sobol_scores
 from uqcore_validation._bench import Bench
 from uqcore_validation._tests import Readings
 
@@ -118,10 +118,21 @@ def closeness(
 
 def _specimens(knowledge: Knowledge, count: int, dim: int, rng: np.random.Generator) -> tuple[Population, Array]:
     """Independent replicates, one after another, in which each specimen has its own value of the unknowns."""
-    theta = [knowledge.draw(count, rng).theta for _ in range(REPLICATES)]
+    theta = [part.draw(count, rng).theta for part in independent_parts(knowledge, rng)]
     # Unknowns drawn from a Sobol sequence must not keep step with the scatter's.
     shuffled = np.vstack([rng.permutation(each) for each in theta])
     return knowledge.space.at(shuffled), np.vstack([sobol_scores(count, dim, rng) for _ in range(REPLICATES)])
+
+
+def independent_parts(knowledge: Knowledge, rng: np.random.Generator) -> list[Knowledge]:
+    """One for each replicate. A posterior's draws are dealt out, so that the spread shows their own error too."""
+    if isinstance(knowledge, Posterior) and effective_size(knowledge.weights) > _FEWEST * REPLICATES / 2:
+        distinct = np.unique(knowledge.theta, axis=0, return_inverse=True)[1].ravel()
+        dealt = (rng.permutation(distinct.max() + 1) % REPLICATES)[distinct]
+        shares = [knowledge.weights * (dealt == number) for number in range(REPLICATES)]
+        if all(share.any() for share in shares):
+            return [replace(knowledge, weights=share / share.sum()) for share in shares]
+    return [knowledge] * REPLICATES
 
 
 def power_of_two(most: float, fewest: int) -> int:

@@ -129,7 +129,7 @@ class CalibrateConstants(Tested, Step):
         result = StepResult(summary, shapes, warnings, list(bench.tests.notes), posterior)
         if process:
             posterior = result.knowledge = process.carried(prior, from_data, drawn, result)
-            bench = replace(bench, run=partial(posterior.space.inputs[NAME].amend, context.model))  # type: ignore[attr-defined]
+            bench = replace(bench, run=partial(posterior.space.inputs[NAME].amend, context.model))
         _check_fit(bench, posterior, result, rng)
         return result
 

@@ -9,7 +9,7 @@ import numpy as np
 import uqcore
 from uqcore import Array, Context, Knowledge, Marginal, blocks
 from uqcore_validation._bench import Bench, Event, log_mean
-from uqcore_validation._closeness import REPLICATES, power_of_two, standard_error
+from uqcore_validation._closeness import REPLICATES, independent_parts, power_of_two, standard_error
 from uqcore_validation._sampling import log_likelihood
 from uqcore_validation._tests import Readings
 
@@ -67,9 +67,9 @@ def _by_draws(
     """A smoothed density is found with half the kernel too, and the difference counts as error."""
     finer = {key: replace(event, smoothing=0.5) for key, event in events.items() if event.smoothing and inner > 1}
     asked, terms, rng = [*events.values(), *finer.values()], [], context.rng
-    for number in range(REPLICATES):
+    for number, part in enumerate(independent_parts(knowledge, rng)):
         context.report("weighing all the tests together", 0.5 + 0.5 * number / REPLICATES)
-        terms.append(bench.log_chances(knowledge.draw(draws, rng), bench.scores(knowledge.space, inner, rng), asked))
+        terms.append(bench.log_chances(part.draw(draws, rng), bench.scores(knowledge.space, inner, rng), asked))
     summed = [_summed(each) for each in np.stack(terms, axis=1)]
     found = dict(zip(events, summed, strict=False))
     for key, other in zip(finer, summed[len(events) :], strict=True):

@@ -60,7 +60,8 @@ class Network:
         self.prior = Extended(Space(self.inputs, space.dependence, space.noise | self._noise), context.knowledge)
 
     def _open(self, name: str, level: Level, common: Mapping[str, Marginal]) -> Stage:
-        shared, own = level.shared or [], level.inputs or {}
+        shared: list[str] = level.shared or []
+        own: dict[str, Marginal] = level.inputs or {}
         for each in shared:
             if each not in common:
                 remedy = (

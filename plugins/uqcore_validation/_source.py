@@ -94,7 +94,7 @@ def _from_file(source: Tested, context: Context) -> Tests:
             remedy = f"Add it, or list others under `conditions`. {suggest(name, cells.header)}"
             raise StudyError(f"{cells.source} has no column {name!r}.", remedy)
     others = [name for name in inputs if name not in conditions and name not in tests.outputs]
-    if ignored := list(cells.match(others)):
+    if (outputs or cells.match(list(model.histories))) and (ignored := list(cells.match(others))):
         note = f"The tests' column {', '.join(ignored)} was ignored. If it was set in each, list it under `conditions`."
         return replace(tests, notes=[note])
     return tests

@@ -160,7 +160,9 @@ class Verify(uqcore.Step):
         each = [convergence(sizes, y, self.order) for y in solutions]
         central, order = solutions[0], each[0].order
         limit = extrapolated(sizes, central, order)
-        place = int(np.nan_to_num(np.abs(central[1] - central[0])).argmax())  # of a history, where it changes most
+        # Of a history, the time at which it changes most, or else its peak.
+        change = np.nan_to_num(np.abs(central[1] - central[0]))
+        place = int((change if change.any() else np.abs(central[0])).argmax())
         row: dict[str, Any] = {"convergence": each[0].verdict, "order": order, "finest": float(central[0, place])}
         row |= {"extrapolated": None, "mesh_error": None}
         shown = ", ".join(f"{y:.6g} at {size:g}" for y, size in zip(central[:, place], sizes, strict=True))
@@ -178,7 +180,7 @@ class Verify(uqcore.Step):
             row |= {"least_order": min(orders), "greatest_order": max(orders)}
         advice = "Use finer meshes, refine them all in the same way, and tighten the solver's own tolerance."
         result.warnings += [Caution("mesh-convergence", f"{name} {doubt}. {advice}") for doubt in doubts]
-        if np.isfinite(y).all():
+        if np.isfinite(y).all() and np.ptp(y):
             title = f"{name} on each mesh" + ", and extrapolated to size 0" * each[0].converges
             result.shapes[f"convergence of {name}"] = Curve(title, self.input or "mesh size", name, x, y)
         return row

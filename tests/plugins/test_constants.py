@@ -145,6 +145,9 @@ def test_the_crack_inspections(tmp_path):
     assert_normal(found["calibrate-constants"]["unknowns"]["flaw.value"], 0.3634, 0.0335)
     exact = [7.07, 5.01, 1.01, 7.09, 6.91, 4e-4, 3.20, 6.84, 1.52, 5.61]
     assert found["validate"]["by_test"]["size"]["bayes_factor"] == pytest.approx(exact, rel=0.1, abs=3e-4)
+    row = found["validate"]["outputs"]["size"]
+    by_quadrature = math.log(203)
+    assert row["log_bayes_factor"] == pytest.approx(by_quadrature, abs=4 * row["log_bayes_factor_error"])
 
 
 @pytest.mark.parametrize(
