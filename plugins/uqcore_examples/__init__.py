@@ -5,17 +5,23 @@ from pathlib import Path
 import uqcore
 
 __all__ = [
+    "Allocation",
     "BeamReports",
     "BridgePier",
     "CalculixBeam",
     "Controller",
+    "CoupledPair",
     "CrackGrowth",
+    "CrackInspections",
     "CrackReports",
+    "HeatedWire",
+    "LapJoint",
     "MaxOfTwo",
     "PBox",
     "RareEvent",
     "SandiaFirst",
     "SandiaSecond",
+    "Satellite",
     "ShearCorrelated",
     "ShearTwoHumps",
     "ThreeSprings",
@@ -120,6 +126,48 @@ class CrackReports(uqcore.Example):
     source = Path(__file__).with_name(key)
 
 
+class LapJoint(uqcore.Example):
+    """A joint's stiffness from five tests and unpaired intervals, by least squares and by Bayes: partly a stand-in."""
+
+    key = "lap-joint"
+    source = Path(__file__).with_name(key)
+
+
+class HeatedWire(uqcore.Example):
+    """A validation that passes on a coarse grid and fails once verified, and a roll-up: partly a stand-in."""
+
+    key = "heated-wire"
+    source = Path(__file__).with_name(key)
+
+
+class CrackInspections(uqcore.Example):
+    """A flaw's size from inspections that sized, detected or missed a crack: a stand-in, with synthetic data."""
+
+    key = "crack-inspections"
+    source = Path(__file__).with_name(key)
+
+
+class CoupledPair(uqcore.Example):
+    """Two analyses that feed each other, from a few hundred passes round the loop: substitute equations."""
+
+    key = "coupled-pair"
+    source = Path(__file__).with_name(key)
+
+
+class Satellite(uqcore.Example):
+    """The power, array area and torque of a satellite whose subsystems feed each other."""
+
+    key = "satellite"
+    source = Path(__file__).with_name(key)
+
+
+class Allocation(uqcore.Example):
+    """How many tests of two kinds a sum of money should buy, and the cheapest plan that meets a target."""
+
+    key = "test-allocation"
+    source = Path(__file__).with_name(key)
+
+
 @uqcore.hookimpl
 def uqcore_examples() -> list[type]:
     return [
@@ -137,4 +185,10 @@ def uqcore_examples() -> list[type]:
         SandiaSecond,
         BeamReports,
         CrackReports,
+        CoupledPair,
+        Satellite,
+        Allocation,
+        LapJoint,
+        HeatedWire,
+        CrackInspections,
     ]
