@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint
+.PHONY: demo serve test lint install-check
 
 demo: .venv/installed
 	@test -f demo/study.toml || $(BIN)/uqcore example crack-growth demo
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+install-check:
+	$(PYTHON) tests/install_check.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -79,7 +79,7 @@ def test_a_cut_foreign_or_newer_file_is_explained(results, tmp_path):
             uqcore.load(path)
 
 
-@pytest.mark.parametrize("folder", sorted(FORMATS.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", sorted(FORMATS.glob("[0-9]*")), ids=lambda folder: folder.name)
 def test_files_of_every_format_still_open(folder):
     loaded = uqcore.load(folder / "result.nc")
     assert loaded.summary() == json.loads((folder / "summary.json").read_text())
