@@ -44,7 +44,7 @@ class Calibrate(uqcore.Step):
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
     features = Features(
         precedence=1,
-        doc="What to compare of each history: a feature, a list of them, or a table of those by output. "
+        doc="What to compare of each history, such as windowed-rms, fft or pca: one, a list, or a table by output. "
         "By default, estimates of the inputs are learnt from pilot runs.",
     )
     shape = param.Boolean(

@@ -20,6 +20,10 @@ _NOTES = (
     "An evidence depends on the candidate's ranges: one that is ten times wider than the tests need costs a factor 10.",
     "Each candidate started from its own ranges. Later steps use the study's own inputs and model, unchanged.",
 )
+_SHAPE_NOTE = (
+    "`log_evidence_error` is of sampling alone. The charts and the probabilities' errors also allow for a simulated "
+    "likelihood seeing a family's shape only roughly."
+)
 
 
 class Compare(Step):
@@ -100,7 +104,7 @@ class Compare(Step):
             "candidates": weighed.rows(),
             "posteriors": {name: result.summary["unknowns"] for name, result in results.items()},
         }
-        notes = [weighed.verdict(), *results[weighed.best].notes, *_NOTES]
+        notes = [weighed.verdict(), *results[weighed.best].notes, *_NOTES, *[_SHAPE_NOTE] * by_shape]
         return StepResult(summary, weighed.shapes(), [*weighed.cautions(), *blind], notes)
 
     def _variants(self, context: Context) -> dict[str, Context]:
@@ -128,7 +132,8 @@ class Compare(Step):
         step: Any = self.calibration or Step.from_spec({"type": "calibrate", "metric": _usual_metric(variants)})
         settings = {name: getattr(step, name) for name in step.parameters()} | {"shape": True}
         if next(iter(variants.values())).observations.histories and step.features is None:
-            settings["features"] = _COMMON_FEATURES
+            # Families share the model, so further features would only add noise to the evidence.
+            settings["features"] = _COMMON_FEATURES if self.families is None else "pca"
         return type(step)(**settings)
 
     @staticmethod

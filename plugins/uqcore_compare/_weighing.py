@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-from uqcore import Array, Bars, Caution, Shape, StepResult, StudyError, normalised_weights
+from uqcore import Array, Bars, Caution, Shape, StepResult, StudyError, normalised_weights, sobol_scores
 
 _LIKELY = 0.05
 _DECISIVE = 0.95
 _LARGEST_ERROR = 0.1
+_NODES = 4096
 _UNFAIR = ("at-bound", "not-converged")  # either may be why a candidate lost
 # A simulated likelihood sees a shape only roughly. tests/benchmarks/compare.py sets these beside exact evidences.
 _SHAPE_ERROR, _SHAPE_ERROR_PER_GAP = 0.15, 0.3
@@ -49,9 +51,10 @@ class Weighing:
         self.best = self._names[int(self._found.argmax())]
 
     def _probability_errors(self, errors: Array) -> Array:
-        """To first order."""
-        slopes = np.diag(self._found) - np.outer(self._found, self._found)
-        return np.sqrt(slopes**2 @ errors**2)
+        """By quadrature over the evidences' errors. Slopes alone would call a gap of two large errors certain."""
+        scores = sobol_scores(_NODES, len(errors), np.random.default_rng(0))
+        moved = softmax(self._evidence + np.log(self._priors) + scores * errors, axis=1)
+        return np.sqrt(np.mean((moved - self._found) ** 2, axis=0))
 
     def rows(self) -> dict[str, dict[str, Any]]:
         columns = {

@@ -86,6 +86,8 @@ class PBox(uqcore.Step):
                 f"The shape of {', '.join(shapeless)} is unknown. Odd shapes give many local extremes, so the bounds "
                 "can be a few percent too narrow, which `cdf_error` does not include."
             )
+        if not self.of and context.has_model and (histories := context.model.histories):
+            notes.append(f"Histories get no bounds. For {', '.join(histories)}, add an output such as the peak.")
         summary["quantities"] = {name: _description(found[name]) for name in names}
         if at:
             summary["cdf"] = {f"{name} <= {x:.12g}": _bounds_at(found[name], x) for name in at for x in at[name]}

@@ -186,10 +186,10 @@ def _add_reports(result: StepResult, reports: list[Report], tilt: Tilt) -> None:
             "after": report.shown(tilt.weights @ features), "q05": low, "q95": high,
             "multiplier": beta, "multiplier_error": error,
         }  # fmt: skip
+        values = np.array([rows[label]["before"], rows[label]["after"]])
         result.shapes[f"implied {label}"] = uqcore.Bars(
-            f"{label}; dashed: as reported", label, ["before", "after"], np.array([rows[label]["before"], rows[label]["after"]]),
-            np.zeros(2), report.value,
-        )  # fmt: skip
+            f"{label}; dashed: as reported", label, ["before", "after"], values, np.zeros(2), report.value
+        )
     result.summary |= {"reports": rows, "rounds": tilt.rounds, "condition_number": tilt.condition}
     result.warnings += tilt.warnings
     if len(tilt.beta):

@@ -41,6 +41,13 @@ class _Features(uqcore.Setting):
 
     __slots__ = ()
 
+    def parse(self, value: Any) -> Any:
+        try:
+            return _calibrate(features=value).features
+        except StudyError as error:
+            error.key = error.key.partition(".")[2]
+            raise
+
     def dump(self, value: Any, export: uqcore.Export | None) -> Any:
         return _calibrate(features=value).to_spec(export).get("features")
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 import uqcore
-from uqcore import Array, Caution, Context, Knowledge, Marginal, Measurements, RunError, Sampler, StudyError
+from uqcore import Array, Caution, Context, Knowledge, Marginal, Measurements, RunError, Sampler
 from uqcore_sparse_data._families import UnknownFamily
 from uqcore_sparse_data._likelihood import log_likelihood, possible
 from uqcore_sparse_data._transport import Fitted, OntoDraws, OntoSteps
@@ -65,8 +65,9 @@ class Fitting:
         links = influences(self.context.knowledge, self.context.rng)
         if isinstance(marginal, UnknownFamily):
             parts = [own[:1], *(own[columns] for *_, columns in marginal.members())]
-            if all(set(np.flatnonzero(links[:, part].any(axis=1))) == set(part) for part in parts):
-                return self._by_family(marginal, own)
+            apart = all(set(np.flatnonzero(links[:, part].any(axis=1))) == set(part) for part in parts)
+            if apart and (found := self._by_family(marginal, own)):
+                return found
         return self._one(marginal, own, np.flatnonzero(links[:, own].any(axis=1)), "")
 
     def _theta(self, v: Array, columns: Array, own: Array) -> Array:
@@ -94,12 +95,11 @@ class Fitting:
         conflict = uqcore.conflict_with_earlier(context.knowledge, replace(draws, points=whole))
         return Found(blocks, target.calls, draws.worth, evidence, error, [*draws.warnings, *conflict])
 
-    def _by_family(self, marginal: UnknownFamily, own: Array) -> Found:
-        """Each family keeps its own posterior, and the choice among them follows their evidences."""
+    def _by_family(self, marginal: UnknownFamily, own: Array) -> Found | None:
+        """Each family keeps its own posterior, and the choice follows their evidences, if the sampler gives any."""
         parts = {name: self._member(name, member, own[columns]) for name, member, columns in marginal.members()}
         if any(part.log_evidence is None for part in parts.values()):
-            problem = f"{self.sampler.key} gave no evidence, by which to weigh the families."
-            raise StudyError(problem, "Use the default sampler, or let it finish.", key="sampler")
+            return None
         evidences = np.array([part.log_evidence for part in parts.values()])
         errors = np.array(
             [math.nan if part.log_evidence_error is None else part.log_evidence_error for part in parts.values()]
@@ -113,7 +113,7 @@ class Fitting:
         after = before * np.exp(np.where(before > 0, evidences - total, 0))
         steps = OntoSteps(edges, np.append(0, np.cumsum(after[chosen] / before[chosen])) / _FAMILY_CELLS)
         spreads = after * np.sqrt((np.eye(len(parts)) - after) ** 2 @ errors**2)
-        columns = ("probability", "standard_error", "prior", "log_evidence", "log_evidence_error", "bayes_factor")
+        columns = ("probability", "probability_error", "prior", "log_evidence", "log_evidence_error", "bayes_factor")
         table = np.column_stack([after, spreads, before, evidences, errors, np.exp(evidences - evidences.max())])
         even = steps((np.arange(DRAWS)[:, None] + 0.5) / DRAWS)
         return Found(

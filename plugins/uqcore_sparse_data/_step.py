@@ -149,7 +149,7 @@ def _describe(result: StepResult, name: str, found: Found, posterior: Posterior,
     if found.families:
         result.summary["families"] = found.families
         values, errors = (
-            np.array([row[key] for row in found.families.values()]) for key in ("probability", "standard_error")
+            np.array([row[key] for row in found.families.values()]) for key in ("probability", "probability_error")
         )
         result.shapes["families"] = Bars(f"Family of {name}", "probability", list(found.families), values, errors)
         result.notes.append(

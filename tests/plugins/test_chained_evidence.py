@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import expit
 
 import uqcore
+from uqcore_compare._weighing import Weighing
 
 FIRST = np.array([4.1, 4.2, 4.0, 4.15, 3.9, 4.05, 4.3, 3.8])
 NORMAL = {"type": "normal", "mean": [0, 10], "std": [0.1, 3]}
@@ -91,3 +93,44 @@ def test_a_mixtures_quantiles_are_exact_whatever_its_weights(gap, weight):
         below = weight * stats.norm.cdf(x) + (1 - weight) * stats.gumbel_r.cdf(x, gap, 0.5)
         above = weight * stats.norm.sf(x) + (1 - weight) * stats.gumbel_r.sf(x, gap, 0.5)
     np.testing.assert_allclose(np.where(z < 0, below, above), stats.norm.cdf(-np.abs(z)), rtol=1e-8)
+
+
+def test_families_are_weighed_by_a_sampler_that_gives_no_evidence():
+    class Importance(uqcore.Sampler):
+        key = "plain-importance"
+
+        def sample(self, target, rng):
+            v = rng.random((20_000, target.dim))
+            return uqcore.Draws(v, log_weights=target.log_likelihood(v))
+
+    means, scale = np.linspace(3, 5, 2000)[:, None], 0.2 * np.sqrt(6) / np.pi
+    normal = stats.norm.pdf(FIRST, means, 0.2).prod(axis=1).sum()
+    gumbel = stats.gumbel_r.pdf(FIRST, means - np.euler_gamma * scale, scale).prod(axis=1).sum()
+    summary = last(study([FIT | {"sampler": Importance()}], x={"type": "unknown-family", "families": FAMILIES}))
+    row = summary["unknowns"]["x.is normal"]
+    assert row["mean"] == pytest.approx(normal / (normal + gumbel), abs=4 * row["mc_error"])
+
+
+def test_a_gap_of_two_large_errors_leaves_a_probability_in_doubt():
+    results = {
+        name: uqcore.StepResult({"log_evidence": evidence, "log_evidence_error": error})
+        for name, evidence, error in [("a", 10.0, 0.0), ("b", 0.0, 5.0)]
+    }
+    gaps = np.linspace(-30, 50, 4001)
+    exact = np.sqrt(np.average((expit(gaps) - expit(10)) ** 2, weights=stats.norm.pdf(gaps, 10, 5)))
+    assert Weighing(results, None, False).rows()["a"]["probability_error"] == pytest.approx(exact, rel=0.1)
+
+
+def test_families_behind_noisy_histories_get_steady_evidences():
+    rng, times = np.random.default_rng(2), np.linspace(0, 2, 21)
+    curves = rng.normal(2, 0.2, (20, 1)) * np.exp(-times) + rng.normal(0, 0.05, (20, 21))
+    table = {"specimen": np.repeat(np.arange(20), 21), "time": np.tile(times, 20), "y": curves.ravel()}
+    results = uqcore.Study(
+        model={"type": "formula", "outputs": {"y": "x * exp(-t)"}, "histories": {"y": times.tolist()}},
+        data={"table": table, "noise": 0.05},
+        inputs={"x": {"type": "normal", "mean": [1, 3], "std": [0.02, 1]}},
+        steps=[{"type": "compare", "families": ["normal", "gumbel"]}, "p-box"],
+    ).run()
+    steps = results.summary()["steps"]
+    assert all(row["log_evidence_error"] < 0.3 for row in steps["compare"]["candidates"].values())
+    assert any("Histories get no bounds" in note for note in steps["p-box"]["notes"])

@@ -126,7 +126,7 @@ def test_the_second_sandia_problem_gives_the_published_table(tmp_path):
         summary = steps[f"fit {name}"]
         assert_agrees(summary, [{"mean": mean, "sd": sd} for mean, sd in rows])
         normal = summary["families"]["normal"]
-        assert normal["probability"] == pytest.approx(exact, abs=4 * normal["standard_error"] + 0.001)
+        assert normal["probability"] == pytest.approx(exact, abs=4 * normal["probability_error"] + 0.001)
         assert normal["probability"] == pytest.approx(printed, abs=0.03)
         assert "unidentified" in codes(summary)  # the intervals all overlap
     indices = steps["sobol"]["indices of a"]
