@@ -89,7 +89,11 @@ def _curves(shapes: list[tuple[str, Any]], labels: list[str]) -> Iterator[Figure
         if isinstance(shape, Densities):
             axes, x, y = (shape.name, "density of a new specimen"), shape.x, shape.predictive
         elif isinstance(shape, Band):
-            axes, x, y = (shape.name, "median"), shape.x, shape.middle
+            axes, x, y = (
+                (shape.name, f"median {'density' if shape.quantity == 'density' else 'CDF'}"),
+                shape.x,
+                shape.middle,
+            )
         elif isinstance(shape, Histories):
             axes, x, y = ("time", f"median of {shape.name}"), shape.times, shape.middle
         else:
@@ -111,4 +115,5 @@ def _overlays(samples: Mapping[str, Samples], labels: list[str]) -> Iterator[Fig
         draws = {label: (shape.values[:, shape.names.index(name)], shape.weights) for label, shape in having.items()}
         ends = [extent(*pair) for pair in draws.values()]
         layers = [_line(*density(*pair, (np.min(ends), np.max(ends))), label, labels) for label, pair in draws.items()]
-        yield figure("", layers, name, "density", ylim=(0, None))
+        caption = f"Only in {next(iter(draws))}" if len(draws) == 1 else ""
+        yield figure(caption, layers, name, "density", ylim=(0, None))

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomlkit
 
-_NAMED_LINE = re.compile(r"""\s*(?:"([^"]+)"|([^\s=<>!"][^=<>!"]*?))\s*=(?!=)\s*(.*)""")
+_NAMED_LINE = re.compile(r"""\s*(?:"([^"]+)"|([^\s=<>!"{\[][^=<>!"]*?))\s*=(?!=)\s*(.*)""")
 
 
 def number(text: str) -> float | int | str:
@@ -42,7 +42,8 @@ def _literal(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return text.strip()
+        listed = [number(word) for word in text.split(", ")]
+        return listed if len(listed) > 1 and not any(isinstance(item, str) for item in listed) else text.strip()
 
 
 def value(text: str) -> Any:

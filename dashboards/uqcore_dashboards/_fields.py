@@ -13,7 +13,7 @@ FIELD = {"margin": (3, 5, 3, 10)}
 NARROW, BROAD = 315, 560
 _PIXELS_A_LETTER = 6.5
 _LISTS = (
-    (uqcore.Numbers, _entries.numbers, "4.1, 5.6, 3.8"),
+    (uqcore.Numbers, _entries.numbers, "numbers, with a comma and a space between"),
     (uqcore.Intervals, _entries.pairs, "one a line: 3.5, 4\nan open end: 5, inf"),
     (uqcore.Span, _entries.numbers, "low, high"),
 )

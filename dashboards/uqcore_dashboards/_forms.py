@@ -70,10 +70,13 @@ class Forms:
             chosen = installed[event.new]
             # Only like parameters carry over: a formula model's `outputs` are not a Python model's.
             before, after = installed[spec["type"]].parameters(), chosen.parameters()
+            # Nor does a default, such as one step's usual metric: the new choice has its own.
             kept = {
                 name: value
                 for name, value in spec.items()
-                if name in after and type(before.get(name)) is type(after[name])
+                if name in after
+                and type(before.get(name)) is type(after[name])
+                and value != {"type": before[name].default}
             }
             spec.clear()
             spec.update(

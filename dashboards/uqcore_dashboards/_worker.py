@@ -6,6 +6,7 @@ line of JSON at a time.
 
 import json
 import os
+import re
 import sys
 import time
 import traceback
@@ -18,6 +19,12 @@ import uqcore
 
 _SECONDS_BETWEEN_REPORTS = 0.2
 _MOST_UNKNOWNS = 10
+
+
+def for_a_visitor(notice: str, store: str) -> str:
+    """Without the sentences that name the server's files or the command line's flags."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", notice)
+    return " ".join(sentence for sentence in sentences if store not in sentence and " --" not in sentence)
 
 
 def main(folder: Path) -> None:
@@ -34,8 +41,8 @@ def main(folder: Path) -> None:
             last_posterior = progress.posterior
             quantiles = np.quantile(last_posterior.values, [0.05, 0.5, 0.95], axis=0).T[:_MOST_UNKNOWNS].tolist()
             send(step=progress.step, stage=dict(zip(last_posterior.names, quantiles, strict=False)))
-        if progress.notice:
-            send(notice=progress.notice)
+        if notice := for_a_visitor(progress.notice or "", Path(job["store"]).name):
+            send(notice=notice)
         if time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
             last_time = time.monotonic()
             text = f"{progress.step}: {progress.message}, {progress.model_runs:,} model runs"

@@ -26,6 +26,7 @@ from uqcore_dashboards._sections import sections
 from uqcore_dashboards._server import exposure_warning
 from uqcore_dashboards._trust import tables_of
 from uqcore_dashboards._widgets import Upload
+from uqcore_dashboards._worker import for_a_visitor
 
 SOURCE = Path(uqcore_dashboards.__file__).parent
 
@@ -58,7 +59,7 @@ def test_a_draft_keeps_the_function_and_the_table_of_a_study_in_memory():
 
 def test_visitors_are_offered_only_sandboxed_models(tmp_path):
     offered = {model.key for model in Draft.blank(tmp_path).choices(uqcore.Simulator)}
-    assert {"formula"} <= offered <= {"formula", "table"}
+    assert offered == {"formula", "table"}
 
 
 def test_an_uploads_name_never_leaves_the_scratch_folder(tmp_path):
@@ -131,6 +132,21 @@ def test_typed_numbers_and_intervals():
     for text in ("3.5, 4\n5 inf", "[3.5, 4]\n[5, inf]", "[3.5, 4], [5, inf]", "[[3.5, 4],\n[5, inf]]"):
         assert _entries.pairs(text) == [[3.5, 4], [5, np.inf]]
     assert _entries.pairs("[3.5, 4]") == [[3.5, 4]]
+    assert _entries.value("0, inf") == [0, np.inf]
+    assert _entries.value("y = 15, 16") == {"y": [15, 16]}
+    assert _entries.value('{ mean = "y" }\n{ std = "y" }') == [{"mean": "y"}, {"std": "y"}]
+
+
+def test_notices_keep_paths_and_flags_from_visitors():
+    assert for_a_visitor("Each run is kept in /a/s.sqlite. If stopped, carry on with --resume.", "s.sqlite") == ""
+    assert for_a_visitor("It takes 1.5 hours. With --workers, less.", "s.sqlite") == "It takes 1.5 hours."
+
+
+def test_a_step_that_replaces_another_keeps_its_own_defaults(tmp_path):
+    spec = {"type": "calibrate", "samples": 64}
+    form = Forms(Draft.blank(tmp_path), lambda: None).component(uqcore.Step, spec, "steps[1]")
+    form.select(pn.widgets.Select)[0].value = "two-step"
+    assert uqcore.Step.from_spec(spec).to_spec() == {"type": "two-step", "samples": 64}
 
 
 def test_compared_results_share_their_tables_and_say_when_evidences_differ_in_kind():
