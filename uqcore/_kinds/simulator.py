@@ -37,7 +37,7 @@ class Simulator(Component):
         doc="The outputs that are histories, with their times: { y = { start = 0, stop = 5, step = 0.1 } }, or lists.",
     )
     budget = param.Integer(
-        None, bounds=(1, None), precedence=1,
+        None, bounds=(1, 1_000_000), precedence=1,
         doc="For a slow model: the most true runs that the whole study makes. An emulator stands in for the rest.",
     )  # fmt: skip
     emulator = Nested(Emulator, precedence=1, doc="With `budget`: what stands in. By default, gaussian-process.")
