@@ -216,7 +216,7 @@ class Dashboard:
                 self._set_status(report["text"])
                 self._progress.value = min(100, max(0, round(100 * (report["fraction"] or 0))))
             elif "notice" in report:
-                self._notice.object += _html.box("warning", report["notice"])
+                self._notice.object += _html.box("notice", report["notice"])
             elif "stage" in report:
                 if report["step"] not in narrowings:
                     narrowings[report["step"]] = await asyncio.to_thread(Narrowing, list(report["stage"]))

@@ -87,7 +87,7 @@ def draw_curve(shape: Curve) -> Figure:
     layers = [line(shape.x, y), *([dots(shape.x, y, alpha=1)] if len(y) < 20 else [])]
     if shape.lower is not None and shape.upper is not None:
         layers.insert(0, band(shape.x, np.maximum(shape.lower, floor), np.maximum(shape.upper, floor)))
-    room = {"padding": 0.05} if len(y) < 20 else {}  # for the dots at the ends
+    room: dict[str, Any] = {"padding": 0.05} if len(y) < 20 else {}  # for the dots at the ends
     return figure(shape.title, layers, shape.x_label, shape.y_label, MEDIUM, logy=shape.log_y, **room)
 
 

@@ -22,9 +22,9 @@ _MOST_UNKNOWNS = 10
 
 
 def for_a_visitor(notice: str, store: str) -> str:
-    """Without the sentences that name the server's files or the command line's flags."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", notice)
-    return " ".join(sentence for sentence in sentences if store not in sentence and " --" not in sentence)
+    """Without the path of the store, or the sentences about the command line's flags."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", notice.replace(store, "the store"))
+    return " ".join(sentence for sentence in sentences if " --" not in sentence)
 
 
 def main(folder: Path) -> None:
@@ -41,7 +41,7 @@ def main(folder: Path) -> None:
             last_posterior = progress.posterior
             quantiles = np.quantile(last_posterior.values, [0.05, 0.5, 0.95], axis=0).T[:_MOST_UNKNOWNS].tolist()
             send(step=progress.step, stage=dict(zip(last_posterior.names, quantiles, strict=False)))
-        if notice := for_a_visitor(progress.notice or "", Path(job["store"]).name):
+        if notice := for_a_visitor(progress.notice or "", job["store"]):
             send(notice=notice)
         if time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
             last_time = time.monotonic()

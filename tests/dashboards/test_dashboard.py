@@ -138,7 +138,7 @@ def test_typed_numbers_and_intervals():
 
 
 def test_notices_keep_paths_and_flags_from_visitors():
-    assert for_a_visitor("Each run is kept in /a/s.sqlite. If stopped, carry on with --resume.", "s.sqlite") == ""
+    assert for_a_visitor("Kept in /a/s.sqlite. Carry on with --resume.", "/a/s.sqlite") == "Kept in the store."
     assert for_a_visitor("It takes 1.5 hours. With --workers, less.", "s.sqlite") == "It takes 1.5 hours."
 
 
