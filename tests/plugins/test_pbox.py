@@ -53,7 +53,7 @@ def test_vectors_and_copulas_reach_the_intervals():
 def test_study_file_round_trip(spec):
     written = uqcore.Study.from_toml(study("x", {"x": spec}).to_toml())
     np.testing.assert_array_equal(interval(written.inputs["x"]), interval(spec))
-    assert "worked in 7 of 7" in " ".join(written.check())
+    assert "worked in 9 of 9" in " ".join(written.check())
 
 
 @pytest.mark.parametrize(
