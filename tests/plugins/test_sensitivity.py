@@ -170,7 +170,7 @@ def test_pinching_with_nothing_to_narrow():
 @pytest.mark.parametrize(
     ("step", "x", "words"),
     [
-        ({"type": "sobol", "outputs": ["x"]}, normal(), "not an output"),
+        ({"type": "sobol", "outputs": ["z"]}, normal(), "not an output"),
         ({"type": "pinching", "failure": "y > 1", "outputs": "y"}, normal(), "not used together"),
         ({"type": "pinching", "failure": "z > 1"}, normal(), "unknown name 'z'"),
         ({"type": "pinching", "failure": "y + 1"}, normal(), "not a condition"),
