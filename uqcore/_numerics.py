@@ -1,6 +1,7 @@
 """The few numerical routines that several plugins need."""
 
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
@@ -94,6 +95,18 @@ def whitening(sample: Array, most: int | None = None) -> Array:
     _, spreads, axes = np.linalg.svd(centred / (scales * np.sqrt(len(sample))), full_matrices=False)
     kept = np.flatnonzero(spreads > 1e-7)[:most]
     return axes[kept].T / spreads[kept] / scales[:, None]
+
+
+def normal_mixture(z: Array, count: int, seed: int, **options: Any) -> tuple[Array, Array, Array]:
+    """The shares, means and Cholesky factors of scikit-learn's fit to `(n, dim)`, whatever the columns' scales."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    scales = column_scales(z)
+    # Every step of the fit has the sample's mean and covariance, so one that stops early still serves.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fit = GaussianMixture(count, random_state=seed, **options).fit(z / scales)
+    return fit.weights_, fit.means_ * scales, scales[:, None] * np.linalg.cholesky(fit.covariances_)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

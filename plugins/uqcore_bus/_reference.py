@@ -1,12 +1,11 @@
 """A density close to the posterior to stand in for the prior, which makes the failures of BUS far less rare."""
 
 import math
-import warnings
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
-from uqcore import Array, Target, blocks, column_scales
+from uqcore import Array, Target, blocks, normal_mixture
 
 _MOST_COMPONENTS = 16
 _MOST_FITTED = 3000
@@ -19,18 +18,14 @@ class Reference:
 
     def __init__(self, z: Array, worth: float, rng: np.random.Generator) -> None:
         """From posterior draws `z` that are `worth` so many independent ones."""
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.mixture import GaussianMixture
-
         z = rng.permutation(np.unique(z, axis=0))[:_MOST_FITTED]
-        dim, scales = z.shape[1], column_scales(z)
+        dim = z.shape[1]
         count = int(np.clip(min(worth / 3, len(z) / (10 * dim)), 1, _MOST_COMPONENTS))
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # any fit gives a valid answer
-            fit = GaussianMixture(count, random_state=int(rng.integers(2**31))).fit(z / scales)
+        fitted, means, factors = normal_mixture(z, count, int(rng.integers(2**31)))
         # The draws may have the modes' weights wrong, so every component gets a fair share.
-        shares, factors = (fit.weights_ + 1 / count) / 2, scales[:, None] * np.linalg.cholesky(fit.covariances_)
+        shares = (fitted + 1 / count) / 2
         self._shares = np.append(np.outer(list(_WIDENINGS.values()), shares), 1 - sum(_WIDENINGS.values()))
-        self._means = np.vstack([*[fit.means_ * scales] * len(_WIDENINGS), np.zeros(dim)])
+        self._means = np.vstack([*[means] * len(_WIDENINGS), np.zeros(dim)])
         self._factors = np.concatenate([*(widening * factors for widening in _WIDENINGS), np.eye(dim)[None]])
 
     def target(self, original: Target) -> Target:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from warnings import catch_warnings, simplefilter
 
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
-from uqcore import Array, Posterior, column_scales, inside_unit
+from uqcore import Array, Posterior, inside_unit, normal_mixture
 from uqcore_sparse_data._roots import increasing_root
 
 _MOST_COMPONENTS = 8
@@ -37,23 +36,11 @@ class OntoDraws:
 
     @cached_property
     def _mixture(self) -> tuple[Array, Array, Array]:
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.mixture import GaussianMixture
-
-        z = ndtri(inside_unit(self.points))
-        dim, scales = z.shape[1], column_scales(z)
+        z, dim = ndtri(inside_unit(self.points)), self.points.shape[1]
         count = len(np.unique(z, axis=0)) // (_DRAWS_PER_PARAMETER * (dim + 1) * (dim + 2) // 2)
-        mixture = GaussianMixture(
-            int(np.clip(count, 1, _MOST_COMPONENTS)), init_params="k-means++", tol=3e-4, random_state=self.seed
-        )
-        with catch_warnings():
-            simplefilter("ignore", ConvergenceWarning)  # every step of the fit has the draws' mean and covariance
-            mixture.fit(z / scales)
-        return (
-            np.log(mixture.weights_),
-            mixture.means_ * scales,
-            scales[:, None] * np.linalg.cholesky(mixture.covariances_),
-        )
+        count = int(np.clip(count, 1, _MOST_COMPONENTS))
+        shares, means, factors = normal_mixture(z, count, self.seed, init_params="k-means++", tol=3e-4)
+        return np.log(shares), means, factors
 
     def __call__(self, v: Array) -> Array:
         log_shares, means, factors = self._mixture
