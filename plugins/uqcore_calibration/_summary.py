@@ -92,7 +92,9 @@ def named_summary(features: Any, observations: Observations) -> Summary:
         parts[name] = partial(_chosen, fitted, kept), [labels[column] for column in kept]
         left = f"; {len(labels) - len(kept)} more are the same in every test" * (len(kept) < len(labels))
         keys = " and ".join(feature.key for feature in by_output[name])
-        notes.append(f"Each history of {name} was reduced to {len(kept)} numbers by {keys}{left}.")
+        notes.append(
+            f"Each history of {name} was reduced to {len(kept)} number{'s' * (len(kept) > 1)} by {keys}{left}."
+        )
     return side_by_side(parts, notes)
 
 

@@ -23,7 +23,11 @@ class _Support(Setting):
     __slots__ = ()
 
     def parse(self, value: Any) -> list[float]:
-        ((low, high),) = uqcore.Intervals().parse([value])
+        try:
+            ((low, high),) = uqcore.Intervals().parse([value])
+        except StudyError as error:
+            problem = error.problem.removeprefix("interval 1, ").replace(", is ", " is ")
+            raise StudyError(problem, "Write it like [0, 40] or [0, inf], with the lower end first.") from None
         if low == high:
             raise StudyError(f"[{low:g}, {high:g}] has no width.", "Give a low end below the high end.")
         return [low, high]

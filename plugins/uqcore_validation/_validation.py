@@ -31,6 +31,7 @@ from uqcore_validation._tests import Readings
 
 _MOST_LISTED = 30
 _LARGEST_LOG = math.log(sys.float_info.max) - 1
+_REFUTED = 0.1  # a Bayes factor
 _ROUGH, _ROUGH_SHARE = 0.5, 0.02  # the error of a log Bayes factor
 
 
@@ -85,7 +86,10 @@ def validated(settings: Validation, bench: Bench, knowledge: Knowledge, context:
             row |= _bayes_factor(name, valid, wrong, result)
             with np.errstate(invalid="ignore"):
                 by_test["bayes_factor"] = np.exp(np.minimum(valid.each - wrong.each, _LARGEST_LOG))
-            result.notes.append(f"The Bayes factor of {name} holds only against {alternatives[name]!r}.")
+            result.notes.append(
+                f"The Bayes factor of {name} holds only against {alternatives[name]!r}. "
+                "A large one says that the model is better than that, not that it fits."
+            )
         if by_test:
             listed = {key: np.where(each.readings.seen, x, np.nan).tolist() for key, x in by_test.items()}
             summary.setdefault("by_test", {})[name] = listed
@@ -127,6 +131,12 @@ def _bayes_factor(name: str, valid: Chance, wrong: Chance, result: StepResult) -
             "larger. Raise `samples`, or check that `noise` is not too small."
         )
         result.warnings.append(Caution("not-converged", message))
+    if log + 2 * error < math.log(_REFUTED):
+        message = (
+            f"The tests of {name} speak against the model: they are {math.exp(min(-log, _LARGEST_LOG)):.3g} times as "
+            "likely under the alternative. Look for a fault in the model, its inputs or the noise."
+        )
+        result.warnings.append(Caution("misfit", message))
     if log > _LARGEST_LOG:
         result.notes.append(f"The Bayes factor of {name} is too large to write out: go by its logarithm.")
     factor = math.exp(min(log, _LARGEST_LOG))

@@ -205,3 +205,11 @@ def test_sandias_slab_is_calibrated_on_the_material_and_validated_on_the_ensembl
     assert row["area"] == pytest.approx(area, rel=0.05)
     assert row["reliability"] == pytest.approx(np.mean(np.abs(predicted[:, None] / tests - 1) <= 0.1), abs=0.02)
     assert "same-data" not in codes(found["validate"])
+
+
+def test_a_small_bayes_factor_is_a_warning():
+    narrow = {"type": "uniform", "low": 1, "high": 5}
+    found = validate(SCATTERING, tests={"y": [3]}, noise=0.5, tolerance=5, alternative=narrow)
+    row = found["outputs"]["y"]
+    assert row["bayes_factor"] == pytest.approx(4 * stats.norm.pdf(3, 0, 1.25**0.5), rel=0.02)
+    assert codes(found) == ["misfit"]
