@@ -1,6 +1,7 @@
 """A study of a slow model that logs its runs, and can be told to misbehave at a given one."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -102,7 +103,12 @@ class Bench:
 
     def start(self, *flags, **options):
         call = [sys.executable, "-m", "uqcore", "run", str(self.file), "--json", *map(str, flags)]
-        return subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+        # A shell's background job ignores Ctrl-C, and so would its children. A handler is not inherited.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            return subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+        finally:
+            signal.signal(signal.SIGINT, before)
 
     def command(self, *flags):
         out, err = (process := self.start(*flags)).communicate(timeout=300)

@@ -6,9 +6,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from validation_cases import ENERGIES, three_masses, validated_joint
-
 from small_validations import constant, example
+from validation_cases import ENERGIES, three_masses, validated_joint
 
 
 def show(case, *figures):
