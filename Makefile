@@ -20,8 +20,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install-check:
-	$(PYTHON) tests/install_check.py
+install-check: .venv/installed-dev
+	$(BIN)/python tests/install_check.py --uv
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -30,6 +30,8 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet -e .
 	@touch $@
 
+# uv saves minutes here. It does not read pip's settings: name a mirror in UV_DEFAULT_INDEX.
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet -e ".[dev]"
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -e ".[dev]"
 	@touch $@ .venv/installed

@@ -1,6 +1,6 @@
 """Installs uqcore in a clean environment outside the checkout, makes that read-only, and uses it from there.
 
-python tests/install_check.py [--git] [--lowest] [--every-example]
+python tests/install_check.py [--git] [--uv] [--lowest] [--every-example]
 
 By default it installs a wheel, checks every example, runs the quick ones and serves the dashboard.
 """
@@ -37,13 +37,20 @@ def set_writable(folder, writable):
 
 
 def install(python, folder, options):
+    if options.uv:
+        uv = [sys.executable, "-m", "uv", "--quiet"]
+        build = [*uv, "build", "--wheel", "-o"]
+        add = [*uv, "pip", "install", "--python", python, "--link-mode", "copy"]  # links would share the read-only mode
+    else:
+        pip = [python, "-m", "pip", "--quiet"]
+        build, add = [*pip, "wheel", "--no-deps", "-w"], [*pip, "install", "--no-compile"]
     source = f"git+{ROOT.as_uri()}"
     if not options.git:
-        subprocess.run([python, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", folder, ROOT], check=True)
+        subprocess.run([*build, folder, ROOT], check=True)
         source = next(folder.glob("uqcore-*.whl"))
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
     pins = [requirement.replace(">=", "==") for requirement in declared] if options.lowest else []
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "--no-compile", source, *pins], check=True)
+    subprocess.run([*add, source, *pins], check=True)
 
 
 def use(scripts, work, options):
@@ -81,13 +88,14 @@ def use(scripts, work, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--git", action="store_true", help="install the last commit from a git URL, not a wheel")
+    parser.add_argument("--uv", action="store_true", help="build and install with uv, which is quicker than pip")
     parser.add_argument("--lowest", action="store_true", help="with each dependency at its declared lower bound")
     parser.add_argument("--every-example", action="store_true", help="run every example, which takes some minutes")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         home, work = Path(scratch, "environment"), Path(scratch, "work")
         work.mkdir()
-        venv.create(home, with_pip=True, symlinks=os.name != "nt")
+        venv.create(home, with_pip=not options.uv, symlinks=os.name != "nt")
         scripts = home / ("Scripts" if sys.platform == "win32" else "bin")
         install(shutil.which("python", path=scripts), Path(scratch), options)
         set_writable(home, False)
