@@ -154,7 +154,8 @@ def test_a_mistake_shows_by_its_field_and_in_that_tab_only(serve, visit, tmp_pat
     expect(field(page, "model").get_by_role("textbox")).to_have_count(0)  # the function cannot be typed over
 
     tab(page, "Data")
-    upload(page, "Upload a table", "large.csv", b"1" * (20 * 2**20 + 1))
+    (tmp_path / "large.csv").write_bytes(b"1" * (20 * 2**20 + 1))
+    page.get_by_label("Upload a table").set_input_files(tmp_path / "large.csv")
     expect(page.get_by_role("alert")).to_contain_text("limit of 20 MB")
     upload(page, "Upload a table", "typo.csv", b"f\n1.4\n1.5x\n")
     expect(page.get_by_role("alert")).to_contain_text(re.compile("line 3.*'1.5x' is not a number"))
