@@ -90,6 +90,7 @@ def cores(frequencies, seeds):
     for name, study, means, options in (
         ("three masses", three_masses(frequencies), "a thread", {}),
         ("a history of 4000 time steps", ringing_study(100, substeps=40), "`workers=2`", {"workers": 2}),
+        ("a history of 40,000 time steps", ringing_study(100, substeps=400), "`workers=2`", {"workers": 2}),
     ):
         study.run()
         one = seconds(study, seeds, time.perf_counter)
