@@ -150,9 +150,7 @@ def test_same_seed_gives_the_same_summary_and_it_survives_a_file(tmp_path):
 
 
 def test_controller_bounds_severities_and_types():
-    study = uqcore.Study.from_file(EXAMPLES / "controller" / "box.toml")
-    study.steps = study.steps[:1]  # its pinching and design have tests of their own
-    summary = study.run().summary()["steps"]["reliability"]
+    summary = uqcore.Study.from_file(EXAMPLES / "controller" / "box.toml").run().summary()["steps"]["reliability"]
     # From a grid over the box, with 32,768 Sobol points at its extremes: lower, upper and greatest severity.
     reference = {"stability": (0.001, 0.115, 0.018), "settling": (0.122, 0.402, 0.018), "effort": (0.122, 0.180, 0.059)}
     rows = [(summary["requirements"][name], summary["severities"][name], known) for name, known in reference.items()]
