@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/python tests/import_contracts.py
 
 install-check: .venv/installed-dev
 	$(BIN)/python tests/install_check.py --uv

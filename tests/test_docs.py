@@ -49,4 +49,4 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
 
 
 def test_the_reference_is_current():
-    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), "run python tests/reference.py"
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), "run python tests/support/reference.py"

@@ -86,7 +86,7 @@ def test_a_released_run_that_was_stopped_resumes_from_its_finished_step(tmp_path
         settings = json.loads(store.execute("SELECT record FROM study").fetchone()[0])["settings"]
     prefix = "the version of "
     versions = {name.removeprefix(prefix): value for name, value in settings.items() if name.startswith(prefix)}
-    monkeypatch.setattr("uqcore._journal.installed_versions", lambda: versions)
+    monkeypatch.setattr("uqcore._study.resume.installed_versions", lambda: versions)
     heard = []
     results = uqcore.Study.from_file(tmp_path / "study.toml").run(resume=True, channel=uqcore.Channel(heard.append))
     assert [each.message for each in heard if each.step == "calibrate"] == ["finished earlier"]

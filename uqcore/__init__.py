@@ -3,60 +3,18 @@
 The names in `__all__` are public. Modules and attributes that start with an underscore are private.
 """
 
-from uqcore import testing
-from uqcore._amendment import Amendment
-from uqcore._box_search import BoxSearch
-from uqcore._budget import Budget
-from uqcore._component import Component, Setting
-from uqcore._condition import Condition
-from uqcore._conflict import conflict_with_earlier
-from uqcore._data import Data
-from uqcore._density import DensityGrid, log_volume, slice_directions
-from uqcore._errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
-from uqcore._evaluation import Model, blocks
-from uqcore._export import Export
-from uqcore._failure import Conditions, FailureProblem, mean_on_failure
-from uqcore._files import read_text, replacing, require_file
-from uqcore._formula import Formula
-from uqcore._histories import History, Reduction, history_band
-from uqcore._hookspecs import hookimpl
-from uqcore._kinds.emulator import Emulation, Emulator
-from uqcore._kinds.example import Example
-from uqcore._kinds.feature import Feature
-from uqcore._kinds.metric import Comparison, Metric, Scatter
-from uqcore._kinds.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
-from uqcore._kinds.sampler import Draws, Sampler, Target, checked_draws
-from uqcore._kinds.simulator import ModelFunction, Simulator
-from uqcore._kinds.step import Context, Step, StepResult
-from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
-from uqcore._knowledge import Box, Knowledge, Posterior
-from uqcore._measurements import Intervals, Measurements, Numbers
-from uqcore._numerics import (
-    Array,
-    column_scales,
-    describe,
-    effective_size,
-    in_threads,
-    inside_unit,
-    kernel,
-    normal_mixture,
-    normalised_weights,
-    resample,
-    sobol_points,
-    sobol_scores,
-    symmetric_beta,
-    weighted_quantiles,
-    whitening,
-)
-from uqcore._observations import Observations
-from uqcore._progress import Channel, Progress, Reporter, stop_if_cancelled
-from uqcore._readable import TextTable, readable
-from uqcore._registry import PluginFailure, Registry, registry
-from uqcore._results import Results, load
-from uqcore._run_table import stored_runs
-from uqcore._runs import Runs
-from uqcore._settings import File, Names, Nested, Span, ordered_pair
-from uqcore._shapes import (
+from uqcore import inference, numerics, testing
+from uqcore._base.component import Component, Setting
+from uqcore._base.condition import Condition
+from uqcore._base.errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
+from uqcore._base.export import Export
+from uqcore._base.files import read_text, replacing, require_file
+from uqcore._base.formula import Formula
+from uqcore._base.hookspecs import hookimpl
+from uqcore._base.parameters import File, Names, Nested, Span, ordered_pair
+from uqcore._base.progress import Channel, Progress, Reporter, stop_if_cancelled
+from uqcore._base.registry import PluginFailure, Registry, registry
+from uqcore._base.shapes import (
     Agreement,
     Band,
     Bars,
@@ -71,10 +29,54 @@ from uqcore._shapes import (
     Surface,
     Table,
 )
-from uqcore._space import Population, Space
-from uqcore._study import Study
-from uqcore._tables import Cells, read_table
-from uqcore._unknowns import Quantity, Unknown
+from uqcore._contracts.amendment import Amendment
+from uqcore._contracts.budget import Budget
+from uqcore._contracts.emulator import Emulation, Emulator
+from uqcore._contracts.example import Example
+from uqcore._contracts.failure import Conditions, FailureProblem, mean_on_failure
+from uqcore._contracts.feature import Feature
+from uqcore._contracts.metric import Comparison, Metric, Scatter
+from uqcore._contracts.model import Model
+from uqcore._contracts.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
+from uqcore._contracts.sampler import Draws, Sampler, Target, checked_draws
+from uqcore._contracts.simulator import ModelFunction, Simulator
+from uqcore._contracts.step import Context, Step, StepResult
+from uqcore._data.data import Data
+from uqcore._data.histories import History, Reduction, history_band
+from uqcore._data.measurements import Intervals, Measurements, Numbers
+from uqcore._data.observations import Observations
+from uqcore._data.runs import Runs
+from uqcore._data.tables import Cells, read_table
+from uqcore._execution.export_runs import stored_runs
+from uqcore._inputs.distributions import Copula, Marginal, Parameters
+from uqcore._inputs.knowledge import Box, Knowledge, Posterior
+from uqcore._inputs.space import Population, Space
+from uqcore._inputs.unknowns import Quantity, Unknown
+from uqcore._study.results import Results, load
+from uqcore._study.study import Study
+from uqcore._study.text import TextTable, readable
+from uqcore.inference import BoxSearch, conflict_with_earlier
+from uqcore.numerics import (
+    Array,
+    DensityGrid,
+    blocks,
+    column_scales,
+    describe,
+    effective_size,
+    in_threads,
+    inside_unit,
+    kernel,
+    log_volume,
+    normal_mixture,
+    normalised_weights,
+    resample,
+    slice_directions,
+    sobol_points,
+    sobol_scores,
+    symmetric_beta,
+    weighted_quantiles,
+    whitening,
+)
 
 __all__ = [
     "Acceptance",
@@ -169,6 +171,7 @@ __all__ = [
     "history_band",
     "hookimpl",
     "in_threads",
+    "inference",
     "inside_unit",
     "kernel",
     "load",
@@ -177,6 +180,7 @@ __all__ = [
     "mean_on_failure",
     "normal_mixture",
     "normalised_weights",
+    "numerics",
     "ordered_pair",
     "read_table",
     "read_text",

@@ -1,4 +1,4 @@
-from uqcore._cli import main
+from uqcore._cli.main import main
 
 if __name__ == "__main__":
     main()

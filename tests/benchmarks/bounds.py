@@ -6,7 +6,7 @@ python tests/benchmarks/bounds.py [SEEDS [WORD ...]]     only the rows that hold
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 import numpy as np
 

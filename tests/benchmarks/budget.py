@@ -13,7 +13,7 @@ import numpy as np
 
 import uqcore
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from budget_problems import LIMIT_STATES, against, chain, five_inputs, kinked, limit_state
 from example_data import EXAMPLES, pier_specimens, pier_tests
 

@@ -8,7 +8,7 @@ python tests/benchmarks/bus.py sbibm SEEDS DATA_FOLDER
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 import numpy as np
 

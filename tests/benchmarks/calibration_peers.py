@@ -27,7 +27,7 @@ from pathlib import Path
 
 from subset_peers import interpreter
 
-MODEL = Path(__file__).parents[2] / "plugins" / "uqcore_examples" / "three-springs" / "springs.py"
+MODEL = Path(__file__).parents[2] / "plugins" / "examples" / "uqcore_examples" / "three-springs" / "springs.py"
 MEANS, SDS = (4.0, 5.0, 6.0), (0.3, 0.1, 0.2)
 RANGES = [(2.5, 5.5), (4.5, 5.5), (5.0, 7.0), (0.01, 0.6), (0.01, 0.6), (0.01, 0.6)]
 SPECIMENS, COMMON_SPECIMENS, DRAWS, PYABC_DRAWS = 500, 128, 1000, 250

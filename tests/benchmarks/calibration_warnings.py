@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from warning_cases import FAULTY, SOUND
 
 sound_sets, faulty_sets = map(int, sys.argv[1:3]) if len(sys.argv) > 2 else (30, 10)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from exact_evidences import RIVALS, exact_probabilities, found_probabilities, sample
 
 sets = int(sys.argv[1]) if len(sys.argv) > 1 else 8

@@ -15,7 +15,7 @@ import numpy as np
 
 import uqcore
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from limit_states import EXACT, four_branch, linear, published
 
 MANY_INPUTS = 50

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from uqcore import _cli
+from uqcore._cli.main import main
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def cli(monkeypatch, capfd):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["uqcore", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
-            _cli.main()
+            main()
         return stop.value.code, *capfd.readouterr()
 
     return run

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from uqcore._component import Component
-from uqcore._errors import StudyError
+from uqcore._base.component import Component
+from uqcore._base.errors import StudyError
 from uqcore.testing import _analyses, _inputs, _samples
 from uqcore.testing._laws import require
 

@@ -5,11 +5,11 @@ import tempfile
 
 import numpy as np
 
-from uqcore._kinds.example import Example
-from uqcore._kinds.propagator import Estimate, LimitState, Propagator
-from uqcore._kinds.sampler import Sampler, Target, checked_draws
-from uqcore._numerics import Array
-from uqcore._study import Study
+from uqcore._contracts.example import Example
+from uqcore._contracts.propagator import Estimate, LimitState, Propagator
+from uqcore._contracts.sampler import Sampler, Target, checked_draws
+from uqcore._study.study import Study
+from uqcore.numerics import Array
 from uqcore.testing._laws import require, same
 
 _CENTRE, _FACTOR = np.array([0.35, 0.6]), np.array([[0.06, 0.0], [0.04, 0.05]])

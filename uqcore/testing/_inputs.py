@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from uqcore._kinds.uncertainty import Copula, Marginal, Parameters
-from uqcore._numerics import sobol_points, sobol_scores
+from uqcore._inputs.distributions import Copula, Marginal, Parameters
+from uqcore.numerics import sobol_points, sobol_scores
 from uqcore.testing._laws import called, require, same
 
 _BATCH = 3

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uqcore._numerics import Array
+from uqcore.numerics import Array
 
 
 def require(holds: Any, breach: str) -> None:

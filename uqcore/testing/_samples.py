@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from uqcore._kinds.feature import Feature
-from uqcore._kinds.metric import Metric, Scatter
+from uqcore._contracts.feature import Feature
+from uqcore._contracts.metric import Metric, Scatter
 from uqcore.testing._laws import called, require, same
 
 _SHIFTS = np.array([0.0, 1.0, 2.5])

@@ -1,0 +1,239 @@
+"""The shapes that results come in. Views draw shapes, not plugins. Each field is an array or plain JSON."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from uqcore.numerics import Array, describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Something that can be stored and drawn, and that falls back to a table."""
+
+    kind: ClassVar[str]
+    title: str
+
+    def table(self) -> "pd.DataFrame":
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(Shape):
+    """Draws `(count, len(names))` of the unknowns or of the outputs."""
+
+    kind = "samples"
+    role: Literal["posterior", "prior", "posterior_predictive", "prior_predictive"]
+    names: list[str]
+    values: Array
+    weights: Array | None = None
+
+    def statistics(self) -> dict[str, dict[str, float]]:
+        """The mean, sd and quantiles of each column."""
+        return {name: describe(self.values[:, column], self.weights) for column, name in enumerate(self.names)}
+
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self.statistics(), orient="index")
+
+
+@dataclass(frozen=True, eq=False)
+class Band(Shape):
+    """The CDF or density of `name` at `x`, with the band that holds the share `level` of what is unknown."""
+
+    kind = "band"
+    name: str
+    quantity: Literal["cdf", "density"]
+    level: float
+    x: Array
+    lower: Array
+    middle: Array
+    upper: Array
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({"lower": self.lower, "middle": self.middle, "upper": self.upper}, self.x, self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Shape):
+    """Numbers `(len(rows), len(columns))` with labels."""
+
+    kind = "table"
+    rows: list[str]
+    columns: list[str]
+    values: Array
+
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.values, index=self.rows, columns=self.columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope(Shape):
+    """Bounds `(len(levels), len(x))` on the CDF of `name`: a p-box for each level of the setting `level_name`."""
+
+    kind = "envelope"
+    name: str
+    level_name: str
+    levels: Array
+    x: Array
+    lower: Array
+    upper: Array
+
+    def table(self) -> "pd.DataFrame":
+        columns = {
+            f"{side} at {self.level_name} {level:g}": bound[row]
+            for row, level in enumerate(self.levels)
+            for side, bound in (("lower", self.lower), ("upper", self.upper))
+        }
+        return _frame(columns, self.x, self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities(Shape):
+    """For each of `names`, an estimate with its error, and its bounds on the `basis` of the summary."""
+
+    kind = "probabilities"
+    names: list[str]
+    basis: str
+    estimate: Array
+    standard_error: Array
+    lower: Array
+    upper: Array
+    confidence_limit: Array
+    """The 95% upper limit where no failure was found, and NaN elsewhere."""
+
+    def table(self) -> "pd.DataFrame":
+        columns = ("estimate", "standard_error", "lower", "upper", "confidence_limit")
+        return _frame({name: getattr(self, name) for name in columns}, self.names).dropna(axis=1, how="all")
+
+
+@dataclass(frozen=True, eq=False)
+class Indices(Shape):
+    """Sensitivity indices and their errors, `(len(names), len(measures))`. Those under `floor` may be noise."""
+
+    kind = "indices"
+    names: list[str]
+    measures: list[str]
+    values: Array
+    errors: Array
+    floor: float | None = None
+
+    def table(self) -> "pd.DataFrame":
+        columns: dict[str, Array] = {}
+        for column, measure in enumerate(self.measures):
+            columns |= {measure: self.values[:, column], f"{measure} error": self.errors[:, column]}
+        return _frame(columns, self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Shape):
+    """`y` against `x`, with a band from `lower` to `upper` if there is one."""
+
+    kind = "curve"
+    x_label: str
+    y_label: str
+    x: Array
+    y: Array
+    lower: Array | None = None
+    upper: Array | None = None
+    log_y: bool = False
+
+    def table(self) -> "pd.DataFrame":
+        band = {} if self.lower is None else {"lower": self.lower, "upper": self.upper}
+        return _frame({self.y_label: self.y, **band}, self.x, self.x_label)
+
+
+@dataclass(frozen=True, eq=False)
+class Histories(Shape):
+    """The band that holds the share `level` of simulated histories of `name`, with any `tests` `(count, times)`."""
+
+    kind = "histories"
+    name: str
+    level: float
+    times: Array
+    lower: Array
+    middle: Array
+    upper: Array
+    tests: Array | None = None
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({"lower": self.lower, "middle": self.middle, "upper": self.upper}, self.times, "time")
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Shape):
+    """`z` `(len(y), len(x))` over an even grid, such as a density that evolves along `x`."""
+
+    kind = "surface"
+    x_label: str
+    y_label: str
+    z_label: str
+    x: Array
+    y: Array
+    z: Array
+
+    def table(self) -> "pd.DataFrame":
+        columns = {f"{self.x_label} = {x:.6g}": z for x, z in zip(self.x, self.z.T, strict=True)}
+        return _frame(columns, self.y, self.y_label)
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement(Shape):
+    """Estimates, each with an interval from `lower` to `upper`, against the `actual` values that they should equal."""
+
+    kind = "agreement"
+    actual_label: str
+    estimate_label: str
+    actual: Array
+    estimate: Array
+    lower: Array
+    upper: Array
+
+    def table(self) -> "pd.DataFrame":
+        columns = {self.estimate_label: self.estimate, "lower": self.lower, "upper": self.upper}
+        return _frame(columns, self.actual, self.actual_label)
+
+
+@dataclass(frozen=True, eq=False)
+class Bars(Shape):
+    """A value of `label` for each of `names`, with its standard error, beside the `reference` that it should meet."""
+
+    kind = "bars"
+    label: str
+    names: list[str]
+    values: Array
+    errors: Array
+    reference: float | None = None
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({self.label: self.values, "standard error": self.errors}, self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Densities(Shape):
+    """The density of a new specimen's `name`, some of the densities `(count, len(x))` that it averages, and data."""
+
+    kind = "densities"
+    name: str
+    x: Array
+    predictive: Array
+    members: Array
+    measured: Array
+    """The ends `(n, 2)` of each measurement: equal for a point, infinite on the open side of a run-out."""
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({"predictive density": self.predictive}, self.x, self.name)
+
+
+def _frame(columns: dict[str, Any], index: Any, name: str | None = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns, index=pd.Index(index, name=name))
+
+
+SHAPES: dict[str, type[Shape]] = {shape.kind: shape for shape in Shape.__subclasses__()}

@@ -1,0 +1,1 @@
+"""One base class for each kind of component, and the model's interface."""

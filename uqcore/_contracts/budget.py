@@ -1,0 +1,82 @@
+"""The true runs that a study may make of a model, and those that it has."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+from uqcore._base.errors import RunError, located
+from uqcore._contracts.model import Model
+from uqcore._contracts.simulator import Simulator
+from uqcore._data.runs import Runs, no_runs, read_runs
+from uqcore.numerics import Array
+
+_FIRST_TRIES = 8
+
+
+class Budget:
+    """An emulator's only way to the true model. It refuses to go past the `limit`, which is zero for a table."""
+
+    def __init__(self, simulator: Simulator, inputs: Mapping[str, int], folder: Path, model: Model | None) -> None:
+        self.limit: int = simulator.budget or 0
+        self.inputs = dict(inputs)
+        """The size of each input."""
+        self.histories = simulator.times()
+        """The times of each output that is a history."""
+        self.outputs = tuple(name for name in simulator.outputs if name not in self.histories)
+        """The outputs that are one number for each run."""
+        shapes = (
+            {name: () if size == 1 else (size,) for name, size in inputs.items()},
+            dict.fromkeys(self.outputs, ()) | {name: times.shape for name, times in self.histories.items()},
+        )
+        self.runs: Runs = no_runs(*shapes)
+        """All that are known: those of a table first, then those made here, in order."""
+        if file := getattr(simulator, simulator.runs_setting):
+            with located(simulator.runs_setting):
+                self.runs = read_runs(folder / file, *shapes)
+        self.given = len(self.runs)
+        """How many of the runs came from a table."""
+        self.share = 0
+        """The runs that are the current step's due. It may take more, at the cost of the steps to come."""
+        self._model = model
+        self._sharers = [self]
+        self._error: RunError | None = None
+
+    @property
+    def spent(self) -> int:
+        return sum(len(each.runs) - each.given for each in self._sharers)
+
+    @property
+    def left(self) -> int:
+        return self.limit - self.spent
+
+    def run(self, inputs: Mapping[str, Array]) -> None:
+        """Make one batch of true runs, which workers may share, and add it to `runs`."""
+        self._require_whole()
+        count = len(next(iter(inputs.values())))
+        try:
+            if self._model is None or count > self.left:
+                raise RunError(f"The emulator asked for {count} true runs, but the budget has only {self.left} left.")
+            # A model that cannot work at all must not use up the budget.
+            first = 0 if self.runs.worked[self.given :].any() else _FIRST_TRIES
+            for part in (slice(first), slice(first, None)):
+                if range(count)[part]:
+                    batch = {name: x[part] for name, x in inputs.items()}
+                    self.runs += Runs(batch, self._model(batch, dict.fromkeys(self.histories)))
+                    if self.spent >= min(_FIRST_TRIES, self.limit):
+                        self._model._require_success()
+        except RunError as error:
+            self._error = error
+            raise
+
+    def _require_whole(self) -> None:
+        """After a batch that broke off, the count is unsure. The study must end, even if a step caught the error."""
+        if self._error:
+            raise self._error
+
+    def _join(self, other: "Budget") -> None:
+        """The same model with other inputs draws on the same limit."""
+        other._sharers.append(self)
+        self._sharers = other._sharers
+
+    def _begin(self, fraction: float) -> None:
+        self.share = math.floor(self.left * fraction / len(self._sharers) + 1e-9)

@@ -1,0 +1,82 @@
+"""The simulator as steps call it, wherever its runs are made."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from uqcore._base.errors import Caution
+from uqcore._base.progress import Reporter
+from uqcore._data.histories import Reduction
+from uqcore._inputs.space import Population
+from uqcore.numerics import Array, blocks
+
+
+class Model:
+    """The simulator as steps call it. A run that raises gives NaN, and is counted in `failed`.
+
+    `Model(simulator, inputs, folder)` gives the kind that makes true runs, as `Path(...)` gives the system's kind.
+    """
+
+    outputs: tuple[str, ...]
+    """The outputs that are one number for each run."""
+    histories: dict[str, Array]
+    """The times of each output that is a history."""
+    runs: int
+    failed: int
+    cautions: dict[str, Caution]
+    """By code, the warnings that an amendment has for the running step."""
+    emulation: Any = None
+    """The `Emulation` that answers, if the runs are not true ones."""
+    _sizes: dict[str, int]
+    _direct: ClassVar[type[Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        return super().__new__(cls._direct if cls is Model else cls)
+
+    def __init__(self, simulator: Any, inputs: Mapping[str, int], folder: Path) -> None:
+        """`inputs` gives the size of each by name. The simulator's paths are relative to `folder`."""
+        raise NotImplementedError
+
+    def __call__(
+        self, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None] | None = None
+    ) -> dict[str, Array]:
+        """Outputs by name for inputs of any one shape, with a further last axis for a vector input.
+
+        Of the histories, only those named are returned, with a further last axis. Each is reduced block by block,
+        unless its reduction is None. Pass the same reduction each time, so that an emulator can learn its values.
+        """
+        raise NotImplementedError
+
+    def simulate(self, population: Population, z: Array, outputs: Sequence[str] | None = None) -> Array:
+        """`(batch, m, outputs)` at the scores `z` of `Population.inputs`, without measurement noise."""
+        names = self.outputs if outputs is None else outputs
+        m = z.shape[-2]
+        z = z if population.space.scatter_dim else z[..., :1, :]  # with no scatter, one run serves all m
+        # Each output is contiguous, which is what compiled metrics want.
+        simulated = np.empty((len(names), len(population), m))
+        width = sum(self._sizes.values()) + len(self.outputs)
+        for rows in blocks(len(population), m * width):
+            values = self(population[rows].inputs(z if z.ndim == 2 else z[rows]))
+            for column, name in enumerate(names):
+                simulated[column, rows] = values[name]
+        return np.moveaxis(simulated, 0, 2)
+
+    def _flatten(self, inputs: Mapping[str, Array]) -> tuple[tuple[int, ...], dict[str, Array]]:
+        """The shape that the runs were asked for in, and the inputs with one row for each run."""
+        first, size = next(iter(self._sizes.items()))
+        shape = inputs[first].shape if size == 1 else inputs[first].shape[:-1]
+        return shape, {name: inputs[name].reshape((-1,) if k == 1 else (-1, k)) for name, k in self._sizes.items()}
+
+    def _begin(self, report: Reporter | None) -> None:
+        """Start the counts afresh, for a new step."""
+        self.runs = self.failed = 0
+        self.cautions = {}
+        self._report = report
+
+    def _require_success(self) -> None:
+        """Raise RunError if it has made true runs and none has worked."""
+
+    def _warnings(self) -> list[Caution]:
+        return []

@@ -1,0 +1,124 @@
+"""Samplers: they draw from a posterior whose prior is uniform on the unit cube."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uqcore._base.component import Component
+from uqcore._base.errors import Caution, RunError
+from uqcore.numerics import Array, effective_size, inside_unit, normalised_weights, sobol_points
+
+
+class Target:
+    """A likelihood on the cube `(0, 1)^dim` that counts its `calls`, one for each point."""
+
+    def __init__(
+        self,
+        dim: int,
+        log_likelihood: Callable[[Array], Array],
+        on_stage: Callable[[str, float | None, Array | None], None] | None = None,
+        rough_log_likelihood: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.dim = dim
+        self.calls = 0
+        self._log_likelihood = log_likelihood
+        self._on_stage = on_stage
+        self._rough = rough_log_likelihood
+
+    @property
+    def has_rough(self) -> bool:
+        """Whether `rough_log_likelihood` is any cheaper."""
+        return self._rough is not None
+
+    def rough_log_likelihood(self, points: Array) -> Array:
+        """A cheaper likeness, to find the posterior with. Its posterior may lie an sd or two from the true one."""
+        return self._evaluate(self._rough or self._log_likelihood, points)
+
+    def log_likelihood(self, points: Array) -> Array:
+        """`(batch, dim)` to `(batch,)`; `-inf` where the likelihood is zero or the point is outside the cube."""
+        return self._evaluate(self._log_likelihood, points)
+
+    def _evaluate(self, log_likelihood: Callable[[Array], Array], points: Array) -> Array:
+        points = np.asarray(points, float)
+        if points.ndim != 2 or points.shape[1] != self.dim:
+            raise RunError(
+                f"The likelihood takes points of shape (batch, {self.dim}), but the sampler passed {points.shape}. "
+                "For one point, pass point[None]."
+            )
+        self.calls += len(points)
+        values = np.full(len(points), -np.inf)
+        inside = ((points >= 0) & (points <= 1)).all(axis=1)
+        if inside.any():
+            values[inside] = log_likelihood(inside_unit(points[inside]))
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def report(self, message: str, fraction: float | None = None, points: Array | None = None) -> None:
+        """Tell whoever listens how far the sampler has come, with its equally weighted points so far."""
+        if self._on_stage:
+            self._on_stage(message, fraction, points)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points `(count, dim)` from the posterior, equally weighted unless `log_weights` is given."""
+
+    points: Array
+    log_weights: Array | None = None
+    log_evidence: float | None = None
+    log_evidence_error: float | None = None
+    effective_size: float | None = None
+    """The number of independent draws that they are worth, if the weights alone do not tell."""
+    warnings: Sequence[Caution] = ()
+
+    @property
+    def weights(self) -> Array:
+        """They sum to 1."""
+        return normalised_weights(np.zeros(len(self.points)) if self.log_weights is None else self.log_weights)
+
+    @property
+    def worth(self) -> float:
+        """The number of independent draws that they are worth."""
+        return self.effective_size or effective_size(self.weights)
+
+    def evidence_within(
+        self, possible: Callable[[Array], Array], rng: np.random.Generator
+    ) -> tuple[float | None, float | None]:
+        """The log evidence and its error, under a prior that lies only where points of the cube are `possible`."""
+        if self.log_evidence is None:
+            return None, None
+        found = tried = 0
+        while found < 2000 and tried < 1_000_000:
+            found += int(possible(sobol_points(2048, self.points.shape[1], rng)).sum())
+            tried += 2048
+        found, error = max(found, 1), self.log_evidence_error
+        total = None if error is None else math.sqrt(error**2 + 1 / found - 1 / tried)
+        return self.log_evidence - math.log(found / tried), total
+
+
+class Sampler(Component):
+    """Write `sample`."""
+
+    group = "samplers"
+
+    def sample(self, target: Target, rng: np.random.Generator) -> Draws:
+        """Draw from the posterior of `target`, with all randomness from `rng`."""
+        raise NotImplementedError
+
+
+def checked_draws(sampler: Sampler, target: Target, rng: np.random.Generator) -> Draws:
+    """The sampler's draws, as arrays strictly inside the cube. A wrong return value names the package at fault."""
+    draws = sampler.sample(target, rng)
+    points, given = np.asarray(getattr(draws, "points", None), float), getattr(draws, "log_weights", None)
+    log_weights = np.zeros(points.shape[:1]) if given is None else np.asarray(given, float)
+    shaped = points.shape[1:] == (target.dim,) and log_weights.shape == points.shape[:1]
+    if not isinstance(draws, Draws) or not shaped or not (np.abs(points - 0.5) <= 0.5).all():
+        raise RunError(
+            f"The sampler {sampler.key!r} of {type(sampler).__module__} must return Draws with points "
+            f"(count, {target.dim}) in the unit cube and weights (count,), not {points.shape} and {log_weights.shape}."
+        )
+    if not (log_weights > -np.inf).any():
+        raise RunError("No draw has a likelihood above zero. Check that the unknowns' ranges can reach the data.")
+    log_weights = np.where(log_weights > -np.inf, log_weights, -np.inf)
+    return replace(draws, points=inside_unit(points), log_weights=None if given is None else log_weights)

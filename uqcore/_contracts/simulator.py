@@ -1,0 +1,76 @@
+"""Simulators: the user's model."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, TypeAlias
+
+import param
+
+from uqcore._base.component import Component
+from uqcore._base.errors import StudyError, suggest
+from uqcore._base.parameters import File, Names, Nested
+from uqcore._contracts.emulator import Emulator
+from uqcore._data.histories import Times, times_of
+from uqcore.numerics import Array
+
+ModelFunction: TypeAlias = Callable[[dict[str, Any]], Mapping[str, Any]]
+
+
+class Simulator(Component):
+    """Write `load`. A model that takes one run at a time sets `vectorized` to False."""
+
+    group = "simulators"
+    required: ClassVar[tuple[str, ...]] = ("outputs",)
+    vectorized = True
+    sandboxed: ClassVar[bool] = False
+    """True only if it can reach no program, host or file but a table of data. A dashboard's visitor may write it."""
+    external: ClassVar[bool] = False
+    """True for another program or host, whose runs are always worth keeping."""
+    counts_runs: ClassVar[bool] = True
+    """False for a stand-in that answers from runs already made, so that its calls are no true runs."""
+    runs_setting: ClassVar[str] = "earlier_runs"
+    """The parameter that names a table of runs for its emulator."""
+
+    outputs = Names(doc="The names of the model's outputs.")
+    histories = Times(
+        precedence=1,
+        doc="The outputs that are histories, with their times: { y = { start = 0, stop = 5, step = 0.1 } }, or lists.",
+    )
+    budget = param.Integer(
+        None, bounds=(1, 1_000_000), precedence=1,
+        doc="For a slow model: the most true runs that the whole study makes. An emulator stands in for the rest.",
+    )  # fmt: skip
+    emulator = Nested(Emulator, precedence=1, doc="With `budget`: what stands in. By default, gaussian-process.")
+    earlier_runs = File(precedence=1, doc="With `budget`: a table of runs already made, which cost none of it.")
+
+    @property
+    def emulated(self) -> bool:
+        """Whether steps are given an emulator in its place."""
+        return self.budget is not None
+
+    def _require_budget(self) -> None:
+        for name in () if self.emulated else ("emulator", "earlier_runs"):
+            if getattr(self, name) is not None:
+                remedy = 'Add `budget`, or remove it. For a table of runs alone, use type = "table".'
+                raise StudyError("this is used only with a budget.", remedy, key=f"model.{name}")
+
+    def times(self) -> dict[str, Array]:
+        """The times of each output that is a history."""
+        for name in self.histories or {}:
+            if name not in self.outputs:
+                remedy = f"List it in `outputs` too. {suggest(name, self.outputs)}"
+                raise StudyError(f"{name!r} is not an output.", remedy, key="histories")
+        return {name: times_of(spec) for name, spec in (self.histories or {}).items()}
+
+    def declared_files(self, folder: Path) -> list[Path]:
+        """The files that its results depend on. They are fingerprinted, and sent to other machines."""
+        return []
+
+    def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
+        """Check the model against the `inputs` (name to size), and return it ready to call, without running it.
+
+        The function maps inputs by name to outputs by name. Each is an array of `n` runs, `(n, size)` for a vector
+        and `(n, steps)` for a history; without `vectorized` the first axis is left out. A run fails by raising or by
+        giving NaN. Raise StudyError for a mistake that would spoil every run. Paths are relative to `folder`.
+        """
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Reading tables; specimens and their readings."""

@@ -1,0 +1,92 @@
+"""Numbers and units, as people and programs write them in tables."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from uqcore._base.errors import StudyError, brief
+from uqcore.numerics import Array
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+BRACKETED_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
+_LARGEST = 1e150  # its square is still a number
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_MARKED = re.compile(r"[+-]?[\d.,]*\d([eEdD][+-]?\d+)?")
+_BARE_EXPONENT = re.compile(r"(\.\d+)([+-][1-3]\d\d)$")  # Fortran drops the E from an exponent of three digits
+_SYMBOLS = (
+    "[pnuµμmcdhkMGT]?(m|g|s|A|K|N|Pa|J|W|V|Hz|rad|l|L|bar|Nm|Ohm|Ω|strain|ε)|°[CFK]?|(?i:deg ?[CF]?|degrees?|cycles?"
+    "|secs?|seconds?|min|hrs?|hours?|days?|years?|rpm|[km]?psi|ksi|lbf?|lbs|kips?|in|inch|ft|dB|ppm)|[htCF%‰]"
+)
+_FACTOR = rf"(?:{_SYMBOLS})(\^?-?[\d.]+|[²³])?"
+_BARE_UNIT = re.compile(rf"(1/)?{_FACTOR}([ */·.]\(?{_FACTOR}\)?){{0,4}}")
+
+
+def is_numeral(text: str) -> bool:
+    return bool(NUMBER.fullmatch(text.replace(",", ".")))
+
+
+def holds_units(cells: Sequence[str]) -> bool:
+    """Only known units count without brackets, since other text may mark a specimen that gave no result."""
+    units = [bool(BRACKETED_UNIT.fullmatch(cell) or (_BARE_UNIT.fullmatch(cell) and cell != "N/A")) for cell in cells]
+    return any(units) and all(unit or cell in ("", "-") for unit, cell in zip(units, cells, strict=True))
+
+
+def _shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if some cell leaves no doubt of it."""
+    marks = set()
+    for cell in (cell for cell in cells if "," in cell or "." in cell):
+        last = "," if cell.rfind(",") > cell.rfind(".") else "."
+        if "," in cell and "." in cell:
+            return last
+        if not _ONE_GROUP.fullmatch(cell):
+            marks.add(last if cell.count(last) == 1 else ".,".replace(last, ""))
+    return "." if "." in marks else "," if marks else None
+
+
+def decimal_mark(cells: Sequence[str], others: Iterable[str] = ()) -> str:
+    """From the cells that are read; where they leave it open, from the `others` in the table."""
+    if mark := _shown_mark(cells):
+        return mark
+    with_comma, with_point = ([cell for cell in cells if mark in cell] for mark in ",.")
+    if with_comma and not with_point and (mark := _shown_mark(filter(_MARKED.fullmatch, others))) == ",":
+        return mark
+    if with_comma or (with_point and _shown_mark(filter(_MARKED.fullmatch, others)) == ","):
+        name, cell = ("comma", with_comma[0]) if with_comma else ("point", with_point[0])
+        raise StudyError(
+            f"the {name} in {cell!r} may mark decimals or thousands.",
+            'Say which beside the file\'s name in the study: decimal = "," or decimal = ".".',
+        )
+    return "."
+
+
+def to_numbers(cells: Sequence[Sequence[str]], names: Sequence[str], rows: Sequence[str], decimal: str) -> Array:
+    """Cells as numbers, with NaN for the empty ones."""
+    if decimal == "." and not any("_" in "".join(row) for row in cells):
+        with suppress(ValueError):  # plain numbers, as programs write them, need no closer look
+            values = np.array(cells, float).reshape(len(cells), len(names))
+            if (np.abs(values) < _LARGEST).all():
+                return values
+    separators = re.escape(" '\u00a0\u202f\u2019" + ("," if decimal == "." else "."))
+    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+({re.escape(decimal)}\d*)?")
+    values = np.full((len(cells), len(names)), np.nan)
+    for i, row in enumerate(cells):
+        for j, cell in enumerate(row):
+            if not cell:
+                continue
+            text = cell.replace("\u2212", "-").lower().replace("d", "e")  # a true minus; Fortran's exponent
+            if grouped.fullmatch(text):
+                text = re.sub(f"[{separators}]", "", text)
+            if decimal == ",":
+                text = "" if "." in text else text.replace(",", ".")
+            text = _BARE_EXPONENT.sub(r"\1e\2", text)
+            if not NUMBER.fullmatch(text) or not abs(float(text)) < _LARGEST:
+                remedy = "Correct it, or leave the cell empty if it was not measured."
+                raise StudyError(
+                    f"{brief(cell)} is not a number{' of a usable size' * bool(NUMBER.fullmatch(text))}.",
+                    remedy,
+                    key=f"{rows[i]}, column {names[j]!r}",
+                )
+            values[i, j] = float(text)
+    return values

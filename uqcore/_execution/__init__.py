@@ -1,0 +1,1 @@
+"""Making model runs: batches, workers, clusters, the store and emulation."""

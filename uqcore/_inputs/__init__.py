@@ -1,0 +1,1 @@
+"""Distributions, the space of unknowns, and what is known of them."""

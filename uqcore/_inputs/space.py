@@ -1,0 +1,247 @@
+"""Scatter and unknowns, kept apart: `theta = from_cube(v)`, and `x = inputs(z; theta)`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from uqcore._base.errors import StudyError, suggest
+from uqcore._base.shapes import Samples
+from uqcore._inputs.distributions import MAX_SCATTER, Copula, Marginal, Parameters, UncertaintyModel
+from uqcore._inputs.unknowns import Unknown
+from uqcore.numerics import Array, inside_unit
+
+MAX_UNKNOWNS = 500
+
+
+class _Noise(UncertaintyModel):
+    """The sd of the measurement error on one or more outputs."""
+
+    def __init__(self, sd: float | Unknown) -> None:
+        super().__init__()
+        self._sd = sd
+
+    def quantities(self) -> Mapping[str, float | Unknown]:
+        return {"noise": self._sd}
+
+
+@dataclass(frozen=True)
+class _Part:
+    key: str
+    """Where it stands in the study."""
+    owner: str
+    model: UncertaintyModel
+    columns: slice
+
+    def label(self, name: str) -> str:
+        return self.model.label(name) if isinstance(self.model, Copula) else f"{self.owner}.{name}"
+
+
+class Space:
+    """A study's inputs, dependence and measurement noise, as one model of scatter given the unknowns."""
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Marginal],
+        dependence: Sequence[Copula] = (),
+        noise: Mapping[str, float | Unknown] | None = None,
+    ) -> None:
+        self.inputs = dict(inputs)
+        self.dependence = list(dependence)
+        self.noise = {output: sd for output, sd in (noise or {}).items() if sd != 0}
+        self.unknowns: dict[str, Unknown] = {}
+        """By name, in the order of the columns of `theta`."""
+        self.scatter_columns: dict[str, slice] = {}
+        """The columns of `z` that drive each scattering input."""
+        self.scatter_dim = 0
+        self._parts: dict[str, _Part] = {}
+        self._check_dependence()
+        for name, marginal in self.inputs.items():
+            self._add(f"inputs.{name}", name, marginal)
+            if marginal.scatters:
+                self.scatter_columns[name] = slice(self.scatter_dim, self.scatter_dim + marginal.size)
+                self.scatter_dim += marginal.size
+        for number, copula in enumerate(self.dependence, 1):
+            self._add(f"dependence[{number}]", "", copula)
+        for output, sd in self.noise.items():
+            self._add(f"data.noise.{output}", output, _Noise(sd))
+        sizes = ((len(self.unknowns), MAX_UNKNOWNS, "unknowns"), (self.scatter_dim, MAX_SCATTER, "scattering values"))
+        for count, limit, what in sizes:
+            if count > limit:
+                raise StudyError(f"{count} {what} are more than the limit of {limit}.", "Use fewer.", key="inputs")
+
+    def _add(self, key: str, owner: str, model: UncertaintyModel) -> None:
+        unknowns = model.unknowns()
+        part = _Part(key, owner, model, slice(len(self.unknowns), len(self.unknowns) + len(unknowns)))
+        self._parts[key] = part
+        self.unknowns.update({part.label(name): unknown for name, unknown in unknowns.items()})
+
+    def _check_dependence(self) -> None:
+        coupled: set[str] = set()
+        for number, copula in enumerate(self.dependence, 1):
+            key = f"dependence[{number}].inputs"
+            for name in copula.inputs:
+                if name not in self.inputs:
+                    raise StudyError(f"{name!r} is not an input.", suggest(name, self.inputs), key=key)
+                if not self.inputs[name].scatters or self.inputs[name].size != 1:
+                    raise StudyError(f"{name!r} is not a single scattering value.", "Leave it out here.", key=key)
+                if name in coupled:
+                    remedy = "Put all inputs that depend on each other in one [[dependence]] table."
+                    raise StudyError(f"{name!r} is already in another copula.", remedy, key=key)
+                coupled.add(name)
+
+    def from_cube(self, v: Array) -> Array:
+        """The prior: uniform `(batch, unknowns)` to `theta` of the same shape."""
+        theta = np.empty_like(v, dtype=float)
+        for part in self._parts.values():
+            if part.columns.stop > part.columns.start:
+                theta[:, part.columns] = part.model.from_cube(v[:, part.columns])
+        return theta
+
+    def at(self, theta: Array) -> "Population":
+        """The distributions of the inputs at each row of `theta`."""
+        with np.errstate(all="ignore"):  # impossible rows may hold anything
+            bound = {key: part.model.bind(theta[:, part.columns]) for key, part in self._parts.items()}
+        return Population(self, theta, bound)
+
+    @property
+    def distribution_free(self) -> list[str]:
+        """The inputs that have no single distribution, but an interval at each score."""
+        return [name for name, marginal in self.inputs.items() if marginal.distribution_free]
+
+    def require_distributions(self, user: str = "this step") -> None:
+        """Refuse distribution-free inputs on behalf of a step or a method that cannot take them."""
+        for name in self.distribution_free:
+            raise StudyError(
+                f"{user} needs one distribution for each input, but {name!r} is a {self.inputs[name].key} input.",
+                "Give it a family with unknown parameters (a staircase assumes little), "
+                "or bound the result with the step p-box, or with reliability and its default propagator.",
+            )
+
+    def check(self, rng: np.random.Generator) -> None:
+        """Refuse a part of the study for which no value of the unknowns is possible."""
+        for part in self._parts.values():
+            count = part.columns.stop - part.columns.start
+            for draws in (64, 20_000) if count else (1,):
+                with np.errstate(all="ignore"):
+                    theta = part.model.from_cube(rng.random((draws, count)))
+                    if (np.isfinite(theta).all(axis=1) & part.model.possible(part.model.bind(theta))).any():
+                        break
+            else:
+                problem = f"no {part.model.key} distribution has the values in {part.model.to_spec()}."
+                raise StudyError(problem, part.model.condition, key=part.key)
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The distribution of specimens at each of a batch of values `theta`. Sample only the `possible` ones."""
+
+    space: Space
+    theta: Array
+    _bound: dict[str, Parameters]
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __getitem__(self, rows: slice | Array) -> "Population":
+        bound = {key: {name: values[rows] for name, values in p.items()} for key, p in self._bound.items()}
+        return Population(self.space, self.theta[rows], bound)
+
+    @cached_property
+    def possible(self) -> Array:
+        """`(batch,)`, false where `theta` lies outside the prior."""
+        possible = np.isfinite(self.theta.sum(axis=1))
+        with np.errstate(all="ignore"):
+            for key, part in self.space._parts.items():
+                possible &= part.model.possible(self._bound[key])
+        return possible
+
+    def possible_unknowns(self) -> Array:
+        """`(batch, unknowns)`, false for the unknowns of each input or copula that makes its row impossible."""
+        possible = np.empty(self.theta.shape, bool)
+        with np.errstate(all="ignore"):
+            for key, part in self.space._parts.items():
+                finite = np.isfinite(self.theta[:, part.columns]).all(axis=1)
+                possible[:, part.columns] = (finite & part.model.possible(self._bound[key]))[:, None]
+        return possible
+
+    def parameters(self, name: str) -> Parameters:
+        """The `p` that the methods of the input `name` take."""
+        return self._bound[f"inputs.{name}"]
+
+    def noise(self, output: str) -> Array:
+        """The sd `(batch, 1)` of the measurement error on an output that has one."""
+        return self._bound[f"data.noise.{output}"]["noise"]
+
+    def quantities(self) -> dict[str, Array]:
+        """The unknowns by name, each `(batch,)`, with derived quantities beside those they come from."""
+        names = list(self.space.unknowns)
+        values: dict[str, Array] = {}
+        for key, part in self.space._parts.items():
+            if names[part.columns]:
+                values.update(zip(names[part.columns], self.theta[:, part.columns].T, strict=True))
+                values.update({part.label(name): v[:, 0] for name, v in part.model.derived(self._bound[key]).items()})
+        return values
+
+    def samples(self, title: str, role: Any, weights: Array | None = None) -> Samples:
+        """The `quantities` as a shape."""
+        quantities = self.quantities()
+        return Samples(title, role, list(quantities), np.column_stack(list(quantities.values())), weights)
+
+    def inputs(self, z: Array) -> dict[str, Array]:
+        """Inputs by name, `(batch, m)` or `(batch, m, size)`, at independent standard normal scores.
+
+        `z` is `(m, scatter_dim)` to serve the whole batch, or `(batch, m, scatter_dim)`.
+        """
+        self.space.require_distributions()
+        return {
+            name: self._per_run(name, self.space.inputs[name].from_normal(scores, self.parameters(name)), z)
+            for name, scores in self._scores(z).items()
+        }
+
+    def intervals(self, z: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The least and the greatest `inputs` at `z`. They differ only for the distribution-free ones."""
+        low, high = {}, {}
+        for name, scores in self._scores(z).items():
+            ends = self.space.inputs[name].interval(scores, self.parameters(name))
+            low[name], high[name] = (self._per_run(name, end, z) for end in ends)
+        return low, high
+
+    def outermost(self, z: Array) -> "Population":
+        """The rows at which some input is least or greatest at one of the scores `(m, scatter_dim)`."""
+        low, high = self.intervals(z)
+        rows = [*(x.argmin(axis=0).ravel() for x in low.values()), *(x.argmax(axis=0).ravel() for x in high.values())]
+        return self[np.unique(np.concatenate(rows))]
+
+    def _scores(self, z: Array) -> dict[str, Array]:
+        """Each input's own scores, once the copulas have coupled them."""
+        z = z[None] if z.ndim == 2 else z
+        scores = {name: z[:, :, columns].reshape(len(z), -1) for name, columns in self.space.scatter_columns.items()}
+        for number, copula in enumerate(self.space.dependence, 1):
+            independent = np.stack([scores[name] for name in copula.inputs], axis=1)
+            coupled = copula.couple(independent, self._bound[f"dependence[{number}]"])
+            scores.update(zip(copula.inputs, coupled.swapaxes(0, 1), strict=True))
+        return {name: scores.get(name, np.zeros((1, 1))) for name in self.space.inputs}
+
+    def _per_run(self, name: str, x: Array, z: Array) -> Array:
+        batch, m, size = len(self), z.shape[-2], self.space.inputs[name].size
+        x = np.broadcast_to(x, (batch, m * size))
+        return x if size == 1 else x.reshape(batch, m, size)
+
+    def log_density(self, inputs: Mapping[str, Array]) -> Array:
+        """The joint log density `(batch, m)` of the scattering inputs, each `(m,)` or `(m, size)`."""
+        from scipy.special import ndtri
+
+        self.space.require_distributions()
+        total = np.zeros((len(self), 1))
+        for name in self.space.scatter_columns:
+            x = np.asarray(inputs[name], float)
+            terms = self.space.inputs[name].logpdf(x.reshape(1, -1), self.parameters(name))
+            total = total + terms.reshape(len(terms), len(x), -1).sum(axis=2)
+        for number, copula in enumerate(self.space.dependence, 1):
+            u = [self.space.inputs[name].cdf(inputs[name][None], self.parameters(name)) for name in copula.inputs]
+            z = ndtri(inside_unit(np.stack(np.broadcast_arrays(*u), axis=1)))
+            total = total + copula.logpdf(z, self._bound[f"dependence[{number}]"])
+        return total

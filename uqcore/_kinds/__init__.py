@@ -1,1 +1,0 @@
-"""One base class per kind of component."""

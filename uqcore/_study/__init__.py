@@ -1,0 +1,1 @@
+"""Reading, checking, running, resuming and saving a study."""

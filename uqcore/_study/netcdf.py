@@ -1,0 +1,157 @@
+"""Result files. docs/results.md describes the format."""
+
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from uqcore._base.errors import Caution, StudyError
+from uqcore._base.files import replacing, require_file
+from uqcore._base.shapes import SHAPES, Samples, Shape
+from uqcore._contracts.step import StepResult
+from uqcore._data.histories import History
+from uqcore._data.observations import Observations
+from uqcore._study.results import Results
+from uqcore.numerics import Array, resample
+
+FORMAT = 2
+
+
+def save(results: Results, path: Path) -> None:
+    arrays: dict[str, Array] = {}
+
+    def encode(value: object) -> dict[str, str]:
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"a result holds a {type(value).__name__}, which is neither an array nor plain JSON")
+        name = f"array{len(arrays)}"
+        arrays[name] = value
+        return {"$array": name}
+
+    record = {
+        "data": results.data and asdict(results.data),
+        "steps": {name: _step_record(step) for name, step in results.steps.items()},
+    }
+    text = json.dumps(record, default=encode)
+    own = {name: ([f"{name}_{axis}" for axis in range(values.ndim)], values) for name, values in arrays.items()}
+    header = {"uqcore_format": FORMAT, "study": results.study, "seed": results.seed}
+    groups = {
+        "/": xr.Dataset(attrs={**header, "versions": json.dumps(results.versions)}),
+        "uqcore": xr.Dataset(own, attrs={"record": text}),
+        **_arviz_groups(results),
+    }
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+
+
+def _step_record(step: StepResult) -> dict[str, Any]:
+    shapes = {
+        name: {"kind": shape.kind, **{field.name: getattr(shape, field.name) for field in fields(shape)}}
+        for name, shape in step.shapes.items()
+    }
+    return {
+        "summary": step.summary,
+        "warnings": list(map(asdict, step.warnings)),
+        "notes": step.notes,
+        "shapes": shapes,
+    }
+
+
+def _arviz_groups(results: Results) -> dict[str, xr.Dataset]:
+    """Equally weighted copies of the last samples of each role, under the names that ArviZ looks for."""
+    groups: dict[str, xr.Dataset] = {}
+    for step in results.steps.values():
+        for shape in step.shapes.values():
+            if isinstance(shape, Samples):
+                values = shape.values
+                if shape.weights is not None:
+                    values = values[resample(shape.weights, len(values))]
+                # Resampling leaves relatives side by side, which ArviZ would read as a chain that does not mix.
+                values = np.random.default_rng(0).permutation(values)
+                group = _dataset(shape.names, values[None], ("chain", "draw"))
+                groups[shape.role] = group.assign_coords(chain=[0], draw=np.arange(len(values)))
+    if results.data:
+        data = results.data
+        observed = _dataset(data.outputs, data.values, ("specimen",))
+        for name, history in data.histories.items():
+            time = f"{name.replace('/', '_')}_time"
+            curves = _dataset([name], history.values[..., None], ("specimen", time))
+            observed = observed.merge(curves.assign_coords({time: history.times}))
+        groups["observed_data"] = observed
+        if data.conditions:
+            tested = np.column_stack(list(data.conditions.values()))
+            groups["constant_data"] = _dataset(list(data.conditions), tested, ("specimen",))
+    return groups
+
+
+def _dataset(names: list[str], values: Array, dims: tuple[str, ...]) -> xr.Dataset:
+    variables: dict[str, Any] = {}
+    for column, name in enumerate(names):
+        name = name.replace("/", "_")  # netCDF reads a slash as a group
+        while name in dims or name in variables:
+            name += "_"
+        variables[name] = (dims, values[..., column])
+    return xr.Dataset(variables)
+
+
+def load(path: Path) -> Results:
+    require_file(path)
+    try:
+        _require_self_contained(path)
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            stored = int(tree.attrs["uqcore_format"])
+            if stored > FORMAT:
+                problem = f"it has format {stored}, and this uqcore reads up to {FORMAT}."
+                raise StudyError(problem, "Upgrade uqcore.", file=str(path))
+            own = tree["uqcore"]
+            record = json.loads(
+                own.attrs["record"], object_hook=lambda item: own[item["$array"]].values if "$array" in item else item
+            )
+            data = record["data"]
+            return Results(
+                {name: _step(step) for name, step in record["steps"].items()},
+                tree.attrs["study"],
+                data and _observations(data),
+                int(tree.attrs["seed"]),
+                json.loads(tree.attrs["versions"]),
+            )
+    except StudyError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        problem = f"this is not a whole uqcore result ({type(error).__name__}: {error})."
+        raise StudyError(problem, "Name a file written by `uqcore run --out`.", file=str(path)) from None
+
+
+def _require_self_contained(path: Path) -> None:
+    """A result from a stranger could link to other files on this machine, or unpack to fill its memory."""
+    with h5py.File(path) as file:
+        pending, size, count = [file], 0, 0
+        while pending:
+            group = pending.pop()
+            for name in group:
+                if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                    raise ValueError("it links to another place")
+                item, count = group[name], count + 1
+                if isinstance(item, h5py.Group):
+                    pending.append(item)
+                elif item.is_virtual or item.external:
+                    raise ValueError("it links to another file")
+                else:
+                    size += item.nbytes
+                if size > max(2**28, 4 * path.stat().st_size) or count > 100_000:
+                    raise ValueError("it claims far more data than it holds")
+
+
+def _observations(record: dict[str, Any]) -> Observations:
+    """Format 1 had neither histories nor conditions."""
+    histories = {name: History(**history) for name, history in record.get("histories", {}).items()}
+    warnings = tuple(Caution(**item) for item in record["warnings"])
+    return Observations(record["outputs"], record["values"], warnings, histories, record.get("conditions", {}))
+
+
+def _step(record: dict[str, Any]) -> StepResult:
+    shapes: dict[str, Shape] = {name: SHAPES[shape.pop("kind")](**shape) for name, shape in record["shapes"].items()}
+    return StepResult(record["summary"], shapes, [Caution(**item) for item in record["warnings"]], record["notes"])

@@ -1,0 +1,258 @@
+"""The study: read, check, write and run."""
+
+import logging
+import tempfile
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from uqcore._base.errors import StudyError, brief, located, suggest
+from uqcore._base.export import Export, Gathering
+from uqcore._base.files import read_text, replacing
+from uqcore._base.progress import Channel, Progress, Reporter
+from uqcore._contracts.simulator import Simulator
+from uqcore._contracts.step import Context, Step
+from uqcore._data.data import Data
+from uqcore._data.observations import TestedOnly
+from uqcore._execution.session import Session, choose_store, open_session
+from uqcore._execution.store import store_beside
+from uqcore._inputs.distributions import Copula, Marginal
+from uqcore._inputs.knowledge import Knowledge
+from uqcore._inputs.space import Space
+from uqcore._study import toml
+from uqcore._study.models import Models
+from uqcore._study.results import Results, installed_versions
+from uqcore._study.resume import Journal, study_record
+from uqcore._study.runner import take_steps, try_budgeted_model, try_model
+from uqcore.numerics import Array
+
+_KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
+_MAX_MEGABYTES = 1
+
+
+@dataclass(kw_only=True, eq=False)
+class Study:
+    """A model, its inputs, test results and the steps to take. Each component is an object, a table or a key."""
+
+    model: Any = None
+    data: Any = None
+    inputs: dict[str, Any] = field(default_factory=dict)
+    dependence: list[Any] = field(default_factory=list)
+    steps: list[Any] = field(default_factory=list)
+    seed: int = 0
+    folder: Path = field(default_factory=Path.cwd)
+    """What the study's paths are relative to."""
+    _file: str = field(default="", init=False, repr=False)
+    _text: str = field(default="", init=False, repr=False)
+    _text_spec: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._build()
+
+    def _build(self) -> None:
+        """Turn tables into components. Repeated before each use, since the user may have edited the study."""
+        self.seed = _checked_seed(self.seed)
+        self.folder = Path(self.folder)
+        if callable(self.model):
+            remedy = 'Give {"type": "python", "function": your_function, "outputs": [...]}.'
+            raise StudyError("a function alone does not name its outputs.", remedy, key="model")
+        with located("model"):
+            self.model = None if self.model is None else Simulator.from_spec(self.model)
+        with located("data"):
+            self.data = None if self.data is None else Data.from_spec(self.data)
+        if not isinstance(self.inputs, Mapping):
+            raise StudyError(f"{brief(self.inputs)} is not a table.", "Write [inputs.NAME] for each.", key="inputs")
+        self.inputs = dict(self.inputs)
+        for name, spec in self.inputs.items():
+            with located(f"inputs.{name}"):
+                if not isinstance(name, str) or not name.isidentifier():
+                    raise StudyError(f"{name!r} cannot name an input.", "Use letters, digits and _, a letter first.")
+                self.inputs[name] = Marginal.from_spec(spec)
+        self.dependence = list(_components(Copula, self.dependence, "dependence"))
+        self.steps = list(_components(Step, self.steps, "steps"))
+        names = [step.name for step in self.steps]
+        for number, name in enumerate(names, 1):
+            if name in names[: number - 1]:
+                raise StudyError(f"two steps are named {name!r}.", "Give one a `name`.", key=f"steps[{number}]")
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> Self:
+        """Read a study file. The model's code is not loaded until the study is checked or run."""
+        path = Path(path)
+        text = read_text(path, _MAX_MEGABYTES)
+        with located(file=str(path)):
+            study = cls.from_toml(text, path.absolute().parent)
+        study._file = str(path)
+        return study
+
+    @classmethod
+    def from_toml(cls, text: str, folder: str | Path = ".") -> Self:
+        """Read a study from text, with its paths relative to `folder`."""
+        spec = toml.parse(text)
+        for key in spec:
+            if key not in _KEYS:
+                raise StudyError(f"a study has no key {key!r}.", suggest(key, _KEYS), key=key)
+        study = cls(**spec, folder=Path(folder).absolute())
+        study._text, study._text_spec = text, study._spec(None)
+        return study
+
+    def _spec(self, export: Export | None) -> dict[str, Any]:
+        self._build()
+        with located("model"):
+            model = self.model and self.model.to_spec(export)
+        spec = {
+            "model": model,
+            "data": self.data and self.data.to_spec(export),
+            "inputs": {name: marginal.to_spec(export) for name, marginal in self.inputs.items()},
+            "dependence": [copula.to_spec(export) for copula in self.dependence],
+            "steps": [step.to_spec(export) for step in self.steps],
+        }
+        return {"seed": self.seed, **{key: value for key, value in spec.items() if value}}
+
+    def to_toml(self) -> str:
+        """The study as text, with its comments. What exists only in memory is shown in angle brackets."""
+        return toml.render(self._spec(None), self._text, self._text_spec)
+
+    def to_file(self, path: str | Path) -> None:
+        """Write a study file that runs to the same numbers. What exists only in memory is written beside it."""
+        self._write(Export(self.folder, Path(path).absolute()))
+
+    def to_zip(self, path: str | Path) -> None:
+        """Write an archive of study.toml, the files that it names, and the files beside them that those import."""
+        with tempfile.TemporaryDirectory() as folder, replacing(Path(path)) as scratch:
+            self._write(Gathering(self.folder, Path(folder, "study.toml")))
+            with zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
+                for file in sorted(file for file in Path(folder).rglob("*") if file.is_file()):
+                    archive.write(file, file.relative_to(folder).as_posix())
+
+    def _write(self, export: Export) -> None:
+        export.write(export.target.suffix, toml.render(self._spec(export), self._text, self._text_spec))
+
+    def _prepare(self, channel: Channel) -> tuple[Context, Space]:
+        """Load the model and the data, and check everything that needs no model run."""
+        self._build()
+        if not self.inputs:
+            raise StudyError("the study has no inputs.", "Add one for each; in a file, as [inputs.NAME].", key="inputs")
+        if not self.steps:
+            raise StudyError("the study has no steps.", 'Add [[steps]] with type = "calibrate".', key="steps")
+        models, model, observations, noise = Models(self.folder), None, None, {}
+        inputs = dict(self.inputs)
+        if self.model is not None:
+            sizes = {name: marginal.size for name, marginal in inputs.items()}
+            tested = [name for name in (self.data and self.data.conditions) or () if name not in sizes]
+            model = models.open(self.model, sizes | dict.fromkeys(tested, 1))
+        if self.data is not None:
+            with located("data"):
+                if model is None:
+                    raise StudyError("columns are matched to a model's outputs.", "Add a [model] table.")
+                observations = self.data.observe(model.outputs, self.folder, model.histories)
+                noise = self.data.noise_by_output(observations.measured)
+            _add_conditions(inputs, observations.conditions, self.dependence)
+        space = Space(inputs, self.dependence, noise)
+        trial_space = Space({name: marginal.for_trial() for name, marginal in inputs.items()}, self.dependence)
+        rng = np.random.default_rng(self.seed)
+        trial_space.check(rng)
+        report = Reporter(channel, "check")
+        context = Context(space, Knowledge(space), rng, report, self.folder, model, observations, models)
+        models.plan(context, self.steps)
+        for number, step in enumerate(self.steps, 1):
+            with located(f"steps[{number}]"):
+                step.check(replace(context._for(step), earlier_steps=tuple(self.steps[: number - 1])))
+        return context, trial_space
+
+    @property
+    def usual_store(self) -> Path | None:
+        """Where the runs of a slow model are kept unless another file is named; None if the study has no file."""
+        return store_beside(self.folder / Path(self._file).name) if self._file else None
+
+    def check(self) -> list[str]:
+        """Raise StudyError for any mistake that the files or a few trial runs show; else describe the study."""
+        with located(file=self._file):
+            self._build()
+            store = choose_store(None, self.usual_store) if self.model and self.model.budget else None
+            with open_session(Channel(), store, is_trial=store is not None) as session:
+                context, trial_space = self._prepare(Channel())
+                trial = self._try(context, trial_space, session)
+        unknowns = context.space.unknowns
+        lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
+        if context.has_observations:
+            lines += [context.observations.describe(list(self.model.outputs))]
+            lines += [warning.message for warning in context.observations.warnings]
+        return [*lines, *trial, f"Steps: {', '.join(step.name for step in self.steps)}."]
+
+    def _try(self, context: Context, trial_space: Space, session: Session) -> list[str]:
+        if context.emulation is None:
+            return [try_model(context, trial_space)] if self.model else []
+        line = context.emulation.describe()
+        if session.is_trial:
+            return [f"{line} {try_budgeted_model(self.steps, context, self.seed, session)}"]
+        return [line + " None was made for this check." * bool(self.model.budget)]
+
+    def run(
+        self,
+        seed: int | None = None,
+        *,
+        channel: Channel | None = None,
+        workers: int = 1,
+        scheduler: Any = None,
+        store: str | Path | Literal[False] | None = None,
+        resume: bool = False,
+        retry_failed: bool = False,
+    ) -> Results:
+        """Take the steps in order. `seed` overrides the study's; `channel` hears the progress and can cancel.
+
+        The model runs in `workers` processes, or on the Dask cluster at `scheduler` (an address, cluster or client).
+        The runs of an external, budgeted or slow model are kept in the file `store`: by default NAME.runs.sqlite
+        beside the study's file, and nowhere if it has none or `store` is False. `resume` carries on from there, and
+        refuses a study that has changed. `retry_failed` makes the kept runs that failed again.
+        """
+        channel = channel or Channel(_log_notice)
+        seed = _checked_seed(self.seed if seed is None else seed)
+        usual = self.usual_store
+        path = choose_store(store, usual)
+        if path is None and (resume or retry_failed):
+            remedy = "Name the file in which the runs were kept, in a folder that can be written."
+            raise StudyError("there is no store of runs to carry on from.", remedy, key="--store")
+        opening = open_session(channel, path, workers, scheduler, trials=usual, retry_failed=retry_failed)
+        with opening as session, located(file=self._file):
+            context, _ = self._prepare(channel)
+            text, journal = self.to_toml(), None
+            if session.store:
+                parts = [part for part in (self.model, self.data, *self.inputs.values(), *self.steps) if part]
+                record = study_record({**self._spec(None), "seed": seed}, parts, self.folder, session)
+                journal = Journal(session, record, context.space, resume)
+            found = take_steps(self.steps, context, seed, channel, session, journal)
+        return Results(found, text, context._observations, seed, installed_versions())
+
+
+def _log_notice(progress: Progress) -> None:
+    if progress.notice:
+        logging.getLogger("uqcore").warning("%s", progress.notice)
+
+
+def _add_conditions(inputs: dict[str, Marginal], tested: Mapping[str, Array], dependence: list[Copula]) -> None:
+    for name, values in tested.items():
+        marginal = inputs.setdefault(name, TestedOnly(float(np.sort(values)[len(values) // 2])))
+        if marginal.size > 1 or any(name in copula.inputs for copula in dependence):
+            problem = f"{name!r} is {'a vector' if marginal.size > 1 else 'in a copula'}, so no column can set it."
+            raise StudyError(problem, "Make it a single, independent input.", key="data.conditions")
+
+
+def _components(kind: Any, specs: Any, key: str) -> Iterator[Any]:
+    if isinstance(specs, str) or not isinstance(specs, Sequence):
+        raise StudyError(f"{brief(specs)} is not a list.", f"Head each one [[{key}]], with double brackets.", key=key)
+    for number, spec in enumerate(specs, 1):
+        with located(f"{key}[{number}]"):
+            component = kind.from_spec(spec)
+        yield component
+
+
+def _checked_seed(seed: object) -> int:
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or not 0 <= int(seed) < 2**63:
+        raise StudyError(f"{brief(seed)} is not a seed.", "Give a whole number from 0 to 2^63 - 1.", key="seed")
+    return int(seed)

@@ -1,0 +1,39 @@
+"""Numerical routines that several plugins share. They know nothing of studies."""
+
+from uqcore.numerics._arrays import VALUES_PER_BLOCK, Array, blocks, column_scales, inside_unit, whitening
+from uqcore.numerics._jit import in_threads, kernel
+from uqcore.numerics._kde import DensityGrid, log_volume, slice_directions
+from uqcore.numerics._mixture import normal_mixture
+from uqcore.numerics._sampling import (
+    describe,
+    effective_size,
+    normalised_weights,
+    resample,
+    sobol_points,
+    sobol_scores,
+    symmetric_beta,
+    weighted_quantiles,
+)
+
+__all__ = [
+    "VALUES_PER_BLOCK",
+    "Array",
+    "DensityGrid",
+    "blocks",
+    "column_scales",
+    "describe",
+    "effective_size",
+    "in_threads",
+    "inside_unit",
+    "kernel",
+    "log_volume",
+    "normal_mixture",
+    "normalised_weights",
+    "resample",
+    "slice_directions",
+    "sobol_points",
+    "sobol_scores",
+    "symmetric_beta",
+    "weighted_quantiles",
+    "whitening",
+]

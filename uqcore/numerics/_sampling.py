@@ -1,0 +1,68 @@
+"""Quasi-random points, and weighted samples."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uqcore.numerics._arrays import Array
+
+QUANTILES = {"q025": 0.025, "q05": 0.05, "q50": 0.5, "q95": 0.95, "q975": 0.975}
+
+
+def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Array:
+    """`(count, dim)` scrambled Sobol points, strictly inside the unit cube."""
+    from scipy.stats import qmc
+
+    if dim == 0:
+        return np.empty((count, 0))
+    # Half a cell of the 30-bit grid keeps every coordinate off zero.
+    return qmc.Sobol(dim, rng=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
+
+
+def sobol_scores(count: int, dim: int, rng: np.random.Generator) -> Array:
+    """`sobol_points` as standard normal scores."""
+    from scipy.special import ndtri
+
+    return ndtri(sobol_points(count, dim, rng))
+
+
+def symmetric_beta(u: Array, shape: float) -> Array:
+    """Quantiles of `Beta(shape, shape)` on [0, 1], through Student's t, which scipy inverts ten times faster."""
+    from scipy.special import stdtrit
+
+    t = np.clip(stdtrit(2 * shape, np.clip(u, 1e-16, 1 - 1e-16)), -1e100, 1e100)
+    return 0.5 + 0.5 * t / np.sqrt(2 * shape + t**2)
+
+
+def weighted_quantiles(values: Array, levels: ArrayLike, weights: Array | None = None) -> Array:
+    """Quantiles of a sample, interpolated between the middles of its weights."""
+    weights = np.ones(len(values)) if weights is None else weights
+    order = np.argsort(values, kind="stable")
+    order = order[weights[order] > 0]
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return np.interp(np.asarray(levels, float) * weights.sum(), middles, values[order])
+
+
+def describe(values: Array, weights: Array | None = None) -> dict[str, float]:
+    """The mean, sd and quantiles that summaries give for one quantity."""
+    mean = np.average(values, weights=weights)
+    sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
+    quantiles = weighted_quantiles(values, list(QUANTILES.values()), weights)
+    return {"mean": float(mean), "sd": float(sd), **dict(zip(QUANTILES, quantiles.tolist(), strict=True))}
+
+
+def normalised_weights(log_weights: Array) -> Array:
+    """Weights that sum to 1, without underflow."""
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def effective_size(weights: Array) -> float:
+    """The number of equally weighted draws that a weighted sample is worth."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def resample(weights: Array, count: int, rng: np.random.Generator | None = None) -> Array:
+    """Sorted indices by systematic resampling; with no `rng`, at the middle of each stratum."""
+    total = np.cumsum(weights)
+    positions = (np.arange(count) + (0.5 if rng is None else rng.random())) / count * total[-1]
+    return np.minimum(np.searchsorted(total, positions, side="right"), np.flatnonzero(weights)[-1])
