@@ -35,6 +35,7 @@ from uqcore._contracts.emulator import Emulation, Emulator
 from uqcore._contracts.example import Example
 from uqcore._contracts.failure import Conditions, FailureProblem, mean_on_failure
 from uqcore._contracts.feature import Feature
+from uqcore._contracts.likelihood import Likelihood, LogLikelihood, Review, Score
 from uqcore._contracts.metric import Comparison, Metric, Scatter
 from uqcore._contracts.model import Model
 from uqcore._contracts.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
@@ -46,10 +47,12 @@ from uqcore._data.histories import History, Reduction, history_band
 from uqcore._data.measurements import Intervals, Measurements, Numbers
 from uqcore._data.observations import Observations
 from uqcore._data.runs import Runs
+from uqcore._data.specimens import Readings, Specimens
 from uqcore._data.tables import Cells, read_table
 from uqcore._execution.export_runs import stored_runs
 from uqcore._inputs.distributions import Copula, Marginal, Parameters
 from uqcore._inputs.knowledge import Box, Knowledge, Posterior
+from uqcore._inputs.noise import Noise
 from uqcore._inputs.space import Population, Space
 from uqcore._inputs.unknowns import Quantity, Unknown
 from uqcore._study.results import Results, load
@@ -119,7 +122,9 @@ __all__ = [
     "Indices",
     "Intervals",
     "Knowledge",
+    "Likelihood",
     "LimitState",
+    "LogLikelihood",
     "Marginal",
     "Measurements",
     "Metric",
@@ -127,6 +132,7 @@ __all__ = [
     "ModelFunction",
     "Names",
     "Nested",
+    "Noise",
     "Numbers",
     "Observations",
     "Parameters",
@@ -137,20 +143,24 @@ __all__ = [
     "Progress",
     "Propagator",
     "Quantity",
+    "Readings",
     "Reduction",
     "Registry",
     "Reporter",
     "Results",
+    "Review",
     "RunError",
     "Runs",
     "Sampler",
     "Samples",
     "Scatter",
+    "Score",
     "Setting",
     "Shape",
     "Simulator",
     "Space",
     "Span",
+    "Specimens",
     "Step",
     "StepResult",
     "Study",

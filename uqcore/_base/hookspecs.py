@@ -19,6 +19,11 @@ def uqcore_metrics() -> Sequence[type] | None:
 
 
 @hookspec
+def uqcore_likelihoods() -> Sequence[type] | None:
+    """Subclasses of `Likelihood`: a `Context` to a function from a batch of populations to `(batch,)`."""
+
+
+@hookspec
 def uqcore_samplers() -> Sequence[type] | None:
     """Subclasses of `Sampler`: a `Target` on the unit cube to `Draws` from its posterior."""
 

@@ -14,6 +14,7 @@ from uqcore._base.errors import StudyError, brief, suggest
 GROUPS_BY_HOOK = {
     "uqcore_uncertainty_models": ("marginals", "copulas"),
     "uqcore_metrics": ("metrics",),
+    "uqcore_likelihoods": ("likelihoods",),
     "uqcore_samplers": ("samplers",),
     "uqcore_propagators": ("propagators",),
     "uqcore_simulators": ("simulators", "emulators"),

@@ -20,6 +20,7 @@ from uqcore._data.histories import History
 from uqcore._data.observations import Observations, TestedOnly
 from uqcore._inputs.distributions import Copula, Marginal
 from uqcore._inputs.knowledge import Knowledge
+from uqcore._inputs.noise import Noise
 from uqcore._inputs.space import Space
 from uqcore._inputs.unknowns import Unknown
 from uqcore.numerics import Array
@@ -89,7 +90,7 @@ class Context:
         model: Simulator | None = None,
         inputs: Mapping[str, Marginal] | None = None,
         dependence: Sequence[Copula] | None = None,
-        noise: Mapping[str, float | Unknown] | None = None,
+        noise: Mapping[str, float | Unknown | Noise] | None = None,
         observations: Observations | None = None,
         knowledge: Knowledge | None = None,
         rng: np.random.Generator | None = None,

@@ -10,21 +10,11 @@ import numpy as np
 from uqcore._base.errors import StudyError, suggest
 from uqcore._base.shapes import Samples
 from uqcore._inputs.distributions import MAX_SCATTER, Copula, Marginal, Parameters, UncertaintyModel
+from uqcore._inputs.noise import Noise, NoiseModel
 from uqcore._inputs.unknowns import Unknown
 from uqcore.numerics import Array, inside_unit
 
 MAX_UNKNOWNS = 500
-
-
-class _Noise(UncertaintyModel):
-    """The sd of the measurement error on one or more outputs."""
-
-    def __init__(self, sd: float | Unknown) -> None:
-        super().__init__()
-        self._sd = sd
-
-    def quantities(self) -> Mapping[str, float | Unknown]:
-        return {"noise": self._sd}
 
 
 @dataclass(frozen=True)
@@ -46,11 +36,11 @@ class Space:
         self,
         inputs: Mapping[str, Marginal],
         dependence: Sequence[Copula] = (),
-        noise: Mapping[str, float | Unknown] | None = None,
+        noise: Mapping[str, float | Unknown | Noise] | None = None,
     ) -> None:
         self.inputs = dict(inputs)
         self.dependence = list(dependence)
-        self.noise = {output: sd for output, sd in (noise or {}).items() if sd != 0}
+        self.noise = {output: sd for output, sd in (noise or {}).items() if Noise.of(sd).sd != 0}
         self.unknowns: dict[str, Unknown] = {}
         """By name, in the order of the columns of `theta`."""
         self.scatter_columns: dict[str, slice] = {}
@@ -66,7 +56,7 @@ class Space:
         for number, copula in enumerate(self.dependence, 1):
             self._add(f"dependence[{number}]", "", copula)
         for output, sd in self.noise.items():
-            self._add(f"data.noise.{output}", output, _Noise(sd))
+            self._add(f"data.noise.{output}", output, NoiseModel(Noise.of(sd)))
         sizes = ((len(self.unknowns), MAX_UNKNOWNS, "unknowns"), (self.scatter_dim, MAX_SCATTER, "scattering values"))
         for count, limit, what in sizes:
             if count > limit:
@@ -172,8 +162,12 @@ class Population:
         return self._bound[f"inputs.{name}"]
 
     def noise(self, output: str) -> Array:
-        """The sd `(batch, 1)` of the measurement error on an output that has one."""
+        """The sd `(batch, 1)` of the measurement error on an output that has one; a fraction, if it is relative."""
         return self._bound[f"data.noise.{output}"]["noise"]
+
+    def noise_length(self, output: str) -> Array | None:
+        """The time `(batch, 1)` over which that error is correlated, or None if it is not."""
+        return self._bound[f"data.noise.{output}"].get("noise_length")
 
     def quantities(self) -> dict[str, Array]:
         """The unknowns by name, each `(batch,)`, with derived quantities beside those they come from."""

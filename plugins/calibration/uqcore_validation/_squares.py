@@ -20,7 +20,7 @@ _FAILED = 1e6  # times the largest measured value: the miss that stands for a fa
 
 def known_sd(bench: Bench, context: Context, name: str) -> Any:
     noise = bench.noise.get(name)
-    sd = context.space.noise[noise] if isinstance(noise, str) else noise
+    sd = uqcore.Noise.of(context.space.noise[noise]).sd if isinstance(noise, str) else noise
     return None if sd is None or isinstance(sd, uqcore.Unknown) or not np.all(sd) else sd
 
 

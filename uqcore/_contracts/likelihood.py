@@ -1,0 +1,81 @@
+"""Likelihoods: they score a batch of populations against the tests."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, TypeAlias
+
+from uqcore._base.component import Component
+from uqcore._base.errors import Caution
+from uqcore._base.shapes import Shape
+from uqcore._contracts.step import Context
+from uqcore._inputs.knowledge import Knowledge, Posterior
+from uqcore._inputs.space import Population
+from uqcore.numerics import Array
+
+Score: TypeAlias = Callable[[Population], Array]
+"""From possible populations to their log likelihoods `(batch,)`."""
+
+
+@dataclass
+class Review:
+    """What a likelihood has to say of a posterior: how well it fits the tests, and what to draw."""
+
+    warnings: list[Caution] = field(default_factory=list)
+    shapes: dict[str, Shape] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+
+
+class LogLikelihood:
+    """A likelihood with the work on the tests done. Write `__call__`; the rest is optional."""
+
+    prior: Knowledge | None = None
+    """In place of the context's knowledge, if it adds unknowns of its own, such as a noise."""
+    rough: Score | None = None
+    """A low-fidelity approximation, to find the posterior with."""
+    notes: Sequence[str] = ()
+    """Choices that the result should mention."""
+    summary: Mapping[str, Any] = MappingProxyType({})
+    """Entries for the step's summary."""
+
+    def __call__(self, population: Population) -> Array:
+        """`(batch,)`, and `-inf` where the tests cannot occur. Every row is possible. The same call gives the same."""
+        raise NotImplementedError
+
+    def alternatives(self) -> Iterator[Score]:
+        """A few versions with other random numbers. Their spread goes into the stated errors."""
+        return iter(())
+
+    def refined(self, posterior: Posterior) -> "LogLikelihood | None":
+        """A more accurate version to sample again, or None if this one is accurate where the `posterior` lies."""
+        return None
+
+    def on_current_model(self) -> Score:
+        """With no run that was kept from before: an emulator's realisation now answers for the model."""
+        return self
+
+    def terms(self, population: Population) -> Array | None:
+        """Each specimen's own log likelihood `(batch, specimens)`, before its count, if the total is their sum."""
+        return None
+
+    def review(self, posterior: Posterior) -> Review:
+        """Checks of fit and figures, for the final posterior."""
+        return Review()
+
+
+class Likelihood(Component):
+    """Write `prepare`. It reads the tests from `context.specimens`, and takes all randomness from `context.rng`."""
+
+    group = "likelihoods"
+
+    def check(self, context: Context) -> None:
+        """Raise StudyError if it cannot serve this study. It makes no model run."""
+
+    def usual_runs(self, context: Context) -> int:
+        """Roughly how many model runs a calibration with it takes, to forecast the time."""
+        return 100_000
+
+    def prepare(self, context: Context) -> LogLikelihood:
+        """Called once for each calibration, before any sampling."""
+        raise NotImplementedError
