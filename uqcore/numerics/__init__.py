@@ -3,7 +3,8 @@
 from uqcore.numerics._arrays import VALUES_PER_BLOCK, Array, blocks, column_scales, inside_unit, whitening
 from uqcore.numerics._jit import in_threads, kernel
 from uqcore.numerics._kde import DensityGrid, log_volume, slice_directions
-from uqcore.numerics._mixture import normal_mixture
+from uqcore.numerics._mixture import GaussianMixture
+from uqcore.numerics._mixture_fit import fit_gaussian_mixture, normal_mixture
 from uqcore.numerics._sampling import (
     describe,
     effective_size,
@@ -19,10 +20,12 @@ __all__ = [
     "VALUES_PER_BLOCK",
     "Array",
     "DensityGrid",
+    "GaussianMixture",
     "blocks",
     "column_scales",
     "describe",
     "effective_size",
+    "fit_gaussian_mixture",
     "in_threads",
     "inside_unit",
     "kernel",

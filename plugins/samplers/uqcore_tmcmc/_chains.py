@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, resample
-from uqcore_tmcmc._fitting import fit_mixture
+from uqcore.numerics import GaussianMixture, fit_gaussian_mixture
 from uqcore_tmcmc._likelihood import Likelihood
-from uqcore_tmcmc._mixture import Mixture, log_prior
+from uqcore_tmcmc._mixture import log_prior, with_tails
 from uqcore_tmcmc._moves import is_climbing, is_remote, memory, propose, wander
 from uqcore_tmcmc._stage import Stage
 
@@ -29,7 +29,7 @@ def run_chains(stage: Stage, count: int, moves: int | None, likelihood: Likeliho
     # Relatives lie side by side, so the two halves are nearly unrelated, and each is moved by a fit to the other.
     border = parents[count // 2]
     sides = [side if len(stage.z[side]) > 2 else slice(None) for side in (slice(border, None), slice(border))]
-    mixtures = [fit_mixture(stage.z[side], stage.weights[side], most=_MOST_COMPONENTS) for side in sides]
+    mixtures = [_fit(stage.z[side], stage.weights[side]) for side in sides]
 
     def metropolis(rows: Array, points: Array, log_ratio: Array | float) -> Array:
         proposed = likelihood(points)
@@ -83,6 +83,10 @@ def halves(count: int) -> tuple[slice, slice]:
     return slice(count // 2), slice(count // 2, None)
 
 
-def fit_halves(z: Array) -> list[Mixture]:
+def fit_halves(z: Array) -> list[GaussianMixture]:
     """For each half of equally weighted particles, a mixture fitted to the other half."""
-    return [fit_mixture(z[half], np.ones(len(z))[half], most=_MOST_COMPONENTS) for half in halves(len(z))[::-1]]
+    return [_fit(z[half]) for half in halves(len(z))[::-1]]
+
+
+def _fit(z: Array, weights: Array | None = None) -> GaussianMixture:
+    return with_tails(fit_gaussian_mixture(z, weights, most=_MOST_COMPONENTS))

@@ -20,7 +20,7 @@ def bridged_evidence(stage: Stage, target: Target, rng: np.random.Generator) -> 
     at_posterior, at_reference = [], []
     for half, mixture in zip(halves(len(stage.z)), fit_halves(stage.z), strict=True):
         z = stage.z[half]
-        fresh = mixture.draw(rng.choice(len(mixture), len(z), p=mixture.shares), rng)
+        fresh = mixture.draw(len(z), rng)
         at_posterior.append(stage.log_likelihood[half] + log_prior(z) - mixture.log_density(z))
         at_reference.append(target.log_likelihood(ndtr(fresh)) + log_prior(fresh) - mixture.log_density(fresh))
     return bridge(np.concatenate(at_posterior), np.concatenate(at_reference), stage.effective)

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from uqcore import Array, effective_size, resample, weighted_quantiles
-from uqcore_tmcmc._fitting import ahead_of, fit_mixture
+from uqcore.numerics import GaussianMixture, fit_gaussian_mixture
 from uqcore_tmcmc._likelihood import Likelihood
-from uqcore_tmcmc._mixture import Mixture, blend, log_prior
-from uqcore_tmcmc._scouts import as_mixture, scout
+from uqcore_tmcmc._mixture import ahead_of, log_prior, with_tails
+from uqcore_tmcmc._mode_search import as_mixture, find_modes
 from uqcore_tmcmc._stage import Stage
 from uqcore_tmcmc._tempering import next_step
 
 _CAP = 20.0  # times the mean weight
 _CLIMB = 2.5  # standard errors
 _MOST_FITTED = 20_000
-_EVEN_SHARE, _SCOUT_SHARE = 0.2, 0.08
+_EVEN_SHARE, _MODE_SHARE = 0.2, 0.08
 _AHEAD_SHARE, _SIZES_AHEAD = 0.25, (0.2, 0.025)  # what is left of the effective size, looking that far ahead
 
 
@@ -39,7 +39,7 @@ class Round(NamedTuple):
     size: int = 0
 
 
-def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Stage, Mixture]:
+def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Stage, GaussianMixture]:
     """The stage with a new fit to its particles, and a proposal that also reaches what they may have missed.
 
     A `wary` one looks further ahead and has heavier tails.
@@ -47,24 +47,27 @@ def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Genera
     most = max(_MOST_FITTED, 50 * stage.z.shape[1])
     few = stage.thinned(most, rng) if len(stage.z) > most else stage
     fitted = few.thinned(1.5 * few.effective, rng)
-    fit = fit_mixture(fitted.z, fitted.weights, stage.mixture)
+    fit = with_tails(fit_gaussian_mixture(fitted.z, fitted.weights, stage.mixture))
     parts = [(1.0, replace(fit, shares=(1 - _EVEN_SHARE) * fit.shares + _EVEN_SHARE / len(fit)))]
     # They come from a wider target, so they may not yet have reached its highest likelihoods.
     shortfall = few.log_likelihood - few.log_likelihood.max()
-    rises = [next_step(shortfall, 10 * stage.exponent, few.weights, size) for size in _SIZES_AHEAD[: 1 + wary]]
+    sizes = _SIZES_AHEAD if wary else _SIZES_AHEAD[:1]
+    rises = [next_step(shortfall, 10 * stage.exponent, few.weights, size) for size in sizes]
     tilts = [np.exp(rise * shortfall) for rise in rises]
     parts += [(_AHEAD_SHARE, each) for each in ahead_of(fit, few.z, few.weights, tilts)]
-    if scouts := scout(fitted, fit, likelihood, rng):
-        parts.append((_SCOUT_SHARE * min(len(scouts), 5), as_mixture(scouts)))
-    return replace(stage, mixture=fit), blend(parts, heavy=wary or len(fit) > 1)
+    if modes := find_modes(fitted, fit, likelihood, rng):
+        parts.append((_MODE_SHARE * min(len(modes), 5), as_mixture(modes)))
+    return replace(stage, mixture=fit), with_tails(GaussianMixture.blend(parts), heavy=wary or len(fit) > 1)
 
 
-def draw_round(stage: Stage, proposal: Mixture, count: int, likelihood: Likelihood, rng: np.random.Generator) -> Round:
+def draw_round(
+    stage: Stage, proposal: GaussianMixture, count: int, likelihood: Likelihood, rng: np.random.Generator
+) -> Round:
     """Add `count` draws from `proposal`. Their capped weights and the old weight above the cap must sum to 1."""
     from scipy.optimize import brentq
 
     components = rng.permutation(resample(proposal.shares, count, rng))
-    z = proposal.draw(components, rng)
+    z = proposal.draw_from(components, rng)
     values = likelihood.explore(z)
     both, all_values = np.vstack([stage.z, z]), np.r_[stage.log_likelihood, values]
     log_ratios = stage.exponent * all_values + log_prior(both) - proposal.log_density(both)

@@ -1,88 +1,49 @@
-"""A mixture in the normal space, used with Student t components as the reference of every proposal."""
+"""Mixtures in the normal space, used with Student t components as the reference of every proposal."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from uqcore import Array, blocks
+from uqcore import Array
+from uqcore.numerics import GaussianMixture
+
+_STRETCH = 4.0
 
 
-@dataclass(frozen=True)
-class Mixture:
-    """Shares `(k,)`, means `(k, dim)` and Cholesky factors `(k, dim, dim)`."""
-
-    shares: Array
-    means: Array
-    factors: Array
-    heavy: bool = False
-    """Whether the tails are heavy enough to make up for a poor fit, or only to free a stray particle."""
-
-    def __len__(self) -> int:
-        return len(self.shares)
-
-    @property
-    def freedom(self) -> float:
-        dim = self.means.shape[1]
-        return 3 + dim / 4 + (dim / 10) ** 2 if self.heavy else 8.0 + 3 * dim
-
-    @cached_property
-    def inverses(self) -> Array:
-        return np.linalg.inv(self.factors)
-
-    @cached_property
-    def log_peaks(self) -> Array:
-        """Each component's log density at its mean, times its share, but for a constant; `(k, 1)`."""
-        return (np.log(self.shares) - np.log(self.factors.diagonal(axis1=1, axis2=2)).sum(axis=1))[:, None]
-
-    def standardise(self, z: Array) -> Array:
-        """Points `(n, dim)` in the coordinates of each component, `(k, dim, n)`: the long axis last is quickest."""
-        return self.inverses @ (np.ascontiguousarray(z.T) - self.means[:, :, None])
-
-    def place(self, standard: Array, components: Array) -> Array:
-        """Points `(n, dim)` from their coordinates `(n, dim)` in the given components."""
-        points = np.empty_like(standard)
-        for k, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
-            rows = np.flatnonzero(components == k)
-            points[rows] = mean + standard[rows] @ factor.T
-        return points
-
-    def log_terms(self, squared: Array) -> Array:
-        """Each component's part `(k, n)` of the density, from the squared lengths in its coordinates."""
-        dim, dof = self.means.shape[1], self.freedom
-        scale = math.lgamma((dof + dim) / 2) - math.lgamma(dof / 2) - dim / 2 * math.log(dof * math.pi)
-        return scale + self.log_peaks - (dof + dim) / 2 * np.log1p(squared / dof)
-
-    def log_density(self, z: Array) -> Array:
-        values = np.empty(len(z))
-        for rows in blocks(len(z), 16 * self.means.size):  # small enough to stay in the cache
-            values[rows] = memberships(self.log_terms(squared_lengths(self.standardise(z[rows]))))[1]
-        return values
-
-    def draw(self, components: Array, rng: np.random.Generator) -> Array:
-        """One point from each of the given components."""
-        scales = np.sqrt(self.freedom / rng.chisquare(self.freedom, (len(components), 1)))
-        return self.place(scales * rng.standard_normal((len(components), self.means.shape[1])), components)
+def with_tails(mixture: GaussianMixture, heavy: bool = False) -> GaussianMixture:
+    """With Student t tails: `heavy` enough to make up for a poor fit, or else only to free a stray particle."""
+    dim = mixture.means.shape[1]
+    return replace(mixture, freedom=3 + dim / 4 + (dim / 10) ** 2 if heavy else 8.0 + 3 * dim)
 
 
-def blend(parts: list[tuple[float, Mixture]], heavy: bool) -> Mixture:
-    """One mixture of several, each with its relative share."""
-    shares = np.concatenate([share * mixture.shares for share, mixture in parts])
-    means, factors = (np.concatenate(each) for each in zip(*((m.means, m.factors) for _, m in parts), strict=True))
-    return Mixture(shares / shares.sum(), means, factors, heavy)
+def ahead_of(mixture: GaussianMixture, z: Array, weights: Array, tilts: list[Array]) -> list[GaussianMixture]:
+    """For each tilt of the weights, the components fitted again to their own particles, and stretched onwards.
 
-
-def squared_lengths(standard: Array) -> Array:
-    return np.einsum("kdn,kdn->kn", standard, standard)
-
-
-def memberships(log_terms: Array) -> tuple[Array, Array]:
-    """From each component's log density `(k, n)`: its share in each point, and the mixture's log density `(n,)`."""
-    peak = log_terms.max(axis=0)
-    terms = np.exp(np.maximum(log_terms - peak, -300))  # numbers near underflow are slow
-    total = terms.sum(axis=0)
-    return terms / total, peak + np.log(total)
+    Components fitted to the edge of a sample are thin across it, so without the stretch no draw would get beyond.
+    """
+    dim = z.shape[1]
+    standard = mixture.standardise(z)
+    squared = (standard**2).sum(axis=1)
+    member = mixture.memberships(squared)[0] * weights
+    nearby = (squared <= np.partition(squared, len(z) // 3)[:, len(z) // 3, None]) * weights
+    behind = standard @ (nearby / nearby.sum(axis=1, keepdims=True))[:, :, None]
+    mixtures = []
+    for tilt in tilts:
+        held = member * tilt + 1e-100
+        shares = held.sum(axis=1)
+        held /= shares[:, None]
+        sizes = 1 / (held**2).sum(axis=1)[:, None, None]
+        means = standard @ held[:, :, None]
+        centred, way = standard - means, means - behind
+        scatter = sizes * (centred * held[:, None]) @ centred.swapaxes(1, 2)
+        # A component with few particles keeps its shape.
+        scales = (np.trace(scatter, axis1=1, axis2=2)[:, None, None] / dim + 1) / sizes
+        covariances = (scatter + 2 * dim * scales * np.eye(dim)) / (sizes + 2 * dim)
+        roots = np.linalg.cholesky(covariances + _STRETCH * way @ way.swapaxes(1, 2))
+        centres = mixture.means + (mixture.factors @ (means + way / 2))[:, :, 0]
+        mixtures.append(GaussianMixture(shares / shares.sum(), centres, mixture.factors @ roots))
+    return mixtures
 
 
 def log_prior(z: Array) -> Array:

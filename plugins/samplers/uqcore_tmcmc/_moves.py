@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from uqcore import Array
-from uqcore_tmcmc._mixture import Mixture, memberships, squared_lengths
+from uqcore.numerics import GaussianMixture
 
 _JUMP_CHANCE = 0.3
 _SMALL_SHARE = 0.1
@@ -21,7 +21,7 @@ class Proposal(NamedTuple):
     """Where a short step also changed component, which says little about the step's length."""
 
 
-def propose(z: Array, mixture: Mixture, step: float, rng: np.random.Generator) -> Proposal:
+def propose(z: Array, mixture: GaussianMixture, step: float, rng: np.random.Generator) -> Proposal:
     """A move that is reversible with respect to the mixture. At `step` 1 it all but forgets where it started.
 
     Each point is given a component and a scale by their conditional laws, takes a Crank-Nicolson step in that
@@ -30,8 +30,8 @@ def propose(z: Array, mixture: Mixture, step: float, rng: np.random.Generator) -
     count, dim = z.shape
     dof = mixture.freedom
     standard = mixture.standardise(z)
-    squared = squared_lengths(standard)
-    member, log_before = memberships(mixture.log_terms(squared))
+    squared = np.einsum("kdn,kdn->kn", standard, standard)
+    member, log_before = mixture.memberships(squared)
     each = np.arange(count)
     own = (member.cumsum(axis=0)[:-1] < rng.random(count)).sum(axis=0)
     scale = np.sqrt((dof + squared[own, each]) / rng.chisquare(dof + dim, count))
@@ -42,13 +42,13 @@ def propose(z: Array, mixture: Mixture, step: float, rng: np.random.Generator) -
     return Proposal(points, log_before - mixture.log_density(points), new != own)
 
 
-def is_remote(z: Array, mixture: Mixture) -> Array:
+def is_remote(z: Array, mixture: GaussianMixture) -> Array:
     """Where no sizeable component reaches, so that `propose` would seldom move a particle."""
-    squared = squared_lengths(mixture.standardise(z)[mixture.shares >= _SMALL_SHARE])
+    squared = mixture.squared_distances(z)[mixture.shares >= _SMALL_SHARE]
     return squared.min(axis=0) > chdtri(z.shape[1], 1e-4)
 
 
-def wander(z: Array, mixture: Mixture, rng: np.random.Generator) -> Array:
+def wander(z: Array, mixture: GaussianMixture, rng: np.random.Generator) -> Array:
     """A symmetric random walk at many scales, since a small mode's own scale is not known."""
     count, dim = z.shape
     scales = 2.4 / math.sqrt(dim) * 10 ** rng.uniform(-1, 0, (count, 1))

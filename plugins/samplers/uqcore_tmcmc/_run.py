@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from uqcore import Array, RunError, sobol_points
+from uqcore.numerics import GaussianMixture
 from uqcore_tmcmc._chains import run_chains
 from uqcore_tmcmc._importance import Round, draw_round, plan
 from uqcore_tmcmc._likelihood import Likelihood
-from uqcore_tmcmc._mixture import Mixture
 from uqcore_tmcmc._stage import Stage
 from uqcore_tmcmc._tempering import next_step
 
@@ -102,7 +102,7 @@ class Run:
         thin = replace(thin, log_likelihood=exact, effective=max(1.0, thin.effective * possible.mean()))
         return thin.at(possible).reweighted(thin.exponent * changes)
 
-    def _by_importance(self, stage: Stage, proposal: Mixture, trial: bool) -> tuple[Stage, bool]:
+    def _by_importance(self, stage: Stage, proposal: GaussianMixture, trial: bool) -> tuple[Stage, bool]:
         """The particles after some rounds of fresh draws, and whether those were enough. A `trial` starts small."""
         last = stage.exponent == 1
         if last:  # the result should rest on fresh draws

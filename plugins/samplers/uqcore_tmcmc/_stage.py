@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqcore import Array, effective_size, normalised_weights, resample
-from uqcore_tmcmc._mixture import Mixture
+from uqcore.numerics import GaussianMixture
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Stage:
     effective: float
     """The number of independent draws that they are worth."""
     exponent: float = 0.0
-    mixture: Mixture | None = None
+    mixture: GaussianMixture | None = None
     """The latest fit, from which the next starts."""
     step: float = 1.0
     memory: float = 0.0

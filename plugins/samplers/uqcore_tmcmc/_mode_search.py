@@ -12,74 +12,75 @@ import numpy as np
 from scipy.special import chdtri
 
 from uqcore import Array, weighted_quantiles
+from uqcore.numerics import GaussianMixture
 from uqcore_tmcmc._likelihood import Likelihood
-from uqcore_tmcmc._mixture import Mixture, log_prior, squared_lengths
+from uqcore_tmcmc._mixture import log_prior, with_tails
 from uqcore_tmcmc._stage import Stage
 
 _SURPRISE = math.log(10)
 _DEPTH = 8.0  # how far below the particles' log density a point may lie on the flank of a narrow mode
 _MOST_TRIES, _MOST_MISSES = 12, 3
 _MOST_CLIMBS = 6
-_NEIGHBOURS = 5  # more would reach across the valley to the next mode
+_NEIGHBOURS = 5  # more would reach across the trough to the next mode
 
 
-class Scout(NamedTuple):
+class Mode(NamedTuple):
     mean: Array
     factor: Array
     settled: bool
     """Whether enough points lie near its peak to show the mode's size."""
 
 
-def scout(stage: Stage, mixture: Mixture, likelihood: Likelihood, rng: np.random.Generator) -> list[Scout]:
+def find_modes(stage: Stage, mixture: GaussianMixture, likelihood: Likelihood, rng: np.random.Generator) -> list[Mode]:
     """The peaks that `mixture` misses, each climbed by small batches of draws around the best points so far."""
     density = stage.exponent * stage.log_likelihood + log_prior(stage.z)
     floor = float(weighted_quantiles(density, 0.05, stage.weights)) - _DEPTH
     usual = float(stage.weights @ (density - mixture.log_density(stage.z)))
-    scouts: list[Scout] = []
+    modes: list[Mode] = []
     for climb in range(_MOST_CLIMBS + 1):
         if (seen := likelihood.seen()) is None:
             break
         z, values = seen
-        scouts = _peaks(z, stage.exponent * values + log_prior(z), mixture, floor, usual)
-        climbing = [each for each in scouts if not each.settled]
+        modes = _peaks(z, stage.exponent * values + log_prior(z), mixture, floor, usual)
+        climbing = [each for each in modes if not each.settled]
         if not climbing or climb == _MOST_CLIMBS:
             break
         components = np.repeat(np.arange(len(climbing)), 10 * z.shape[1] + 10)
-        likelihood.explore(as_mixture(climbing).draw(components, rng))
-    return scouts
+        likelihood.explore(as_mixture(climbing).draw_from(components, rng))
+    return modes
 
 
-def as_mixture(scouts: list[Scout]) -> Mixture:
-    means, factors, _ = zip(*scouts, strict=True)
-    return Mixture(np.full(len(scouts), 1 / len(scouts)), np.array(means), np.array(factors))
+def as_mixture(modes: list[Mode]) -> GaussianMixture:
+    means, factors, _ = zip(*modes, strict=True)
+    return with_tails(GaussianMixture(np.full(len(modes), 1 / len(modes)), np.array(means), np.array(factors)))
 
 
-def _peaks(z: Array, density: Array, mixture: Mixture, floor: float, usual: float) -> list[Scout]:
+def _peaks(z: Array, density: Array, mixture: GaussianMixture, floor: float, usual: float) -> list[Mode]:
     dim = z.shape[1]
     strays = np.flatnonzero(density > floor)
     surprise = density[strays] - mixture.log_density(z[strays]) - usual
     strays = strays[surprise > _SURPRISE][np.argsort(-surprise[surprise > _SURPRISE])]
     columns = np.ascontiguousarray(z.T)
-    scouts: list[Scout] = []
+    modes: list[Mode] = []
     for tried in range(_MOST_TRIES):
-        if not len(strays) or tried - len(scouts) == _MOST_MISSES:
+        if not len(strays) or tried - len(modes) == _MOST_MISSES:
             break
         # Distances are measured in the shape of the nearest component.
-        k = int(squared_lengths(mixture.standardise(z[strays[:1]])).argmin())
+        k = int(mixture.squared_distances(z[strays[:1]]).argmin())
         near = (((z[strays] - z[strays[0]]) @ mixture.inverses[k].T) ** 2).sum(axis=1) < chdtri(dim, 0.01)
         group, strays = strays[near], strays[~near]
         group = group[np.argsort(-density[group])]
         standard = mixture.inverses[k] @ (columns - columns[:, group[:1]])
         count = min(_NEIGHBOURS, len(z) - 1)
-        neighbours = np.argpartition(squared_lengths(standard[None])[0], count)[: count + 1]
+        neighbours = np.argpartition(np.einsum("dn,dn->n", standard, standard), count)[: count + 1]
         if density[neighbours].max() <= density[group[0]]:
             offsets, heights = standard[:, group], density[group] - density[group[0]]
             centre, factor, settled = _paraboloid(offsets, heights) or _around_best(offsets, heights)
-            scouts.append(Scout(z[group[0]] + mixture.factors[k] @ centre, mixture.factors[k] @ factor, settled))
-    return scouts
+            modes.append(Mode(z[group[0]] + mixture.factors[k] @ centre, mixture.factors[k] @ factor, settled))
+    return modes
 
 
-def _paraboloid(offsets: Array, heights: Array) -> Scout | None:
+def _paraboloid(offsets: Array, heights: Array) -> Mode | None:
     """The Gaussian whose log density fits the highest points, if one does; of the given shape while they are few."""
     dim, count = offsets.shape
     first, second = np.triu_indices(dim)
@@ -103,14 +104,14 @@ def _paraboloid(offsets: Array, heights: Array) -> Scout | None:
     if centre @ centre > 9 * dim or scale**2 > 9 * curvatures[0]:  # too far from the points, or too wide for a peak
         return None
     settled = full and fitted[0] + centre @ fitted[1 : dim + 1] / 2 < dim / 2 + 1
-    return Scout(scale * centre, 1.1 * scale * np.linalg.cholesky(covariance), settled)
+    return Mode(scale * centre, 1.1 * scale * np.linalg.cholesky(covariance), settled)
 
 
-def _around_best(offsets: Array, density: Array) -> Scout:
+def _around_best(offsets: Array, density: Array) -> Mode:
     """A Gaussian for points `(dim, n)` in falling order of density, the first at the origin."""
     dim, count = offsets.shape
     if count < dim + 2:
-        return Scout(np.zeros(dim), 0.4 * np.eye(dim), False)
+        return Mode(np.zeros(dim), 0.4 * np.eye(dim), False)
     # Points spread evenly down to this depth have the covariance of a Gaussian peak.
     high = int((density > density[0] - dim / 2 - 1).sum())
     settled = high >= 2 * dim + 2
@@ -119,4 +120,4 @@ def _around_best(offsets: Array, density: Array) -> Scout:
     best = best - centre[:, None]
     scatter = best @ best.T
     covariance = (scatter + (np.trace(scatter) / best.shape[1] + 1e-24) * np.eye(dim)) / (best.shape[1] + dim)
-    return Scout(centre, (1.25 if settled else 0.8) * np.linalg.cholesky(covariance), settled)
+    return Mode(centre, (1.25 if settled else 0.8) * np.linalg.cholesky(covariance), settled)

@@ -1,37 +1,45 @@
-"""A Gaussian mixture fitted to weighted particles, so that proposals follow separate modes and curved ridges.
+"""Gaussian mixtures fitted to weighted points, so that they follow separate modes and curved ridges.
 
 scikit-learn's mixtures take no weights, and importing them takes longer than a small calibration.
 """
 
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from uqcore import Array, effective_size
-from uqcore_tmcmc._mixture import Mixture, memberships, squared_lengths
+from uqcore.numerics._arrays import Array, column_scales
+from uqcore.numerics._mixture import GaussianMixture, normalise_terms, squared_lengths
+from uqcore.numerics._sampling import effective_size
 
 _MOST_COMPONENTS = 16
 _PENALTY_PER_PARAMETER = 1.5
-_STRETCH = 4.0
 _LEAST_SIGN = 2.5  # standard errors from normality, below which a split is not worth a trial
 
 
 class _Fit(NamedTuple):
-    mixture: Mixture
+    mixture: GaussianMixture
     member: Array
     standard: Array
     score: float
 
 
-def fit_mixture(z: Array, weights: Array, start: Mixture | None = None, most: int = _MOST_COMPONENTS) -> Mixture:
-    """Drop components of `start`, then split others, for as long as the fit gains more than its parameters cost."""
+def fit_gaussian_mixture(
+    z: Array, weights: Array | None = None, start: GaussianMixture | None = None, most: int = _MOST_COMPONENTS
+) -> GaussianMixture:
+    """A mixture of at most `most` Gaussians for points `(n, dim)`, whose `weights` may have any sum.
+
+    It drops components of `start`, then splits others, for as long as the fit gains more than its parameters cost.
+    The points count as many as their effective sample size. No random numbers are used.
+    """
+    weights = np.ones(len(z)) if weights is None else weights
     dim = z.shape[1]
     counts = weights * effective_size(weights) / weights.sum()
     cost = _PENALTY_PER_PARAMETER * (dim + 1) * (dim + 2) / 2
     columns = np.ascontiguousarray(z.T)
     member = np.ones((1, len(z)))
     if start is not None and len(start) > 1:
-        member = memberships(start.log_terms(squared_lengths(start.standardise(z))))[0]
+        member = start.memberships(start.squared_distances(z))[0]
     best = _refine(columns, counts, member, 4)
     before = len(best.mixture)
     while len(best.mixture) > 1:
@@ -50,33 +58,27 @@ def fit_mixture(z: Array, weights: Array, start: Mixture | None = None, most: in
     return best.mixture
 
 
-def ahead_of(mixture: Mixture, z: Array, weights: Array, tilts: list[Array]) -> list[Mixture]:
-    """For each tilt of the weights, the components fitted again to their own particles, and stretched onwards.
+def normal_mixture(z: Array, count: int, seed: int, **options: Any) -> tuple[Array, Array, Array]:
+    """The shares, means and Cholesky factors of `count` Gaussians fitted to `(n, dim)`, whatever the columns' scales.
 
-    Components fitted to the edge of a sample are thin across it, so without the stretch no draw would get beyond.
+    Any `options` are those of scikit-learn's `GaussianMixture`, which then makes the fit.
     """
-    dim = z.shape[1]
-    standard = mixture.standardise(z)
-    squared = squared_lengths(standard)
-    member = memberships(mixture.log_terms(squared))[0] * weights
-    nearby = (squared <= np.partition(squared, len(z) // 3)[:, len(z) // 3, None]) * weights
-    behind = standard @ (nearby / nearby.sum(axis=1, keepdims=True))[:, :, None]
-    mixtures = []
-    for tilt in tilts:
-        held = member * tilt + 1e-100
-        shares = held.sum(axis=1)
-        held /= shares[:, None]
-        sizes = 1 / (held**2).sum(axis=1)[:, None, None]
-        means = standard @ held[:, :, None]
-        centred, way = standard - means, means - behind
-        scatter = sizes * (centred * held[:, None]) @ centred.swapaxes(1, 2)
-        # A component with few particles keeps its shape.
-        scales = (np.trace(scatter, axis1=1, axis2=2)[:, None, None] / dim + 1) / sizes
-        covariances = (scatter + 2 * dim * scales * np.eye(dim)) / (sizes + 2 * dim)
-        roots = np.linalg.cholesky(covariances + _STRETCH * way @ way.swapaxes(1, 2))
-        centres = mixture.means + (mixture.factors @ (means + way / 2))[:, :, 0]
-        mixtures.append(Mixture(shares / shares.sum(), centres, mixture.factors @ roots))
-    return mixtures
+    scales = column_scales(z)
+    if options:
+        from sklearn import exceptions, mixture
+
+        # Every step of the fit has the sample's mean and covariance, so one that stops early still serves.
+        with warnings.catch_warnings(action="ignore", category=exceptions.ConvergenceWarning):
+            fit = mixture.GaussianMixture(count, random_state=seed, **options).fit(z / scales)
+        return fit.weights_, fit.means_ * scales, scales[:, None] * np.linalg.cholesky(fit.covariances_)
+    from scipy.cluster.vq import kmeans2
+
+    # A cluster is empty only where the points are fewer than `count`. Its component gets no share.
+    with warnings.catch_warnings(action="ignore"):
+        labels = kmeans2(z / scales, count, minit="++", rng=np.random.default_rng(seed))[1]
+    member = labels == np.arange(count)[:, None]
+    fitted = _refine(np.ascontiguousarray(z.T), np.ones(len(z)), member, 100).mixture
+    return fitted.shares, fitted.means, fitted.factors
 
 
 def _refine(columns: Array, counts: Array, member: Array, steps: int, goal: float = -np.inf) -> _Fit:
@@ -89,16 +91,16 @@ def _refine(columns: Array, counts: Array, member: Array, steps: int, goal: floa
         means = held @ columns.T / sizes[:, None]
         centred = columns - means[:, :, None]
         scatter = (centred * held[:, None]) @ centred.swapaxes(1, 2)
-        # A few imaginary particles of the pooled shape keep a small component from collapsing.
+        # A few imaginary points of the pooled shape keep a small component from collapsing.
         # They fade quickly, or no component could be much narrower than the rest.
         pooled, imagined = scatter.sum(axis=0) / sizes.sum(), (dim / 2 + 1) / (1 + (sizes / (2 * dim + 2)) ** 3)
         covariances = (scatter + imagined[:, None, None] * pooled) / (sizes + imagined)[:, None, None]
-        # Regularised relative to each coordinate's scale; the more so if the particles are too few to span the space.
+        # Regularised relative to each coordinate's scale; the more so if the points are too few to span the space.
         ridge = 1e-13 if sizes.sum() > 2 * dim else 0.1
         covariances += np.diag(ridge * pooled.diagonal() + 1e-24)
-        mixture = Mixture(sizes / sizes.sum(), means, np.linalg.cholesky(covariances))
+        mixture = GaussianMixture(sizes / sizes.sum(), means, np.linalg.cholesky(covariances))
         standard = mixture.inverses @ centred
-        member, log_density = memberships(mixture.log_peaks - 0.5 * squared_lengths(standard))
+        member, log_density = normalise_terms(mixture.log_peaks - 0.5 * squared_lengths(standard))
         score, before = float(counts @ log_density), score
         if score - before < max(1.0, (goal - score) / (steps - step)):
             break
@@ -108,11 +110,11 @@ def _refine(columns: Array, counts: Array, member: Array, steps: int, goal: floa
 def _without_weakest(counts: Array, fit: _Fit) -> Array:
     """Memberships without the component that the others would miss least."""
     weakest = int(np.argmax(np.log(np.maximum(1 - fit.member, 1e-12)) @ counts))
-    return memberships(np.delete(fit.mixture.log_peaks - 0.5 * squared_lengths(fit.standard), weakest, axis=0))[0]
+    return normalise_terms(np.delete(fit.mixture.log_peaks - 0.5 * squared_lengths(fit.standard), weakest, axis=0))[0]
 
 
 def _splits(counts: Array, fit: _Fit) -> list[Array]:
-    """Memberships with one component cut in two: between two humps, along a bent ridge, or into core and halo."""
+    """Memberships with one component cut in two: between two modes, along a bent ridge, or into core and halo."""
     factors, standard = fit.mixture.factors, fit.standard
     dim = factors.shape[1]
     held = fit.member * counts
@@ -122,14 +124,14 @@ def _splits(counts: Array, fit: _Fit) -> list[Array]:
     along = np.concatenate([np.linalg.svd(factors)[2], factors], axis=1) @ standard
     along /= np.sqrt(along**2 @ shares) + 1e-300
     square = along * along
-    humps = (3 - (square * square) @ shares + ((square * along) @ shares) ** 2)[:, :, 0] * np.sqrt(sizes / 24)
+    dips = (3 - (square * square) @ shares + ((square * along) @ shares) ** 2)[:, :, 0] * np.sqrt(sizes / 24)
     # A ridge bends along the direction whose square best predicts the others.
     slopes = (square - 1) @ (standard.swapaxes(1, 2) * shares)
     bends = np.sqrt((slopes**2).sum(axis=2) * sizes) - np.sqrt(2 * dim + 4)
     lengths = square[:, None, :dim].sum(axis=2)
     halos = ((lengths - dim) ** 2 @ shares / (2 * dim) - 1)[:, :, 0] * np.sqrt(sizes * dim / (4 * dim + 8))
     splits = []
-    for signs, sides in ((humps, along), (bends, along), (halos, lengths - dim)):
+    for signs, sides in ((dips, along), (bends, along), (halos, lengths - dim)):
         k, direction = np.unravel_index(np.argmax(signs), signs.shape)
         if signs[k, direction] > _LEAST_SIGN:
             side, own = sides[k, direction] > 0, fit.member[k]
