@@ -1,6 +1,7 @@
 """Results as a sequence of blocks, which the dashboard, the report and notebooks each lay out."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -34,6 +35,7 @@ def sections(results: Results, with_numbers: bool = True) -> Iterator[Block]:
         yield warnings(results)
     for name, step in results.steps.items():
         yield numbers(name, step) if with_numbers else _html.tag("h2", name)
+        step = replace(step, shapes={label: shape.drawn_as() for label, shape in step.shapes.items()})
         of_samples = list(_sample_blocks(step, observed))
         yield from of_samples
         others: list[Block] = []
@@ -41,7 +43,8 @@ def sections(results: Results, with_numbers: bool = True) -> Iterator[Block]:
             shapes = [shape for shape in step.shapes.values() if shape.kind == kind]
             others += _drawn([(shape, partial(lambda draw, one: [draw(one)], view, shape)) for shape in shapes])
         if figures := [figure for block in others if not isinstance(block, str) for figure in block]:
-            yield from [_html.tag("h3", "Further plots")] * bool(of_samples)
+            if of_samples:
+                yield _html.tag("h3", "Further plots")
             yield figures
         yield from (block for block in others if isinstance(block, str))
         drawn = {Samples.kind, *_views.VIEWS}

@@ -11,13 +11,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Something that can be stored and drawn, and that falls back to a table."""
+    """Something that can be stored and drawn, and that falls back to a table.
 
-    kind: ClassVar[str]
+    A plugin's own shape is a frozen dataclass with a `table` and, to be a figure, `drawn_as`.
+    """
+
+    kind: ClassVar[str] = ""
     title: str
 
     def table(self) -> "pd.DataFrame":
         raise NotImplementedError
+
+    def drawn_as(self) -> "Shape":
+        """The built-in shape whose figure shows this one. A plugin's shape that names none is shown as its table."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)

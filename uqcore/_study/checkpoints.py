@@ -1,44 +1,32 @@
 """Finished steps, kept so that a study that was stopped need not repeat them."""
 
 import io
-import json
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from uqcore._base.errors import Caution
-from uqcore._base.shapes import SHAPES
 from uqcore._contracts.step import StepResult
 from uqcore._inputs.distributions import Marginal
 from uqcore._inputs.knowledge import Box, Knowledge, Posterior
 from uqcore._inputs.space import Space
-from uqcore.numerics import Array
+from uqcore._study.encoding import field_values, from_json, shape_from, shape_record, to_json
 
 _KNOWLEDGE: dict[str, type[Knowledge]] = {"prior": Knowledge, "posterior": Posterior, "box": Box}
 
 
 def encode(result: StepResult, space: Space) -> tuple[str, bytes] | None:
     """JSON and arrays, given the study's own `space`. None if it could not be read back exactly as it is."""
-    arrays: dict[str, Array] = {}
-
-    def set_aside(value: object) -> Any:
-        if isinstance(value, np.generic):
-            return value.item()
-        if not isinstance(value, np.ndarray) or value.dtype.hasobject:
-            raise TypeError
-        arrays[name := f"array{len(arrays)}"] = value
-        return {"$array": name}
-
     try:
         record = {
             "summary": result.summary,
-            "shapes": {name: _tagged(shape, SHAPES) for name, shape in result.shapes.items()},
+            "shapes": {name: _pair(shape_record(shape)) for name, shape in result.shapes.items()},
             "warnings": list(map(asdict, result.warnings)),
             "notes": result.notes,
             "knowledge": result.knowledge and _knowledge_record(result.knowledge, space),
         }
-        text = json.dumps(record, default=set_aside)
+        text, arrays = to_json(record)
     except (TypeError, ValueError):
         return None
     written = io.BytesIO()
@@ -48,25 +36,25 @@ def encode(result: StepResult, space: Space) -> tuple[str, bytes] | None:
 
 def decode(text: str, packed: bytes, space: Space) -> StepResult:
     with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
-        record = json.loads(text, object_hook=lambda item: arrays[item["$array"]] if "$array" in item else item)
+        record = from_json(text, arrays.__getitem__)
     return StepResult(
         record["summary"],
-        {name: SHAPES[kind](**values) for name, (kind, values) in record["shapes"].items()},
+        {name: shape_from({"kind": kind, **values}) for name, (kind, values) in record["shapes"].items()},
         [Caution(**item) for item in record["warnings"]],
         record["notes"],
         record["knowledge"] and _knowledge(record["knowledge"], space),
     )
 
 
-def _tagged(item: Any, kinds: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    for name, kind in kinds.items():
-        if type(item) is kind:
-            return name, {field.name: getattr(item, field.name) for field in fields(item)}
-    raise TypeError
+def _pair(record: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    return record.pop("kind"), record
 
 
 def _knowledge_record(knowledge: Knowledge, space: Space) -> tuple[str, dict[str, Any]]:
-    kind, values = _tagged(knowledge, _KNOWLEDGE)
+    kind = next((name for name, each in _KNOWLEDGE.items() if type(knowledge) is each), None)
+    if kind is None:
+        raise TypeError
+    values = field_values(knowledge)
     own = knowledge.space
     if list(own.inputs) != list(space.inputs) or own.dependence != space.dependence or own.noise != space.noise:
         raise ValueError

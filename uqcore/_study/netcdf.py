@@ -1,7 +1,7 @@
 """Result files. docs/results.md describes the format."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,11 @@ import xarray as xr
 
 from uqcore._base.errors import Caution, StudyError
 from uqcore._base.files import replacing, require_file
-from uqcore._base.shapes import SHAPES, Samples, Shape
+from uqcore._base.shapes import Samples
 from uqcore._contracts.step import StepResult
 from uqcore._data.histories import History
 from uqcore._data.observations import Observations
+from uqcore._study.encoding import from_json, shape_from, shape_record, to_json
 from uqcore._study.results import Results
 from uqcore.numerics import Array, resample
 
@@ -22,20 +23,11 @@ FORMAT = 2
 
 
 def save(results: Results, path: Path) -> None:
-    arrays: dict[str, Array] = {}
-
-    def encode(value: object) -> dict[str, str]:
-        if not isinstance(value, np.ndarray):
-            raise TypeError(f"a result holds a {type(value).__name__}, which is neither an array nor plain JSON")
-        name = f"array{len(arrays)}"
-        arrays[name] = value
-        return {"$array": name}
-
     record = {
         "data": results.data and asdict(results.data),
         "steps": {name: _step_record(step) for name, step in results.steps.items()},
     }
-    text = json.dumps(record, default=encode)
+    text, arrays = to_json(record)
     own = {name: ([f"{name}_{axis}" for axis in range(values.ndim)], values) for name, values in arrays.items()}
     header = {"uqcore_format": FORMAT, "study": results.study, "seed": results.seed}
     groups = {
@@ -48,15 +40,11 @@ def save(results: Results, path: Path) -> None:
 
 
 def _step_record(step: StepResult) -> dict[str, Any]:
-    shapes = {
-        name: {"kind": shape.kind, **{field.name: getattr(shape, field.name) for field in fields(shape)}}
-        for name, shape in step.shapes.items()
-    }
     return {
         "summary": step.summary,
         "warnings": list(map(asdict, step.warnings)),
         "notes": step.notes,
-        "shapes": shapes,
+        "shapes": {name: shape_record(shape) for name, shape in step.shapes.items()},
     }
 
 
@@ -107,9 +95,7 @@ def load(path: Path) -> Results:
                 problem = f"it has format {stored}, and this uqcore reads up to {FORMAT}."
                 raise StudyError(problem, "Upgrade uqcore.", file=str(path))
             own = tree["uqcore"]
-            record = json.loads(
-                own.attrs["record"], object_hook=lambda item: own[item["$array"]].values if "$array" in item else item
-            )
+            record = from_json(own.attrs["record"], lambda name: own[name].values)
             data = record["data"]
             return Results(
                 {name: _step(step) for name, step in record["steps"].items()},
@@ -153,5 +139,5 @@ def _observations(record: dict[str, Any]) -> Observations:
 
 
 def _step(record: dict[str, Any]) -> StepResult:
-    shapes: dict[str, Shape] = {name: SHAPES[shape.pop("kind")](**shape) for name, shape in record["shapes"].items()}
+    shapes = {name: shape_from(shape) for name, shape in record["shapes"].items()}
     return StepResult(record["summary"], shapes, [Caution(**item) for item in record["warnings"]], record["notes"])
