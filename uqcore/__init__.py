@@ -11,7 +11,7 @@ from uqcore._base.export import Export
 from uqcore._base.files import read_text, replacing, require_file
 from uqcore._base.formula import Formula
 from uqcore._base.hookspecs import hookimpl
-from uqcore._base.parameters import File, Names, Nested, Span, ordered_pair
+from uqcore._base.parameters import ByName, File, Names, Nested, Scalar, Span, ordered_pair
 from uqcore._base.progress import Channel, Progress, Reporter, stop_if_cancelled
 from uqcore._base.registry import PluginFailure, Registry, registry
 from uqcore._base.shapes import (
@@ -92,6 +92,7 @@ __all__ = [
     "Box",
     "BoxSearch",
     "Budget",
+    "ByName",
     "Cancelled",
     "Caution",
     "Cells",
@@ -153,6 +154,7 @@ __all__ = [
     "Runs",
     "Sampler",
     "Samples",
+    "Scalar",
     "Scatter",
     "Score",
     "Setting",

@@ -1,12 +1,14 @@
-"""Parameter types for names, ranges, files and nested components."""
+"""Parameter types for numbers, names, ranges, files, nested components and tables of any of these."""
 
+import math
 import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from uqcore._base.component import Component, Setting, is_number
-from uqcore._base.errors import StudyError, brief
+from uqcore._base.errors import StudyError, brief, located
 from uqcore._base.export import Export
 
 
@@ -25,6 +27,97 @@ class Nested(Setting):
     def dump(self, value: Component, export: Export | None) -> Any:
         spec = value.to_spec(export)
         return value.key if len(spec) == 1 else spec
+
+
+class Scalar(Setting):
+    """A finite number within `limits`, which it may touch only if `closed`."""
+
+    __slots__ = ("closed", "limits")
+
+    def __init__(
+        self, limits: tuple[float, float] = (-math.inf, math.inf), closed: bool = True, **options: Any
+    ) -> None:
+        self.limits, self.closed = limits, closed
+        super().__init__(**options)
+
+    def parse(self, value: Any) -> float:
+        if not is_number(value):
+            raise StudyError(f"{brief(value)} is not a finite number.", "Give a number.")
+        low, high = self.limits
+        if value < low or (value == low and not self.closed):
+            remedy = f"Give {low:g} or more." if self.closed else f"Give a number above {low:g}."
+            raise StudyError(f"{brief(value)} is {'negative' if value < 0 <= low else 'too small'}.", remedy)
+        if value > high or (value == high and not self.closed):
+            raise StudyError(f"{brief(value)} is too large.", f"Give a number below {high:g}.")
+        return float(value)
+
+
+class ByName(Setting):
+    """A table of values by name, such as `example`, which messages show.
+
+    `item` is the type of each value: a `Setting`, a class of component, or a function that checks and returns it.
+    With `one_for_all`, a single value may stand in place of the table. With `identifiers`, each name must be one
+    that a formula can use. With `empty=False`, the table needs an entry.
+    """
+
+    __slots__ = ("empty", "example", "identifiers", "item", "one_for_all")
+
+    def __init__(
+        self,
+        item: Setting | type[Component] | Callable[[Any], Any],
+        example: str,
+        *,
+        one_for_all: bool = False,
+        identifiers: bool = False,
+        empty: bool = True,
+        **options: Any,
+    ) -> None:
+        self.item, self.example = item, example
+        self.one_for_all, self.identifiers, self.empty = one_for_all, identifiers, empty
+        super().__init__(**options)
+
+    @property
+    def trusted_only(self) -> bool:  # type: ignore[override]
+        return isinstance(self.item, Setting) and self.item.trusted_only
+
+    def parse(self, value: Any) -> Any:
+        is_component = isinstance(value, Mapping) and isinstance(value.get("type"), str)
+        if self.one_for_all and (is_component or not isinstance(value, Mapping)):
+            return self._parse_item(value)
+        if not _is_table(value) or not (value or self.empty):
+            raise StudyError(f"{brief(value)} is not a table by name.", f"Write it like {self.example}.")
+        parsed = {}
+        for name, entry in value.items():
+            with located(name):
+                if self.identifiers and not name.isidentifier():
+                    raise StudyError(f"{name!r} cannot serve as a name.", "Use letters, digits and _, a letter first.")
+                parsed[name] = self._parse_item(entry)
+        return parsed
+
+    def _parse_item(self, value: Any) -> Any:
+        if isinstance(self.item, Setting):
+            return self.item.parse(value)
+        if not isinstance(self.item, type) or not issubclass(self.item, Component):
+            return self.item(value)
+        if self.item.group or isinstance(value, self.item):
+            return self.item.from_spec(value)
+        if not _is_table(value):
+            raise StudyError(f"{brief(value)} is not a table.", f"Write it like {self.example}.")
+        return self.item(**value)
+
+    def dump(self, value: Any, export: Export | None) -> Any:
+        if not isinstance(value, dict):
+            return self._dump_item(value, export)
+        return {name: self._dump_item(entry, export) for name, entry in value.items()}
+
+    def _dump_item(self, value: Any, export: Export | None) -> Any:
+        if isinstance(self.item, Setting):
+            return self.item.dump(value, export)
+        return value.to_spec(export) if isinstance(value, Component) else value
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and all(isinstance(name, str) and name.strip() for name in value)
 
 
 class Names(Setting):

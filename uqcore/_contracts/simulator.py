@@ -8,9 +8,9 @@ import param
 
 from uqcore._base.component import Component
 from uqcore._base.errors import StudyError, suggest
-from uqcore._base.parameters import File, Names, Nested
+from uqcore._base.parameters import ByName, File, Names, Nested
 from uqcore._contracts.emulator import Emulator
-from uqcore._data.histories import Times, times_of
+from uqcore._data.histories import checked_times, times_of
 from uqcore.numerics import Array
 
 ModelFunction: TypeAlias = Callable[[dict[str, Any]], Mapping[str, Any]]
@@ -32,7 +32,9 @@ class Simulator(Component):
     """The parameter that names a table of runs for its emulator."""
 
     outputs = Names(doc="The names of the model's outputs.")
-    histories = Times(
+    histories = ByName(
+        checked_times,
+        "{ y = { start = 0, stop = 5, step = 0.01 } }",
         precedence=1,
         doc="The outputs that are histories, with their times: { y = { start = 0, stop = 5, step = 0.1 } }, or lists.",
     )

@@ -11,7 +11,7 @@ import param
 from uqcore._base.component import Component, Setting
 from uqcore._base.errors import StudyError, brief, located, suggest
 from uqcore._base.export import Export
-from uqcore._base.parameters import File, Names
+from uqcore._base.parameters import ByName, File, Names
 from uqcore._data.layouts import SPECIMEN_NAMES, TIME_NAMES, Part, by_columns, by_rows, in_long_form, join
 from uqcore._data.observations import Observations
 from uqcore._data.tables import MAX_ROWS, Cells, match_columns, no_column_error, read_cells, read_table
@@ -23,26 +23,16 @@ if TYPE_CHECKING:
 
 
 class _NoiseSetting(Quantity):
-    """One quantity for all outputs, or a table of them by output name."""
+    """One sd for all outputs, or a table of them by output name. A form shows it as a quantity."""
 
     __slots__ = ()
+    _BY_OUTPUT = ByName(Quantity(limits=(0, math.inf), closed=True), "{ y = 0.1 }", one_for_all=True)
 
     def parse(self, value: Any) -> Any:
-        if not isinstance(value, Mapping) or isinstance(value.get("type"), str):
-            return super().parse(value)
-        by_output = {}
-        for output, sd in value.items():
-            with located(str(output)):
-                by_output[output] = super().parse(sd)
-        return by_output
+        return self._BY_OUTPUT.parse(value)
 
     def dump(self, value: Any, export: Export | None) -> Any:
-        dump = super().dump
-        return (
-            {output: dump(sd, export) for output, sd in value.items()}
-            if isinstance(value, dict)
-            else dump(value, export)
-        )
+        return self._BY_OUTPUT.dump(value, export)
 
 
 class _Frame(Setting):

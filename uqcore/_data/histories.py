@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from uqcore._base.component import Setting, is_number
-from uqcore._base.errors import StudyError, brief, located
+from uqcore._base.component import is_number
+from uqcore._base.errors import StudyError, brief
 from uqcore._base.shapes import Histories
 from uqcore.numerics import Array
 
@@ -66,20 +66,10 @@ def history_band(title: str, name: str, times: Array, simulated: Array, tests: A
     )
 
 
-class Times(Setting):
-    """By output name, `{start, stop, step}` or a list of increasing times."""
-
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, Any]:
-        if not isinstance(value, Mapping):
-            raise StudyError(f"{brief(value)} is not a table by output name.", f"Write it like {{ y = {_EXAMPLE} }}.")
-        parsed = {}
-        for name, spec in value.items():
-            with located(str(name)):
-                times = times_of(spec)
-            parsed[name] = {key: float(x) for key, x in spec.items()} if isinstance(spec, Mapping) else times.tolist()
-        return parsed
+def checked_times(spec: Any) -> dict[str, float] | list[float]:
+    """`{start, stop, step}` or a list of increasing times, as a study holds them."""
+    times = times_of(spec)
+    return {key: float(x) for key, x in spec.items()} if isinstance(spec, Mapping) else times.tolist()
 
 
 def times_of(spec: Any) -> Array:

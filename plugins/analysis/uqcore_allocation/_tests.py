@@ -1,43 +1,18 @@
 """The kinds of test that can be bought, and what each would read."""
 
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Context, Export, Population, Setting, StudyError, brief, located, suggest
+from uqcore import Array, ByName, Context, Population, Scalar, StudyError, suggest
 
 MOST_KINDS = 30
 MOST_READINGS = 60
+_LARGEST = 1e150
+"""Its square is still a float."""
 _EXAMPLE = '{ pull = { measures = ["force"], cost = 10 } }'
-
-
-def _number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e150:
-        raise StudyError(f"{brief(value)} is not a finite number.", "Give a number.")
-    return float(value)
-
-
-class _Values(Setting):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> Any:
-        if not isinstance(value, Mapping):
-            raise StudyError(f"{brief(value)} is not a table of numbers.", "Write it like { load = 5 }.")
-        return {str(name): _number(number) for name, number in value.items()}
-
-
-class _Noise(_Values):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> Any:
-        noise = super().parse(value) if isinstance(value, Mapping) else _number(value)
-        if any(sd < 0 for sd in (noise.values() if isinstance(noise, dict) else [noise])):
-            raise StudyError(f"{brief(value)} is negative.", "Give an sd of 0 or more.")
-        return noise
 
 
 class Kind(uqcore.Component):
@@ -46,9 +21,16 @@ class Kind(uqcore.Component):
     required = ("measures", "cost")
 
     measures = uqcore.Names(doc="The outputs or inputs that it reads.")
-    cost = param.Number(None, bounds=(0, 1e150), inclusive_bounds=(False, True), doc="The price of one test.")
-    noise = _Noise(doc="The sd of its measurement error, or a table of them. By default the study's [data] noise.")
-    conditions = _Values(doc="Inputs that are set for this test, such as its load.")
+    cost = param.Number(None, bounds=(0, _LARGEST), inclusive_bounds=(False, True), doc="The price of one test.")
+    noise = ByName(
+        Scalar((0, _LARGEST)),
+        "{ force = 0.1 }",
+        one_for_all=True,
+        doc="The sd of its measurement error, or a table of them. By default the study's [data] noise.",
+    )
+    conditions = ByName(
+        Scalar((-_LARGEST, _LARGEST)), "{ load = 5 }", doc="Inputs that are set for this test, such as its load."
+    )
     most = param.Integer(None, bounds=(0, 10**6), doc="The most tests of this kind that can be made.")
 
     def check(self, context: Context) -> None:
@@ -78,27 +60,20 @@ class Kind(uqcore.Component):
         return sds
 
 
-class Kinds(Setting):
-    """A table of kinds of test by name."""
+class Kinds(ByName):
+    """Kinds of test by name, up to a limit."""
 
     __slots__ = ()
 
+    def __init__(self, **options: Any) -> None:
+        super().__init__(Kind, _EXAMPLE, empty=False, **options)
+
     def parse(self, value: Any) -> dict[str, Kind]:
-        if not isinstance(value, Mapping) or not value or not all(isinstance(k, str) and k.strip() for k in value):
-            raise StudyError(f"{brief(value)} is not a table of tests by name.", f"Write it like {_EXAMPLE}.")
-        kinds = {}
-        for name, spec in value.items():
-            with located(name):
-                if not isinstance(spec, Mapping | Kind):
-                    raise StudyError(f"{brief(spec)} does not describe a test.", f"Write it like {_EXAMPLE}.")
-                kinds[name] = spec if isinstance(spec, Kind) else Kind(**spec)
+        kinds: dict[str, Kind] = super().parse(value)
         if len(kinds) > MOST_KINDS or sum(len(kind.measures) for kind in kinds.values()) > MOST_READINGS:
             problem = f"the limit is {MOST_KINDS} kinds of test, with {MOST_READINGS} readings in all."
             raise StudyError(problem, "Keep those that inform the unknowns which `sobol` ranks first.")
         return kinds
-
-    def dump(self, value: dict[str, Kind], export: Export | None) -> dict[str, Any]:
-        return {name: kind.to_spec(export) for name, kind in value.items()}
 
 
 def single_numbers(context: Context) -> list[str]:

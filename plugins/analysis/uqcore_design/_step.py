@@ -12,7 +12,7 @@ from uqcore import Array, Bounds, Context, Curve, FailureProblem, Posterior, Pro
 from uqcore_design._cases import Bench
 from uqcore_design._checks import disagreement, unfinished, unmet
 from uqcore_design._search import Search
-from uqcore_design._variables import Ranges, Variables
+from uqcore_design._variables import Variables
 
 _ABOVE_CREDIBLE = 0.025  # the share of a posterior above the upper end that `reliability` reports by default
 _DRAWS_FOR_RISK = 8192
@@ -26,7 +26,12 @@ class Design(uqcore.Step):
     budget_share = 4.0
     in_tails = True
 
-    variables = Ranges(doc="A table of name = [low, high]. Each is a known constant, whose value is the start.")
+    variables = uqcore.ByName(
+        uqcore.Span(),
+        "{ width = [1.0, 2.5] }",
+        empty=False,
+        doc="A table of name = [low, high]. Each is a known constant, whose value is the start.",
+    )
     failure = uqcore.Conditions(doc="When the system fails: a condition, or a list or table of which any suffices.")
     cost = param.String(None, doc="A formula in the variables to make least. Without it, the safest design is sought.")
     limit = param.Number(

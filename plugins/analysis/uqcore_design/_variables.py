@@ -1,30 +1,11 @@
 """Design variables, as a point `x` of the unit cube, and the model and the cost as functions of it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 import uqcore
-from uqcore import Array, Export, FailureProblem, Formula, Marginal, Space, StudyError, brief, located
-
-
-class Ranges(uqcore.Setting):
-    """A table of name = [low, high]."""
-
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, tuple[float, float]]:
-        if not isinstance(value, Mapping) or not value:
-            raise StudyError(f"{brief(value)} is not a table of ranges.", "Write it like { width = [1.0, 2.5] }.")
-        ranges = {}
-        for name, ends in value.items():
-            with located(str(name)):
-                ranges[str(name)] = uqcore.Span().parse(ends)
-        return ranges
-
-    def dump(self, value: dict[str, tuple[float, float]], export: Export | None) -> dict[str, list[float]]:
-        return {name: list(ends) for name, ends in value.items()}
+from uqcore import Array, FailureProblem, Formula, Marginal, Space, StudyError, brief, located
 
 
 class Variables:

@@ -1,7 +1,6 @@
 """The `p-box` step."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,22 +34,15 @@ class _Alphas(uqcore.Setting):
         return levels
 
 
-class _Places(uqcore.Setting):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, list[float]]:
-        if not isinstance(value, Mapping):
-            raise StudyError(f"{brief(value)} is not a table of values by name.", "Write it like { y = [0, 2.5] }.")
-        return {str(name): _numbers(values) for name, values in value.items()}
-
-
 class PBox(uqcore.Step):
     """Bounds the distribution of an input or an output, over all that is still unknown."""
 
     key = "p-box"
 
     of = uqcore.Names(doc="The inputs and outputs to bound. By default, the outputs and each input not fully known.")
-    at = _Places(doc="Values at which to give the CDF's bounds in the summary, as a table by name.")
+    at = uqcore.ByName(
+        _numbers, "{ y = [0, 2.5] }", doc="Values at which to give the CDF's bounds in the summary, as a table by name."
+    )
     alpha = _Alphas(doc=f"On a posterior, the levels at which to cut it. By default {list(_ALPHAS)}.")
     samples = param.Integer(
         None, bounds=(256, 2**20), precedence=1,

@@ -10,7 +10,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Caution, Comparison, Context, RunError, Samples, Scatter, StepResult, StudyError
+from uqcore import Array, ByName, Caution, Comparison, Context, RunError, Samples, Scatter, StepResult, StudyError
 from uqcore_calibration import _figures
 from uqcore_calibration._checks import set_aside, simulation_errors, unseen_families, warnings_after
 from uqcore_calibration._emulated import allow_for_emulator, rehearsing, rough_sampler
@@ -42,7 +42,10 @@ class Calibrate(uqcore.Step):
 
     metric = uqcore.Nested(uqcore.Metric, "synthetic", doc="How simulated results are compared with the tests.")
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
-    features = Features(
+    features = ByName(
+        Features(),
+        '{ accel = "pca" }',
+        one_for_all=True,
         precedence=1,
         doc="What to compare of each history, such as windowed-rms, fft or pca: one, a list, or a table by output. "
         "By default, estimates of the inputs are learnt from pilot runs.",

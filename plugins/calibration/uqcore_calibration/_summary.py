@@ -7,36 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from uqcore import Array, Export, Feature, Observations, Reduction, RunError, Setting, StudyError, located, suggest
+from uqcore import Array, Export, Feature, Observations, Reduction, RunError, Setting, StudyError, suggest
 
 _OVERVIEW_WINDOWS = 6
 
 
 class Features(Setting):
-    """One feature or a list of them, for every history; or a table of those by output name."""
+    """One feature, or a list of them."""
 
     __slots__ = ()
 
-    def parse(self, value: Any) -> Any:
-        if not isinstance(value, Mapping) or isinstance(value.get("type"), str):
-            return _features(value)
-        by_output = {}
-        for output, features in value.items():
-            with located(str(output)):
-                by_output[output] = _features(features)
-        return by_output
+    def parse(self, value: Any) -> list[Feature]:
+        if isinstance(value, list | tuple) and not value:
+            raise StudyError("the list is empty.", "Name a feature, or leave the key out to have them chosen.")
+        return [Feature.from_spec(each) for each in (value if isinstance(value, list | tuple) else [value])]
 
     def dump(self, value: Any, export: Export | None) -> Any:
-        if isinstance(value, dict):
-            return {output: self.dump(features, export) for output, features in value.items()}
         specs = [spec if len(spec := feature.to_spec(export)) > 1 else feature.key for feature in value]
         return specs if len(specs) > 1 else specs[0]
-
-
-def _features(value: Any) -> list[Feature]:
-    if isinstance(value, list | tuple) and not value:
-        raise StudyError("the list is empty.", "Name a feature, or leave the key out to have them chosen.")
-    return [Feature.from_spec(each) for each in (value if isinstance(value, list | tuple) else [value])]
 
 
 @dataclass(frozen=True, eq=False)

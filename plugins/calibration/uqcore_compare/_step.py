@@ -6,8 +6,20 @@ from dataclasses import replace
 from typing import Any
 
 import uqcore
-from uqcore import Caution, Context, Observations, RunError, Step, StepResult, StudyError, located, suggest
-from uqcore_compare._candidates import Candidate, Candidates, Priors
+from uqcore import (
+    ByName,
+    Caution,
+    Context,
+    Observations,
+    RunError,
+    Scalar,
+    Step,
+    StepResult,
+    StudyError,
+    located,
+    suggest,
+)
+from uqcore_compare._candidates import Candidate
 from uqcore_compare._families import Families, by_family
 from uqcore_compare._weighing import Weighing, require_comparable
 
@@ -37,10 +49,17 @@ class Compare(Step):
         doc="Rival families for an input, such as normal, lognormal, gumbel. Each takes over its ranges."
     )
     input = uqcore.Names(doc="The input that gets these families, or several. By default, the only one that scatters.")
-    candidates = Candidates(
-        doc="In place of `families`: by name, a table of the `inputs`, `dependence` or `model` that each one changes."
+    candidates = ByName(
+        Candidate,
+        "{ coupled = {}, independent = { dependence = [] } }",
+        doc="In place of `families`: by name, a table of the `inputs`, `dependence` or `model` that each one changes.",
     )
-    priors = Priors(precedence=1, doc="By name, each candidate's probability before the tests. By default, all alike.")
+    priors = ByName(
+        Scalar((0, 1e300), closed=False),
+        "{ normal = 3, gumbel = 1 }",
+        precedence=1,
+        doc="By name, each candidate's probability before the tests. By default, all alike.",
+    )
     calibration = uqcore.Nested(
         Step, precedence=1, doc="How each candidate is calibrated. By default, with a likelihood that sees shape."
     )

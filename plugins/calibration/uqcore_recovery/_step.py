@@ -9,7 +9,7 @@ import param
 import uqcore
 from uqcore import Array, Caution, Context, Observations, RunError, Space, Step, StepResult, StudyError, suggest
 from uqcore_recovery._tally import LEVELS, Tally
-from uqcore_recovery._truths import Numbers, truths
+from uqcore_recovery._truths import DottedNumbers, truths
 
 _PRIOR_DRAWS = 4096
 _TRIAL_SPECIMENS = 50
@@ -24,9 +24,11 @@ class Recovery(Step):
 
     data_sets = param.Integer(20, bounds=(2, 10_000), doc="How many sets of tests are simulated and calibrated.")
     specimens = param.Integer(None, bounds=(1, 100_000), doc="The size of each set. By default, that of the [data].")
-    truth = Numbers(doc="True values by unknown. The others are drawn from what is known by this step.")
+    truth = DottedNumbers(doc="True values by unknown. The others are drawn from what is known by this step.")
     outputs = uqcore.Names(precedence=1, doc="With no [data]: the outputs that would be measured. By default, all.")
-    noise = Numbers(precedence=1, doc="With no [data]: by output, the sd of the error with which it would be measured.")
+    noise = DottedNumbers(
+        precedence=1, doc="With no [data]: by output, the sd of the error with which it would be measured."
+    )
     calibration = uqcore.Nested(
         Step, precedence=1, doc="How each set is calibrated. By default, like the last calibration before this step."
     )

@@ -6,28 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from uqcore import Array, Knowledge, Setting, StudyError, brief, suggest
+from uqcore import Array, ByName, Knowledge, Scalar, StudyError, suggest
 
 _TRIED = 1024
 
 
-class Numbers(Setting):
-    """A table of finite numbers by name."""
+class DottedNumbers(ByName):
+    """Numbers by name. TOML reads an unquoted x.mean as a table within a table, so such tables are flattened."""
 
     __slots__ = ()
 
-    def parse(self, value: Any) -> dict[str, float]:
-        if not isinstance(value, Mapping):
-            raise StudyError(f"{brief(value)} is not a table of numbers.", "Write it like { name = 0.5 }.")
-        numbers: dict[str, float] = {}
-        for name, number in value.items():
-            if isinstance(number, Mapping):  # TOML reads an unquoted x.mean as a table within a table
-                numbers |= {f"{name}.{inner}": each for inner, each in self.parse(number).items()}
-            elif isinstance(number, int | float) and not isinstance(number, bool) and abs(number) < 1e300:
-                numbers[str(name)] = float(number)
-            else:
-                raise StudyError(f"{brief(number)} is not a finite number.", "Give one.", key=str(name))
-        return numbers
+    def __init__(self, **options: Any) -> None:
+        super().__init__(Scalar((-1e300, 1e300)), "{ name = 0.5 }", **options)
+
+    def parse(self, value: Any) -> Any:
+        return super().parse(_flattened(value) if isinstance(value, Mapping) else value)
+
+
+def _flattened(table: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for name, entry in table.items():
+        if isinstance(entry, Mapping):
+            flat |= {f"{name}.{inner}": each for inner, each in _flattened(entry).items()}
+        else:
+            flat[name] = entry
+    return flat
 
 
 def truths(knowledge: Knowledge, given: Mapping[str, float], count: int, rng: np.random.Generator) -> Array:

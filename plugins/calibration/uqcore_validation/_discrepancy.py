@@ -25,7 +25,7 @@ from uqcore_validation._carried import NAME, WAVES, Carried, Functions
 from uqcore_validation._closeness import LEVEL
 from uqcore_validation._knowledge import Extended, WholeDraws
 from uqcore_validation._sampling import Score, where_possible
-from uqcore_validation._settings import Sizes, for_outputs
+from uqcore_validation._settings import for_outputs, sizes
 
 _MOST_TESTS = 200
 _USUAL_LENGTHS = (0.1, 2.0)  # of a condition's tested range
@@ -34,8 +34,8 @@ _USUAL_LENGTHS = (0.1, 2.0)  # of a condition's tested range
 class Discrepancy(uqcore.Component):
     """The prior of the model's error."""
 
-    std = Sizes(doc="Its size, for all outputs or by output. By default, unknown up to the sd of the measured values.")
-    length = Sizes(doc="Over how much of a condition it changes. By default, 0.1 to 2 times the tested range.")
+    std = sizes(doc="Its size, for all outputs or by output. By default, unknown up to the sd of the measured values.")
+    length = sizes(doc="Over how much of a condition it changes. By default, 0.1 to 2 times the tested range.")
 
 
 class _Priors(uqcore.Marginal):

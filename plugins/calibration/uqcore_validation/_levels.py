@@ -7,28 +7,14 @@ from typing import Any
 import param
 
 import uqcore
-from uqcore import Export, Marginal, Setting, Step, StudyError, located
-from uqcore_validation._settings import Part, table_by_name
+from uqcore import ByName, Marginal, Step, StudyError
+from uqcore_validation._settings import Part
 from uqcore_validation._source import Tested, has_own
 from uqcore_validation._validation import Validation
 
 
-class Inputs(Setting):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, Marginal]:
-        given = table_by_name(value, '{ k = { type = "normal", mean = 5, std = 0.2 } }')
-        return {name: _built(name, Marginal.from_spec, spec) for name, spec in given.items()}
-
-    def dump(self, value: dict[str, uqcore.Component], export: Export | None) -> dict[str, Any]:
-        return {name: each.to_spec(export) for name, each in value.items()}
-
-
-def _built(name: str, build: Any, spec: Any) -> Any:
-    with located(name):
-        if not name.isidentifier():
-            raise StudyError(f"{name!r} cannot serve as a name.", "Use letters, digits and _, a letter first.")
-        return build(spec)
+def inputs_by_name(**options: Any) -> ByName:
+    return ByName(Marginal, '{ k = { type = "normal", mean = 5, std = 0.2 } }', identifiers=True, **options)
 
 
 class Level(uqcore.Component):
@@ -38,7 +24,7 @@ class Level(uqcore.Component):
 
     model = uqcore.Nested(uqcore.Simulator, doc="An output that is named like an input of the study feeds that input.")
     shared = uqcore.Names(doc="The inputs that it has in common with the study or with other levels.")
-    inputs = Inputs(doc="The inputs that are its alone.")
+    inputs = inputs_by_name(doc="The inputs that are its alone.")
     verification = uqcore.Nested(Step, doc='A step that corrects its runs, with type = "verify".')
     calibration = Part(Tested, doc="The `tests` or `file` to calibrate on, with their `noise`.")
     validation = Part(Validation, doc="Other tests, with an `alternative` or a `tolerance`, which give its weight.")
@@ -57,16 +43,8 @@ class Level(uqcore.Component):
             raise StudyError(f"{self.verification.key} is no verification.", 'Use type = "verify".', key="verification")
         if not self.shared and not self.inputs:
             raise StudyError("the level has no inputs.", "Give `shared`, `inputs` or both.", key="shared")
-        for name in set(self.shared or ()) & set(self.inputs or ()):
-            raise StudyError(f"{name!r} is both shared and the level's own.", "Keep one of them.", key="shared")
-
-
-class Levels(Inputs):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, Any]:
-        given = table_by_name(value, '{ wire = { model = { ... }, shared = ["b"], weight = 1 } }')
-        return {name: _built(name, Part(Level).parse, spec) for name, spec in given.items()}
+        if both := set(self.shared or ()) & set(self.inputs or ()):
+            raise StudyError(f"{min(both)!r} is both shared and the level's own.", "Keep one of them.", key="shared")
 
 
 def feeders(levels: Mapping[str, Level], common: Mapping[str, Marginal]) -> dict[str, str]:

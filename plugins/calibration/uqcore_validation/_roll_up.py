@@ -9,6 +9,7 @@ import numpy as np
 import uqcore
 from uqcore import (
     Bars,
+    ByName,
     Caution,
     Context,
     Marginal,
@@ -21,7 +22,7 @@ from uqcore import (
 )
 from uqcore_validation._cases import DRAWS, Posteriors, all_cases, predict
 from uqcore_validation._knowledge import WholeDraws
-from uqcore_validation._levels import Inputs, Levels
+from uqcore_validation._levels import Level, inputs_by_name
 from uqcore_validation._network import Feeding, Network, validity
 from uqcore_validation._sampling import (
     require_likelihood,
@@ -39,11 +40,16 @@ class RollUp(Step):
     required = ("levels",)
     gives_posterior = True
 
-    levels = Levels(
+    levels = ByName(
+        Level,
+        '{ wire = { model = { ... }, shared = ["b"], weight = 1 } }',
+        identifiers=True,
         doc="By name, a table of each one's `model`, `shared` and own `inputs`, `verification`, `calibration`, and "
-        "`validation` or `weight`."
+        "`validation` or `weight`.",
     )
-    inputs = Inputs(precedence=1, doc="Inputs that levels share or pass on, but the study's own model does not take.")
+    inputs = inputs_by_name(
+        precedence=1, doc="Inputs that levels share or pass on, but the study's own model does not take."
+    )
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posteriors are drawn.")
 
     def validate(self) -> None:

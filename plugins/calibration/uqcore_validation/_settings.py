@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from uqcore import (
+    ByName,
     Component,
     Export,
     Intervals,
@@ -20,7 +21,6 @@ from uqcore import (
     StudyError,
     Unknown,
     brief,
-    located,
     suggest,
 )
 
@@ -31,25 +31,28 @@ def table_by_name(value: Any, example: str) -> Mapping[str, Any]:
     return value
 
 
-class Columns(Setting):
+class Columns(ByName):
     """By name, an entry for each test: a number, an interval, or [] for none."""
 
     __slots__ = ()
 
+    def __init__(self, **options: Any) -> None:
+        super().__init__(_column, "{ load = [10, 20], y = [4.1, [5, 6]] }", **options)
+
     def parse(self, value: Any) -> dict[str, list[Any]]:
-        value = value.to_dict("list") if hasattr(value, "columns") else value
-        columns = {}
-        for name, column in table_by_name(value, "{ load = [10, 20], y = [4.1, [5, 6]] }").items():
-            with located(name):
-                column = column.tolist() if hasattr(column, "tolist") else column
-                if not isinstance(column, list | tuple) or not column:
-                    raise StudyError(f"{brief(column)} is not a list of results.", "Write it like [4.1, [5, 6]].")
-                columns[name] = [_entry(entry, place) for place, entry in enumerate(column, 1)]
+        columns: dict[str, list[Any]] = super().parse(value.to_dict("list") if hasattr(value, "columns") else value)
         if len({len(column) for column in columns.values()}) != 1:
             counts = ", ".join(f"{name} has {len(column)}" for name, column in columns.items()) or "there are none"
             remedy = "Give each an entry for every test, and [] where it was not measured."
             raise StudyError(f"the lists must be equally long, but {counts}.", remedy)
         return columns
+
+
+def _column(value: Any) -> list[Any]:
+    column = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(column, list | tuple) or not column:
+        raise StudyError(f"{brief(column)} is not a list of results.", "Write it like [4.1, [5, 6]].")
+    return [_entry(entry, place) for place, entry in enumerate(column, 1)]
 
 
 def _entry(entry: Any, place: int) -> Any:
@@ -61,33 +64,8 @@ def _entry(entry: Any, place: int) -> Any:
     raise StudyError(f"entry {place}, {brief(entry)}, is neither a number nor an interval.", remedy)
 
 
-class ByOutput(Setting):
-    """One value for every output, or a table of them by output name. Write `one`."""
-
-    __slots__ = ()
-
-    def one(self, value: Any) -> Any:
-        raise NotImplementedError
-
-    def parse(self, value: Any) -> Any:
-        if not isinstance(value, Mapping) or isinstance(value.get("type"), str):
-            return self.one(value)
-        parsed = {}
-        for name, each in value.items():
-            with located(str(name)):
-                parsed[name] = self.one(each)
-        return parsed
-
-    def dump(self, value: Any, export: Export | None) -> Any:
-        if isinstance(value, dict):
-            return {name: self.dump(each, export) for name, each in value.items()}
-        if isinstance(value, Share):
-            return value.text
-        return value.to_spec(export) if isinstance(value, Component) else Quantity().dump(value, export)
-
-
 def for_outputs(value: Any, outputs: Sequence[str], key: str) -> dict[str, Any]:
-    """The value of a `ByOutput` for each output that has one."""
+    """Of one value for all outputs, or a table by output: the value for each output that has one."""
     if not isinstance(value, dict):
         return {} if value is None else dict.fromkeys(outputs, value)
     for name in value:
@@ -104,26 +82,28 @@ class Share:
     fraction: float
 
 
-class Sizes(ByOutput):
-    """A size of zero or more, which may be unknown."""
+def sizes(**options: Any) -> ByName:
+    """Sizes of zero or more, which may be unknown."""
+    return ByName(Quantity(limits=(0, math.inf), closed=True), "{ y = 0.5 }", one_for_all=True, **options)
 
+
+def sizes_or_shares(**options: Any) -> ByName:
+    """Sizes, or percentages of each measured value."""
+    return ByName(_Width(limits=(0, math.inf), closed=True), '{ y = "5%" }', one_for_all=True, **options)
+
+
+class _Width(Quantity):
     __slots__ = ()
 
-    def one(self, value: Any) -> Any:
-        return Quantity(limits=(0, math.inf), closed=True).parse(value)
-
-
-class Widths(Sizes):
-    """Or else a percentage of each measured value."""
-
-    __slots__ = ()
-
-    def one(self, value: Any) -> Any:
+    def parse(self, value: Any) -> Any:
         if not isinstance(value, str):
-            return value if isinstance(value, Share) else super().one(value)
+            return value if isinstance(value, Share) else super().parse(value)
         if not re.fullmatch(r"\d{1,4}(\.\d+)? ?%", value):
             raise StudyError(f"{brief(value)} is not a number or a percentage.", 'Write it like 0.5 or "5%".')
         return Share(value, float(value[:-1]) / 100)
+
+    def dump(self, value: Any, export: Export | None) -> Any:
+        return value.text if isinstance(value, Share) else super().dump(value, export)
 
 
 def require_known(value: Any, key: str) -> None:
@@ -131,19 +111,14 @@ def require_known(value: Any, key: str) -> None:
         raise StudyError("this must be known here.", 'Give a number, or a percentage like "5%".', key=key)
 
 
-class Densities(ByOutput):
-    """A fully known distribution."""
-
-    __slots__ = ()
-
-    def one(self, value: Any) -> Marginal:
-        density = Marginal.from_spec(value)
-        if density.unknowns() or density.size != 1 or not density.scatters or density.distribution_free:
-            remedy = 'Write it like { type = "uniform", low = -5, high = 5 }.'
-            raise StudyError("this must be one fully known distribution.", remedy)
-        if not density.possible(density.bind(np.empty((1, 0)))).all():
-            raise StudyError(f"no {density.key} distribution has these values.", density.condition)
-        return density
+def known_distribution(value: Any) -> Marginal:
+    density = Marginal.from_spec(value)
+    if density.unknowns() or density.size != 1 or not density.scatters or density.distribution_free:
+        remedy = 'Write it like { type = "uniform", low = -5, high = 5 }.'
+        raise StudyError("this must be one fully known distribution.", remedy)
+    if not density.possible(density.bind(np.empty((1, 0)))).all():
+        raise StudyError(f"no {density.key} distribution has these values.", density.condition)
+    return density
 
 
 class Part(Setting):

@@ -9,7 +9,7 @@ import param
 import uqcore
 from uqcore import Array, Context, StudyError, Unknown, located, suggest
 from uqcore_validation._bench import Bench
-from uqcore_validation._settings import Columns, Share, Widths, for_outputs
+from uqcore_validation._settings import Columns, Share, for_outputs, sizes_or_shares
 from uqcore_validation._tests import Readings, Tests, column_names, readings_in
 
 _MOST_VALUES = 200_000
@@ -23,7 +23,7 @@ class Tested(uqcore.Component):
     tests = Columns(
         doc="In place of a file: by output or input, a value or an interval for each test, like { y = [4.1, [5, 6]] }."
     )
-    noise = Widths(
+    noise = sizes_or_shares(
         doc='The sd of the measurement error, or a share like "5%"; for all outputs or by output. '
         "By default, that of [data]."
     )

@@ -12,6 +12,7 @@ from uqcore import (
     Agreement,
     Array,
     Bars,
+    ByName,
     Caution,
     Context,
     Curve,
@@ -25,7 +26,7 @@ from uqcore import (
 from uqcore_validation._bench import Bench, Event
 from uqcore_validation._closeness import LEVEL, Closeness, closeness, standard_error
 from uqcore_validation._evidence import Chance, chances, under_alternative
-from uqcore_validation._settings import Densities, Widths, for_outputs, require_known
+from uqcore_validation._settings import for_outputs, known_distribution, require_known, sizes_or_shares
 from uqcore_validation._source import Tested, widths
 from uqcore_validation._tests import Readings
 
@@ -38,12 +39,15 @@ _ROUGH, _ROUGH_SHARE = 0.5, 0.02  # the error of a log Bayes factor
 class Validation(Tested):
     """Tests, and what counts as agreeing with them."""
 
-    tolerance = Widths(
+    tolerance = sizes_or_shares(
         doc='How near a prediction must be to agree with a test: a number or a share like "5%"; for all or by output.'
     )
-    alternative = Densities(
+    alternative = ByName(
+        known_distribution,
+        '{ y = { type = "uniform", low = -5, high = 5 } }',
+        one_for_all=True,
         doc='For a Bayes factor: the density of the output if the model is wrong, like { type = "uniform", low = -5, '
-        "high = 5 }; for all outputs or by output."
+        "high = 5 }; for all outputs or by output.",
     )
     samples = param.Integer(65_536, bounds=(1024, 2**22), precedence=1, doc="Simulated tests for each condition.")
 

@@ -8,7 +8,18 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Caution, Context, Curve, Numbers, Setting, StepResult, StudyError, brief, located, suggest
+from uqcore import (
+    Array,
+    ByName,
+    Caution,
+    Context,
+    Curve,
+    Numbers,
+    StepResult,
+    StudyError,
+    brief,
+    suggest,
+)
 from uqcore_verification._corrections import NAME, KnownErrors, TwoMeshes, with_correction
 from uqcore_verification._richardson import convergence, extrapolated, gain
 
@@ -22,19 +33,6 @@ _TROUBLES = {
 }
 
 
-class _Solutions(Setting):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, list[float]]:
-        if not isinstance(value, Mapping) or not value:
-            raise StudyError(f"{brief(value)} is not a table by output.", "Write it like { y = [1.01, 1.04, 1.16] }.")
-        parsed = {}
-        for name, solutions in value.items():
-            with located(str(name)):
-                parsed[str(name)] = Numbers().parse(solutions)
-        return parsed
-
-
 class Verify(uqcore.Step):
     """Finds the error that the mesh or time step leaves, and takes it out of all later steps."""
 
@@ -45,7 +43,12 @@ class Verify(uqcore.Step):
 
     sizes = Numbers(doc="Three or more mesh sizes or time steps, like [1, 0.5, 0.25]. Smaller is finer.")
     input = param.String(None, doc="The known constant that sets the model's mesh size. It is run at each of `sizes`.")
-    solutions = _Solutions(doc="In place of `input`: by output, the solution already found for each of `sizes`.")
+    solutions = ByName(
+        Numbers(),
+        "{ y = [1.01, 1.04, 1.16] }",
+        empty=False,
+        doc="In place of `input`: by output, the solution already found for each of `sizes`.",
+    )
     carry = param.Boolean(True, doc="Whether later steps subtract the error.")
     order = param.Number(
         None, bounds=(0.1, 20), precedence=1,

@@ -1,7 +1,6 @@
 """The `constrain` step."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Caution, Context, Posterior, Setting, Step, StepResult, StudyError, brief
+from uqcore import Caution, Context, Posterior, Step, StepResult, StudyError
 from uqcore_max_entropy._reports import Implied, Report, Reports
 from uqcore_max_entropy._tilting import Tilt, Tilting
 
@@ -17,15 +16,6 @@ _PARTICLES = 2000
 _FEWEST_EFFECTIVE_DRAWS = 50
 _MOST_SAMPLES = 2**16
 _CHECKED_DRAWS, _REPEATS, _LARGEST_SHIFT = 32, 6, 0.5
-
-
-class _Noise(Setting):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, float]:
-        if not isinstance(value, Mapping) or min(uqcore.Numbers().parse(list(value.values())), default=1) <= 0:
-            raise StudyError(f"{brief(value)} is not a table of sds above zero.", "Write it like { y = 0.01 }.")
-        return {str(name): float(sd) for name, sd in value.items()}
 
 
 class Constrain(Step):
@@ -40,8 +30,11 @@ class Constrain(Step):
         doc='Each like { mean = "y", value = 4.2 }, with mean, variance, std or probability (of a condition). '
         "It is met exactly, unless it gives the number of `specimens` behind it."
     )
-    noise = _Noise(
-        precedence=1, doc="By name, the sd of the error in the reported measurements. By default, the data's."
+    noise = uqcore.ByName(
+        uqcore.Scalar((0, np.inf), closed=False),
+        "{ y = 0.01 }",
+        precedence=1,
+        doc="By name, the sd of the error in the reported measurements. By default, the data's.",
     )
     calibration = uqcore.Nested(
         Step, precedence=1, doc="How the tests under [data] enter. By default, as in the calibration before this step."

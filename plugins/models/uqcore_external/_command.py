@@ -9,9 +9,9 @@ from typing import Any
 
 import param
 
-from uqcore import ModelFunction, Names, RunError, Simulator, StudyError, located, require_file, suggest
+from uqcore import ByName, ModelFunction, Names, RunError, Simulator, StudyError, located, require_file, suggest
 from uqcore_external._folders import MOST_KEPT, bring, files_under, is_inner, keep_failed
-from uqcore_external._picks import Picks
+from uqcore_external._picks import Place
 from uqcore_external._process import STDOUT, last_lines, run_program
 from uqcore_external._program import find_program, own_files
 from uqcore_external._results import read_result
@@ -32,7 +32,11 @@ class CommandModel(Simulator):
     templates = BroughtFiles(doc="Files in which {{k1}} stands for an input; also {{k1:12.5e}} and {{x[0]}}.")
     files = BroughtFiles(doc="Files and folders that each run gets unchanged, such as meshes.")
     result = InnerPath(doc="The file that a run writes: `name value` lines, CSV or JSON. Without it, what it prints.")
-    pick = Picks(doc='Where outputs stand in any other text, like { f1 = { after = "MODES", row = 1, column = 4 } }.')
+    pick = ByName(
+        Place(),
+        '{ f1 = { after = "MODES", row = 1, column = 4 } }',
+        doc='Where outputs stand in any other text, like { f1 = { after = "MODES", row = 1, column = 4 } }.',
+    )
     timeout = param.Number(
         None, bounds=(0, None), inclusive_bounds=(False, True), doc="Seconds after which a run is ended, as failed."
     )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from uqcore import Setting, StudyError, brief, located, suggest
+from uqcore import Setting, StudyError, brief, suggest
 from uqcore_external._numbers import NUMBER, leading_numbers, to_number
 from uqcore_external._runs import FailedRun, NoResult
 
@@ -14,17 +14,17 @@ _STANDING_ALONE = re.compile(rf"(?:(?<![\w.])|(?=[+-]))(?:{NUMBER.pattern})", re
 _RULE = re.compile(r"[\s*]*")
 
 
-class Picks(Setting):
+class Place(Setting):
+    """Where one output stands in a text."""
+
     __slots__ = ()
     trusted_only = True
 
-    def parse(self, value: Any) -> dict[str, dict[str, Any]]:
-        if not isinstance(value, Mapping) or not all(isinstance(place, Mapping) for place in value.values()):
-            raise StudyError(f"{brief(value)} is not a table of places.", _REMEDY)
-        for name, place in value.items():
-            with located(name):
-                _check(place)
-        return {name: dict(place) for name, place in value.items()}
+    def parse(self, value: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise StudyError(f"{brief(value)} is not a place.", _REMEDY)
+        _check(value)
+        return dict(value)
 
 
 def _check(place: Mapping[str, Any]) -> None:

@@ -4,22 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from uqcore import Array, Formula, ModelFunction, Setting, Simulator, StudyError, brief, located
+from uqcore import Array, ByName, Formula, ModelFunction, Simulator, StudyError, brief, located
 
 _TIME = "t"
 
 
-class _Formulas(Setting):
-    __slots__ = ()
-
-    def parse(self, value: Any) -> dict[str, str]:
-        if (
-            not isinstance(value, Mapping)
-            or not value
-            or not all(type(text) in (str, int, float) for text in value.values())
-        ):
-            raise StudyError(f"{brief(value)} is not a table of formulas.", 'Write it like { f = "sqrt(k / m)" }.')
-        return {name: str(text) for name, text in value.items()}
+def _text(formula: Any) -> str:
+    if type(formula) not in (str, int, float):
+        raise StudyError(f"{brief(formula)} is not a formula.", 'Write it in quotes, like "sqrt(k / m)".')
+    return str(formula)
 
 
 class FormulaModel(Simulator):
@@ -28,7 +21,9 @@ class FormulaModel(Simulator):
     key = "formula"
     sandboxed = True
 
-    outputs = _Formulas(doc="One formula for each output, like f = sqrt(k / m).")
+    outputs = ByName(
+        _text, '{ f = "sqrt(k / m)" }', empty=False, doc="One formula for each output, like f = sqrt(k / m)."
+    )
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
         times, sizes = self.times(), dict(inputs)

@@ -151,7 +151,7 @@ def test_the_controller_becomes_safe_at_the_truth():
         ({"variables": {"d": [2, 3]}}, "starting value 1 lies outside"),
         ({"variables": {"d": [3, 0]}}, "variables.d: the interval .* is reversed"),
         ({"variables": {"d": [1, 1]}}, "no width"),
-        ({"variables": ["d"]}, "not a table of ranges"),
+        ({"variables": ["d"]}, "not a table by name"),
         ({"failure": "y - d"}, "not a condition"),
         ({"cost": "d + y"}, "cost: .* unknown name 'y'"),
         ({"cost": "log(d - 1)"}, "no finite value"),
