@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint install-check
+.PHONY: demo serve quick test lint install-check
 
 demo: .venv/installed
 	@test -f demo/study.toml || $(BIN)/uqcore example crack-growth demo
@@ -10,6 +10,9 @@ demo: .venv/installed
 
 serve: .venv/installed
 	$(BIN)/uqcore serve
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal

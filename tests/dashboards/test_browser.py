@@ -14,6 +14,8 @@ import uqcore
 from browsing import MARKUP, choose, download, field, press, run, tab, type_in, upload
 from studies import CONTRACT_PLUGIN, MODEL, command, install_plugin, stiffnesses, write_study
 
+pytestmark = pytest.mark.slow
+
 FAILING_METRIC = '''
 import uqcore
 

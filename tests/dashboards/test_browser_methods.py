@@ -15,6 +15,7 @@ def add_input(page, name, **ranges):
         type_in(field(page, f"inputs.{name}.{parameter}"), "to", str(high))
 
 
+@pytest.mark.slow
 def test_histories_under_test_conditions_from_nothing(serve, visit, tmp_path):
     rates, loads, times = np.random.default_rng(0).normal(1, 0.1, 20), np.tile([1, 2], 10), np.arange(1, 21) / 10
     decays = np.column_stack([times, loads * np.exp(-np.outer(times, rates))])
@@ -42,6 +43,7 @@ def test_histories_under_test_conditions_from_nothing(serve, visit, tmp_path):
     expect(page.get_by_text("Tests of y against the calibrated model")).to_have_count(2)  # one for each load
 
 
+@pytest.mark.slow
 def test_a_fit_to_typed_and_uploaded_measurements_needs_no_model(serve, visit):
     page = visit(serve())
     press(page, "Start a blank study")

@@ -85,6 +85,7 @@ def test_no_dashboard_code_names_a_plugin():
     assert quoted & keys == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", uqcore.registry().groups["examples"])
 def test_forms_leave_an_example_as_it_was(name, monkeypatch):
     monkeypatch.setattr("uqcore_dashboards._compose_page.p_box_figure", lambda *_: "drawing takes most of the time")
@@ -95,6 +96,7 @@ def test_forms_leave_an_example_as_it_was(name, monkeypatch):
     assert draft.build()[0].to_toml() == study.to_toml()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [uqcore.Marginal, uqcore.Copula, uqcore.Metric, uqcore.Propagator, uqcore.Step])
 def test_every_parameter_of_every_component_has_a_field(kind, tmp_path):
     for key, component in uqcore.registry().groups[kind.group].items():
@@ -218,12 +220,14 @@ def test_the_zip_holds_the_model_its_helpers_and_the_data(tmp_path):
     assert archive.read("study.toml").decode().splitlines() == STUDY.splitlines()
 
 
+@pytest.mark.slow
 def test_results_show_as_tables_and_plots_in_a_notebook():
     shown = direct_study().run()._repr_html_()
     assert "<td>x.mean</td>" in shown
     assert "Prior against posterior" in shown.partition("<iframe")[2]
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path):
     notebook = nbformat.read(SOURCE.parent / "notebooks" / "tutorial.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

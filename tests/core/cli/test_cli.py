@@ -9,6 +9,7 @@ import uqcore
 from studies import CONTRACT_PLUGIN, MODEL, STUDY, command, install_plugin, write_study
 
 
+@pytest.mark.slow
 def test_json_is_only_the_summary_whatever_the_model_prints(tmp_path):
     noisy = MODEL + "\nimport os\nprint('from python')\nos.write(1, b'from compiled code')\n"
     study = write_study(tmp_path, model=noisy)
@@ -128,6 +129,7 @@ def test_examples_are_listed_and_copied_but_never_over_an_edit(tmp_path, cli):
     assert "Did you mean 'three-springs'" in err
 
 
+@pytest.mark.slow
 def test_check_and_plugins_import_nothing_heavy(tmp_path):
     study = uqcore.registry().get("examples", "three-springs")().copy_to(tmp_path)
     study.write_text(study.read_text().replace("[2.5, 5.5]", '[2.5, 5.5]\nsolver = "cvxpy"'))
@@ -139,6 +141,7 @@ def test_check_and_plugins_import_nothing_heavy(tmp_path):
         assert not imported & {"cvxpy", "sklearn", "panel", *more}
 
 
+@pytest.mark.slow
 def test_outside_plugins_work_beside_a_broken_one(tmp_path):
     install_plugin(tmp_path, "outside", CONTRACT_PLUGIN)
     install_plugin(tmp_path, "broken", "import no_such_library")

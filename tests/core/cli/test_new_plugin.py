@@ -19,6 +19,7 @@ print(json.dumps({kind.group: [each.key for each in draft.choices(kind)] for kin
 """
 
 
+@pytest.mark.slow
 def test_each_kind_installs_passes_its_tests_and_is_offered(tmp_path):
     folders = [f"./my-{kind}" for kind in KINDS]
     for folder, kind in zip(folders, KINDS, strict=True):
@@ -40,6 +41,7 @@ def test_each_kind_installs_passes_its_tests_and_is_offered(tmp_path):
         assert f"my-{kind}" in offered[group]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind", "message"),
     [

@@ -26,6 +26,7 @@ conditions = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(conditions)
 def test_margin_is_at_most_zero_exactly_where_the_formula_holds(text):
     rng = np.random.default_rng(0)

@@ -14,6 +14,7 @@ BUILT_IN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_keeps_the_laws(name):
     skip_without_its_solver(name)

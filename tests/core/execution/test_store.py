@@ -37,6 +37,7 @@ def counting(samples, function, kind=Program, inputs=None, **model):
     return uqcore.Study(model=kind(function=function, **{"outputs": ["y"], **model}), inputs=inputs, steps=[step])
 
 
+@pytest.mark.slow
 def test_a_cheap_model_leaves_no_file_even_if_its_first_call_compiles(tmp_path, cli):
     study = write_study(tmp_path)
     model = (tmp_path / "spring.py").read_text()
@@ -48,6 +49,7 @@ def test_a_cheap_model_leaves_no_file_even_if_its_first_call_compiles(tmp_path, 
     assert sorted(file.name for file in tmp_path.iterdir()) == ["result.nc", "spring.py", "study.toml", "tests.csv"]
 
 
+@pytest.mark.slow
 def test_no_run_is_made_again_until_the_model_or_a_helper_changes(bench):
     first = bench.run()
     runs = runs_in(first)
@@ -121,6 +123,7 @@ def test_equal_inputs_in_one_batch_are_run_once(tmp_path):
     assert (summary["model_runs"], summary["failed_runs"], summary["pf"]["estimate"]) == (12, 0, 1)
 
 
+@pytest.mark.slow
 def test_failed_runs_are_kept_and_made_again_only_on_request(bench):
     first = bench.run()
     assert bench.run(resume=True, retry_failed=True) == first
@@ -156,6 +159,7 @@ def test_check_makes_one_run_of_a_slow_model_and_keeps_nothing(bench):
     assert (bench.made, bench.store.exists()) == (1, False)
 
 
+@pytest.mark.slow
 def test_check_and_run_together_stay_within_the_budget(bench, cli):
     bench.edit("study.toml", "vectorized = false", "vectorized = false\nbudget = 30")
     bench.edit("study.toml", "std = 0.3", "std = 0.05")
@@ -169,6 +173,7 @@ def test_check_and_run_together_stay_within_the_budget(bench, cli):
     assert not bench.repeated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_slow_model_without_a_budget_gets_an_early_forecast(vectorized):
     made, heard = [], []
@@ -218,6 +223,7 @@ def test_neither_a_long_first_call_nor_one_unlucky_timing_makes_a_cheap_model_sl
     assert (pace.cheap, pace.runs_per_call(16384)) == (True, 16384)
 
 
+@pytest.mark.slow
 def test_resume_says_what_changed_and_refuses_to_mix(bench, cli):
     channel = uqcore.Channel(lambda progress: progress.model_runs >= 25 and channel.cancel())
     with pytest.raises(uqcore.Cancelled):
@@ -239,6 +245,7 @@ def test_resume_says_what_changed_and_refuses_to_mix(bench, cli):
     assert not bench.repeated
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_sigterm_stops_the_study_in_order(bench, cli):
     bench.once_after(20, "os.kill(os.getpid(), signal.SIGTERM)")
@@ -259,6 +266,7 @@ def test_resume_notices_edited_tests(tmp_path, monkeypatch):
         uqcore.Study.from_file(file).run(resume=True)
 
 
+@pytest.mark.slow
 def test_finished_steps_are_not_taken_again_and_hand_on_their_knowledge(tmp_path, monkeypatch):
     monkeypatch.setattr("uqcore._study.resume._SECONDS_WORTH_KEEPING", 0)
     study = uqcore.Study.from_file(write_study(tmp_path))
@@ -287,6 +295,7 @@ def test_a_box_is_kept_and_unknown_kinds_of_knowledge_are_not():
     assert _checkpoints.encode(result, space) is None
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_study_and_loses_only_the_run_that_did_not_fit(bench, monkeypatch):
     whole = bench.run(store=False)
     bench.clear_log()
@@ -321,6 +330,7 @@ def test_a_step_cannot_hide_that_runs_could_not_be_kept(tmp_path):
         study.run(store=tmp_path / "runs")
 
 
+@pytest.mark.slow
 def test_the_store_can_be_read_while_a_study_writes_it(bench):
     seen = []
 

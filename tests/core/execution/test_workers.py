@@ -73,6 +73,7 @@ def hanging_pids(bench):
     return (bench.logs / "hangs").read_text().split()
 
 
+@pytest.mark.slow
 @posix
 def test_two_workers_give_the_same_summary_even_if_one_is_killed(bench, unbroken):
     bench.once_after(10, KILL_SELF)
@@ -82,6 +83,7 @@ def test_two_workers_give_the_same_summary_even_if_one_is_killed(bench, unbroken
     wait_until(lambda: all(map(is_gone, bench.log(1))))
 
 
+@pytest.mark.slow
 @posix
 def test_a_dask_cluster_gives_the_same_summary_from_its_own_copy_even_if_a_worker_is_killed(bench, unbroken, cluster):
     bench.once_after(10, KILL_SELF)
@@ -92,6 +94,7 @@ def test_a_dask_cluster_gives_the_same_summary_from_its_own_copy_even_if_a_worke
     assert not Path(bench.log(2)[-1]).exists()
 
 
+@pytest.mark.slow
 @posix
 def test_a_study_killed_outright_resumes_with_other_workers_and_repeats_no_run(bench, unbroken):
     bench.once_after(unbroken["steps"]["service"]["model_runs"] + 5, KILL_SELF)
@@ -106,6 +109,7 @@ def test_a_study_killed_outright_resumes_with_other_workers_and_repeats_no_run(b
     assert str(os.getpid()) not in bench.log(1)[before:]
 
 
+@pytest.mark.slow
 @posix
 def test_a_kill_while_a_checkpoint_is_written_leaves_the_one_before(bench, unbroken):
     # Dies inside the second step's transaction, once SQLite has had to put pages of it into the file.
@@ -131,6 +135,7 @@ if os.environ.get("TEAR"):
     assert (bench.made, bench.repeated) == (runs_in(unbroken), [])
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", ["SIGINT", "SIGKILL"])
 def test_a_stopped_study_leaves_no_worker_and_no_solver_behind(bench, unbroken, number):
@@ -150,6 +155,7 @@ def test_a_stopped_study_leaves_no_worker_and_no_solver_behind(bench, unbroken, 
     assert len(bench.repeated) <= 1  # the other worker's run may have been on its way back
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "cluster"])
 def test_cancel_ends_a_solver_that_is_under_way(tmp_path, cluster, where):
     pid = tmp_path / "pid"
@@ -161,6 +167,7 @@ def test_cancel_ends_a_solver_that_is_under_way(tmp_path, cluster, where):
     wait_until(lambda: is_gone(pid.read_text()))
 
 
+@pytest.mark.slow
 def test_a_solver_that_crashes_and_hangs_is_reported_and_its_folders_come_home(tmp_path, cluster):
     class Sweep(uqcore.Step):
         def run(self, context):
@@ -185,6 +192,7 @@ def test_a_solver_that_crashes_and_hangs_is_reported_and_its_folders_come_home(t
     assert uqcore.stored_runs(tmp_path / "runs").equals(table)
 
 
+@pytest.mark.slow
 def test_another_timeout_repeats_only_the_runs_that_failed(tmp_path):
     tables = []
     for timeout in (100, 200):
@@ -198,6 +206,7 @@ def test_another_timeout_repeats_only_the_runs_that_failed(tmp_path):
     assert not tables[1].equals(tables[0])
 
 
+@pytest.mark.slow
 def test_a_run_that_crashes_its_process_counts_as_failed(bench):
     bench.edit("study.toml", STUDY[STUDY.rindex("[[steps]]") :], "")
     bench.once_after(5, "os._exit(3)")
@@ -216,6 +225,7 @@ def _shifted(x):
     return x + OFFSET
 
 
+@pytest.mark.slow
 def test_lambdas_and_functions_of_a_loose_file_work_elsewhere(cluster):
     scale, home = 2, os.getpid()
     model = PythonModel(function=lambda x: (scale * _shifted(x), os.getpid() != home), outputs=["y", "away"])
@@ -245,6 +255,7 @@ def test_a_cheap_vectorised_model_starts_no_process_and_keeps_its_numbers():
     assert calls == sizes * 2
 
 
+@pytest.mark.slow
 def test_long_calls_of_a_vectorised_model_are_shared_and_keep_their_numbers(cluster, monkeypatch):
     monkeypatch.setattr("uqcore._execution.scheduler._SECONDS_TO_START_WORKERS", 0)
     home = os.getpid()
@@ -275,6 +286,7 @@ def test_long_calls_of_a_vectorised_model_are_shared_and_keep_their_numbers(clus
         assert elsewhere["away"].mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_model_of_a_nested_step_gets_the_workers_and_the_store(bench, cluster):
     rival = uqcore.Study.from_file(bench.file).model
 
@@ -291,6 +303,7 @@ def test_a_model_of_a_nested_step_gets_the_workers_and_the_store(bench, cluster)
     assert str(os.getpid()) not in bench.log(1)
 
 
+@pytest.mark.slow
 def test_files_outside_the_folder_travel_and_an_undeclared_one_is_explained(bench, cluster):
     (bench.logs / "stiffness.txt").write_text("0.5")
     reads = "import pathlib\nSTIFFNESS = float((pathlib.Path(__file__).parents[1] / 'logs/stiffness.txt').read_text())"
@@ -326,6 +339,7 @@ echo "Submitted batch job $!"
 """
 
 
+@pytest.mark.slow
 @posix
 def test_the_slurm_recipe_of_the_docs_runs_with_stand_ins_for_sbatch_and_scancel(bench, unbroken, monkeypatch):
     page = (Path(__file__).parents[3] / "docs" / "running.md").read_text(encoding="utf-8")

@@ -10,6 +10,8 @@ import xarray as xr
 import uqcore
 from studies import STUDY, stiffnesses, write_study
 
+pytestmark = pytest.mark.slow
+
 FORMATS = Path(__file__).parents[1] / "formats"
 
 

@@ -20,6 +20,7 @@ def test_an_unchanged_study_is_written_back_as_typed(tmp_path):
     assert uqcore.Study.from_file(write_study(tmp_path)).to_toml() == STUDY
 
 
+@pytest.mark.slow
 def test_edits_keep_the_comments_and_other_folders_keep_the_paths(tmp_path):
     study = uqcore.Study.from_file(write_study(tmp_path))
     study.inputs["k"].mean = (3.5, 5)
@@ -58,6 +59,7 @@ def test_a_study_of_objects_is_written_to_a_file_that_gives_the_same_numbers(tmp
     assert "'=1+1" in (tmp_path / "study_data.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_function_that_cannot_be_written_is_refused_but_its_results_save(tmp_path):
     lock = threading.Lock()
     study = direct_study(model=PythonModel(function=lambda x: x + lock.locked(), outputs=["y"]))
@@ -77,6 +79,7 @@ marginals = st.fixed_dictionaries(
 inputs = st.dictionaries(st.sampled_from(["a", "E", "e", "type", "σ"]), marginals, min_size=1)  # noqa: RUF001
 
 
+@pytest.mark.slow
 @given(inputs, inputs, st.text(min_size=1).filter(str.strip), quantities)
 def test_any_study_survives_writing_editing_and_reading(first, second, name, noise):
     study = uqcore.Study(inputs=first, data={"file": "a.csv", "noise": {"y": noise}}, steps=[Calibrate(name=name)])

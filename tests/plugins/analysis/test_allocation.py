@@ -57,6 +57,7 @@ def test_the_example(tmp_path):
     assert not any(step["warnings"] for step in steps.values())
 
 
+@pytest.mark.slow
 def test_simulated_campaigns_agree_with_the_closed_form():
     summary = summary_of(two_sums(BENT, funds=50))
     assert (summary["method"], plan(summary), summary["warnings"]) == ("simulation", (4, 2), [])

@@ -16,6 +16,7 @@ def chosen(result, name="d"):
     return result.summary["variables"][name]["value"]
 
 
+@pytest.mark.slow
 def test_the_minimax_design_is_used_by_later_steps():
     steps = study(*TWO_SIDED, SAFEST, {"type": "p-box", "of": "d"}).run().steps
     result, pf = steps["design"], steps["design"].summary["pf"]
@@ -27,6 +28,7 @@ def test_the_minimax_design_is_used_by_later_steps():
     assert steps["p-box"].summary["quantities"]["d"]["q50_lower"] == chosen(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("risk", "expected"), [(0.05, 0.102299), (0.10, 0.096322)])
 def test_risk_based_design_gives_its_gain_and_price(risk, expected):
     result = last_step(*TWO_SIDED, {**SAFEST, "risk": risk})
@@ -39,6 +41,7 @@ def test_risk_based_design_gives_its_gain_and_price(risk, expected):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_risk_buys_a_cheaper_design():
     inputs = {"x": normal([0, 2], 1), "d": constant(1)}
     result = last_step({"y": "x"}, inputs, {**CHEAPEST, "risk": 0.2})
@@ -48,11 +51,13 @@ def test_risk_buys_a_cheaper_design():
     assert found["price"] == approx(ndtr(2 - chosen(result)), abs=4 * found["price_error"])
 
 
+@pytest.mark.slow
 def test_a_rare_two_sided_failure_is_balanced():
     result = last_step({"g": "5 - abs(x + e - d)"}, {**TWO_SIDED[1], "d": constant(-1.9)}, SAFEST)
     assert chosen(result) == approx(0.25, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LEAST_COST.values(), ids=LEAST_COST)
 def test_least_cost(case):
     result = case.run()
@@ -62,6 +67,7 @@ def test_least_cost(case):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_on_a_posterior_the_upper_credible_end_meets_the_limit():
     draws = Given(0.3 * ndtri((np.arange(2000) + 0.5) / 2000))
     results = study({"y": "x"}, {"x": normal([-5, 5], 1), "d": constant(1)}, draws, CHEAPEST, "alpha-cut").run().steps
@@ -70,6 +76,7 @@ def test_on_a_posterior_the_upper_credible_end_meets_the_limit():
     assert results["alpha-cut"].summary["probability"] == approx(0.986, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["box", "posterior"])
 def test_awkward_inputs(basis):
     result = awkward(basis, {**CHEAPEST, "limit": 0.01})
@@ -83,6 +90,7 @@ def test_without_scatter_the_worst_case_is_just_met():
     assert result.summary["pf"]["upper"] == 0
 
 
+@pytest.mark.slow
 def test_a_condition_without_scatter_acts_as_a_constraint():
     step = {"type": "design", "variables": dict.fromkeys("ab", (0, 5)), "failure": ["x > a + b", "a^2 + b^2 > 4"]}
     result = last_step({"y": "x"}, {"x": normal(), "a": constant(1), "b": constant(0)}, step)
@@ -126,6 +134,7 @@ def test_a_confirmation_that_disagrees_is_reported():
     assert codes(result) == ["limit-not-met", "not-converged"]
 
 
+@pytest.mark.slow
 def test_a_written_study_gives_the_same_summary(tmp_path):
     first = study({"y": "x"}, {"x": uniform(0, 2), "d": constant(4)}, {**CHEAPEST, "limit": 0.01})
     first.to_file(tmp_path / "study.toml")
@@ -134,6 +143,7 @@ def test_a_written_study_gives_the_same_summary(tmp_path):
     assert summary["steps"]["design"]["cost"] == approx(1.98, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_controller_becomes_safe_at_the_truth():
     result, before, after = design_controller(seed=1)
     assert before == approx(0.315, abs=0.008)

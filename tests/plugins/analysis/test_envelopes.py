@@ -35,6 +35,7 @@ def test_the_cut_of_a_normal_and_what_it_holds(alpha, held):
     assert codes(result) == ["low-coverage"] * (held < 0.5)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_cut_matches_its_scatter_over_samples():
     rows = [cut(np.random.default_rng(seed).normal(size=1000), 0.5)[0] for seed in range(30)]
     misses = [(row["upper"] - np.sqrt(2 * np.log(2))) / row["upper_error"] for row in rows]
@@ -158,6 +159,7 @@ def test_crashes_are_reported_and_the_rest_is_bounded():
     assert ends(result, "y <= 0.5") == approx((0.0625, 0.25), abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["box", "posterior"])
 def test_awkward_inputs_are_enclosed(basis):
     more = {"alpha": [0.05, 0.5]} if basis == "posterior" else {}
@@ -167,6 +169,7 @@ def test_awkward_inputs_are_enclosed(basis):
     assert (np.interp(band.x, shape.x, shape.upper[0]) >= band.upper - 0.01).all()
 
 
+@pytest.mark.slow
 def test_a_staircase_p_box_is_as_wide_as_brute_force_finds():
     spec = {"type": "staircase", "support": [0, 2], "mean": [0.9, 1.1], "variance": [0.03, 0.06]}
     space = uqcore.Space({"k": uqcore.Marginal.from_spec(spec)})
@@ -176,6 +179,7 @@ def test_a_staircase_p_box_is_as_wide_as_brute_force_finds():
     assert (shape.lower[0] <= cdfs.min(axis=0) + 0.01).all() and (shape.upper[0] >= cdfs.max(axis=0) - 0.01).all()
 
 
+@pytest.mark.slow
 def test_from_tests_to_a_saved_p_box(tmp_path):
     data = pd.DataFrame({"y": 4 + 0.3 * ndtri((np.arange(50) + 0.5) / 50)})
     steps = ["calibrate", "alpha-cut", {"type": "p-box", "at": {"y": [4]}}]

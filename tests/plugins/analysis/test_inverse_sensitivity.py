@@ -41,6 +41,7 @@ def one_sum(prior, **settings):
     return study_of({"d": "theta + x"}, {"theta": unknown(prior), "x": normal(0, 1)}, {"d": [3.0]}, 1, **settings)
 
 
+@pytest.mark.slow
 def test_with_a_flat_prior_the_cut_is_the_posterior():
     summary = summary_of(one_sum([-20, 26]))
     for row in summary["distributions"].values():
@@ -58,6 +59,7 @@ def test_with_a_normal_prior_the_cut_differs_from_the_posterior_and_says_so():
     assert "cut distribution" in results.steps["inverse-sensitivity"].shapes["indices"].title
 
 
+@pytest.mark.slow
 def test_a_peak_far_narrower_than_the_grid_and_two_such_peaks():
     inputs = {"theta": unknown([-3, 3.5]), "b": unknown(normal(0, 1e-4))}
     summary = summary_of(study_of({"d": "theta^3 + b"}, inputs, {"d": [8.0]}, 1e-4, samples=512))
@@ -66,6 +68,7 @@ def test_a_peak_far_narrower_than_the_grid_and_two_such_peaks():
     assert_near(summary["distributions"]["cut"], 0.02, mean=0, sd=2)
 
 
+@pytest.mark.slow
 def test_each_specimen_has_its_own_scatter_and_more_of_them_narrow_a_mean():
     table = {"d": np.random.default_rng(0).normal(3, 1.1, 4)}
     summary = summary_of(study_of({"d": "x"}, {"x": normal([-20, 26], 1)}, table, 0.5, "x.mean", resamples=12))
@@ -76,6 +79,7 @@ def test_each_specimen_has_its_own_scatter_and_more_of_them_narrow_a_mean():
     assert summary["location"]["variance_sd"] < 0.003  # in a linear normal case the values do not matter
 
 
+@pytest.mark.slow
 def test_the_location_of_the_tests_matters_where_their_conditions_differ():
     load = np.array([1.0, 1.5, 2, 3])
     inputs, table = {"theta": unknown([-10, 14])}, {"load": load, "d": 2 * load}
@@ -86,6 +90,7 @@ def test_the_location_of_the_tests_matters_where_their_conditions_differ():
     assert_near(summary["specimens"]["5"], variance=np.mean(1 / (load @ load + load**2)))
 
 
+@pytest.mark.slow
 def test_an_initial_flaw_size():
     size = "1000 * max((a0 / 1000)^-0.5 - 0.5 * C * (S * sqrt(pi))^3 * N, 1)^-2"
     inputs = {"a0": unknown([0.1, 0.7]), "S": unknown(normal(400, 40)), "C": unknown(normal(6.54e-13, 6.54e-14))}
@@ -107,6 +112,7 @@ def boom(outputs, inputs, times, values, target):
     return summary_of(study)
 
 
+@pytest.mark.slow
 def test_damping_from_a_flexural_test():
     w0 = "sqrt(3 * E * pi / 64 * ((2 * r)^4 - (2 * r - 1.6e-4)^4) / (0.15 * 0.69^3))"
     inputs = {"xi": unknown([0, 0.02]), "E": normal(193e9, 19.3e9)}
@@ -116,6 +122,7 @@ def test_damping_from_a_flexural_test():
     assert_shares(summary, 0.01, {"E": 0.47, "r.value": 0.37, "(noise)": 0.16})
 
 
+@pytest.mark.slow
 def test_absorptivity_from_a_thermal_test():
     outputs = {
         "tau": "7930 * c / (k / r^2 + 4 * 5.67e-8 * em / 8e-5 * (al * S / (pi * 5.67e-8 * em))^0.75)",
@@ -128,6 +135,7 @@ def test_absorptivity_from_a_thermal_test():
     assert_shares(summary, 0.015, {"c": 0.06, "k": 0.51, "S": 0.23, "r.value": 0.18, "em": 0, "(noise)": 0.01})
 
 
+@pytest.mark.slow
 def test_an_earlier_calibration_does_not_count_the_tests_twice():
     table = {"d": np.random.default_rng(0).normal(3, 1.1, 8)}
     study = study_of({"d": "x"}, {"x": normal([-2, 8], 1)}, table, 0.5, "x.mean", resamples=0, samples=256)
@@ -136,6 +144,7 @@ def test_an_earlier_calibration_does_not_count_the_tests_twice():
     assert summary_of(study) == alone
 
 
+@pytest.mark.slow
 def test_failed_runs_and_a_prior_that_excludes_the_tests_are_named():
     inputs = {"theta": unknown([-20, 26]), "x": normal(0, 1)}
     failing = summary_of(study_of({"d": "theta + x + 0 * sqrt(x + 1.5)"}, inputs, {"d": [3.0]}, 1, samples=256))

@@ -22,6 +22,7 @@ def test_scatter_and_unknowns_add_up(mean, sd):
     assert [found[name] for name in names] == pytest.approx(expected, abs=4 * 2.7 / 256)  # as plain Monte Carlo errs
 
 
+@pytest.mark.slow
 def test_the_stated_error_is_honest():
     rows = [predicted([0, 2], "exp(x)", seed, samples=1024).summary["outputs"]["y"] for seed in range(30)]
     exact = np.exp(0.08) * (np.e**2 - 1) / 2

@@ -40,6 +40,7 @@ def test_rare_failure_and_its_severity_within_two_million_runs():
     assert summary["model_runs"] <= 2e6
 
 
+@pytest.mark.slow
 def test_greatest_severity_need_not_lie_at_the_greatest_probability():
     # Failure is likeliest at c = 0, but c = 1 makes it twenty times deeper.
     summary = outcome("(2 + 0.3 * c - x) * (1 + 19 * c)", {"x": normal(), "c": constant([0, 1])}).summary
@@ -64,6 +65,7 @@ def test_several_requirements_with_their_failure_types():
     assert sum(row["estimate"] for row in types.values()) == pytest.approx(summary["pf"]["estimate"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", ["g < 0 or y > 4.6e-6", ["g < 0", "y > 4.6e-6"]])
 @pytest.mark.parametrize("propagator", ["auto", "subset"])
 def test_unlike_units_hide_no_failure_region(failure, propagator):
@@ -79,6 +81,7 @@ def test_near_failure_points_are_safe_and_lie_about_the_design_point():
     np.testing.assert_allclose(table[["x", "y"]], 1.5, atol=0.4)
 
 
+@pytest.mark.slow
 def test_frugal_propagator_pays_nothing_for_scales_severity_or_near_points(monkeypatch):
     spent, kind = [], uqcore.registry().get("propagators", "ak-mcs")
     estimate = kind.estimate
@@ -90,6 +93,7 @@ def test_frugal_propagator_pays_nothing_for_scales_severity_or_near_points(monke
     assert "near failure" in found.shapes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("high", [1, [1, 1.5]])
 def test_zero_comes_with_a_confidence_limit(high):
     pf = outcome("2 - x", {"x": {"type": "uniform", "low": 0, "high": high}}).summary["pf"]
@@ -105,6 +109,7 @@ def test_study_in_which_nothing_scatters(value, expected, propagator):
     assert summary["severity"]["estimate"] == 0.5 * expected
 
 
+@pytest.mark.slow
 def test_crashes_are_counted_as_safe_and_as_failed():
     def model(x):
         if (x > 1.5).any():
@@ -119,6 +124,7 @@ def test_crashes_are_counted_as_safe_and_as_failed():
     assert {warning.code for warning in found.warnings} == {"crashes", "failed-runs"}
 
 
+@pytest.mark.slow
 def test_condition_that_gives_nan_counts_as_a_crash_over_a_box():
     summary = outcome("x + 2", {"x": normal([0, 0.5])}, failure="sqrt(g) > 2").summary
     assert_near(summary["pf"], ndtr(-1.5), "upper", "upper_error")
@@ -138,10 +144,12 @@ def test_bad_failure_is_refused_before_any_run(failure, said):
     assert not calls
 
 
+@pytest.mark.slow
 def test_level_without_a_posterior_is_pointed_out():
     assert [warning.code for warning in outcome("1 - x", {"x": SHIFTED}, level=0.9).warnings] == ["unused-option"]
 
 
+@pytest.mark.slow
 def test_same_seed_gives_the_same_summary_and_it_survives_a_file(tmp_path):
     case = study(BASIC["two tails"].g, BASIC["two tails"].inputs, failure=["g < 0", "x > 1"])
     results = case.run(3)
@@ -149,6 +157,7 @@ def test_same_seed_gives_the_same_summary_and_it_survives_a_file(tmp_path):
     assert json.dumps(uqcore.load(tmp_path / "result.nc").summary()) == json.dumps(case.run(3).summary())
 
 
+@pytest.mark.slow
 def test_controller_bounds_severities_and_types():
     summary = uqcore.Study.from_file(EXAMPLES / "controller" / "box.toml").run().summary()["steps"]["reliability"]
     # From a grid over the box, with 32,768 Sobol points at its extremes: lower, upper and greatest severity.
@@ -166,6 +175,7 @@ def surface_temperature(k, rho_cp):
     return 25 + 3500 * 0.019 / k * (fourier + 1 / 3 - 2 / np.pi**2 * series)
 
 
+@pytest.mark.slow
 def test_sandia_material_table_to_the_regulatory_question(shared_data):
     """Is the surface above 900 C with a probability under 0.01? As in the challenge, k is taken as constant."""
     file, columns = shared_data / "sandia_thermal" / "material.csv", ["k_W_per_mK", "rho_cp_J_per_m3K"]

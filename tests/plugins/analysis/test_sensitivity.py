@@ -38,6 +38,7 @@ def normal_draws(count, dim):
     return ndtri(np.random.default_rng(0).permutation(uqcore.sobol_points(count, dim, np.random.default_rng(0))))
 
 
+@pytest.mark.slow
 def test_ishigami_with_honest_errors():
     results = [last_step(*ISHIGAMI, "sobol", seed=seed) for seed in range(12)]
     assert 0.6 < np.sqrt(np.mean([misses(result, ISHIGAMI_INDICES) ** 2 for result in results])) < 1.5
@@ -80,6 +81,7 @@ def test_dependence_without_correlation_is_seen_too():
     assert list(result.summary["indices of y"]) == ["a.value + b.value"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["box", "posterior"])
 def test_sobol_on_awkward_inputs(basis):
     summary = awkward(basis, {"type": "sobol", "samples": 4096}).summary
@@ -142,6 +144,7 @@ def test_on_a_posterior_the_dummy_gives_the_floor_and_correlation_counts():
     assert 0 < found["inert.value"] < result.summary["floor"] + 0.05 < 0.35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["box", "posterior"])
 def test_pinching_on_awkward_inputs(basis):
     result = awkward(basis, {"type": "pinching", "failure": "y > 1.5", "samples": 256})
@@ -152,6 +155,7 @@ def test_pinching_on_awkward_inputs(basis):
     assert len(found) == 7 and all(0 <= index <= 1 for index in found.values())
 
 
+@pytest.mark.slow
 def test_the_controller_is_ranked_as_its_grid_of_values_ranks_it():
     result = controller({"type": "pinching", "failure": CONTROLLER_FAILS}).run().steps["pinching"]
     found = indices(result)

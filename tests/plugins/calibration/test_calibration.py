@@ -22,6 +22,7 @@ def exact():
     return moments, special.logsumexp(log_likelihood) - np.log(log_likelihood.size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_default_matches_the_exact_posterior(name):
     compared = pd.concat([CASES[name].compare(seed, sampler=FEW) for seed in range(2)]).groupby(level=0).mean()
@@ -29,6 +30,7 @@ def test_the_default_matches_the_exact_posterior(name):
     assert compared["width"].between(0.75, 1.4).all()
 
 
+@pytest.mark.slow
 def test_normal_data_give_the_exact_posterior_and_evidence_without_warnings(exact):
     summary = calibrated(direct_study())
     for name, expected in exact[0].items():
@@ -48,6 +50,7 @@ def test_one_datum_with_known_noise():
     assert summary["model_runs"] < 2 * summary["likelihood_calls"]  # nothing scatters: one run a call, not 256
 
 
+@pytest.mark.slow
 def test_unknown_noise_is_calibrated_and_left_out_of_the_prediction(exact):
     study = direct_study(inputs={"x": {"type": "constant", "value": [2, 6]}}, noise=[0.05, 1])
     study.steps.append("predict")
@@ -57,6 +60,7 @@ def test_unknown_noise_is_calibrated_and_left_out_of_the_prediction(exact):
     assert steps["predict"]["outputs"]["y"]["sd"] == pytest.approx(exact[0]["x.mean"]["sd"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_staircase_against_its_exact_posterior():
     rng = np.random.default_rng(0)
     values = rng.beta(2, 5, 150)
@@ -93,6 +97,7 @@ def test_the_evidence_allows_for_impossible_points():
     assert all(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "sharp"])
 @pytest.mark.parametrize("metric", ["euclidean", "bhattacharyya", "wasserstein"])
 def test_any_metric_and_kernel_works_with_no_width(exact, metric, kernel):
@@ -124,6 +129,7 @@ def test_a_sharp_kernel_that_nothing_fits_in_is_an_error_not_a_posterior():
         direct_study(metric={"type": "wasserstein", "kernel": "sharp", "width": 1e-4}, sampler=FEW).run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["nan", "raise"])
 def test_failed_runs_are_counted_and_the_answer_stands(exact, how):
     asked = []
@@ -158,6 +164,7 @@ def test_too_small_a_simulation_is_flagged():
     assert any("`samples`" in warning["message"] for warning in calibrated(study)["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulas", [{"y": "x", "z": "2 * x"}, {"y": "x", "z": "x^3"}])
 def test_more_outputs_than_directions_of_scatter(exact, formulas):
     study = direct_study(model={"type": "formula", "outputs": formulas})
@@ -214,6 +221,7 @@ def two_outputs(formulas, noise=None):
     return study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, 0.01, [0.002, 0.1]])
 @pytest.mark.parametrize("second", ["x + b", "sqrt(abs(x)) + b"])
 def test_data_thinner_than_the_noise_or_without_any_still_fix_every_unknown(exact, second, noise):
@@ -246,6 +254,7 @@ def test_a_prior_far_wider_than_the_data_gives_the_closed_form(values, widest):
     assert level == pytest.approx(0.5, abs=4 * 0.5 / summary["effective_draws"] ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_staircase_with_bins_wider_than_the_scatter_is_flagged():
     values = np.random.default_rng(0).normal(4, 0.02, 40)
     summary = calibrated(direct_study(values, inputs={"x": Staircase(support=(0, 10))}, sampler=FEW))

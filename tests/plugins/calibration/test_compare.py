@@ -24,6 +24,7 @@ def compared(study):
     return study.run().summary()["steps"]["compare"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["normal", "gumbel"])
 def test_families_get_their_exact_probabilities(family):
     values = sample(family, 60, 0)
@@ -54,6 +55,7 @@ def test_a_staircase_wins_on_two_humps_and_the_losers_misfit_is_no_warning():
     assert (summary["candidates"]["normal"]["warned"], summary["warnings"]) == (["misfit"], [])
 
 
+@pytest.mark.slow
 def test_dependence_is_weighed_and_later_steps_keep_the_studys_own_knowledge():
     study = comparing(SOUND["correlated pair, 200"].study(0), candidates={"tied": {}, "free": {"dependence": []}})
     result = study.run().steps["compare"]
@@ -71,6 +73,7 @@ def test_families_that_the_likelihood_cannot_tell_apart_are_flagged():
     assert codes(compared(study)) == ["few-specimens"]
 
 
+@pytest.mark.slow
 def test_candidates_that_scatter_in_different_directions_are_refused():
     study = SOUND["correlated pair, 15"].study(0)
     candidates = {"both": {}, "one": {"inputs": {"b": constant([2, 6])}, "dependence": []}}

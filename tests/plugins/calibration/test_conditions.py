@@ -25,6 +25,7 @@ def exact_moments(k):
     return [uqcore.describe(values.ravel(), weights) for values in (mean, std)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loads", "cv"),
     [(np.repeat([1.0, 5.0, 20.0], 12), 0.1), (np.linspace(1, 20, 24), 0.1), (np.linspace(1, 20, 24), 0.4)],
@@ -58,6 +59,7 @@ def test_constants_and_noise_give_a_regression():
         assert row["sd"] == pytest.approx(error, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_distance_serves_groups_and_later_steps_use_the_load_in_service():
     inputs = STIFFNESS | {"load": {"type": "normal", "mean": 100, "std": 1}}
     steps = [{"type": "calibrate", "metric": "wasserstein"}, "predict"]

@@ -24,6 +24,7 @@ def test_least_squares_with_one_constant():
     assert found["sum_of_squares"] == pytest.approx(0.042143, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_least_squares_projects_the_ellipse_of_two():
     x, y = np.arange(6.0), np.array([1.2, 2.9, 5.3, 6.8, 9.1, 11.2]) * 1e-6
     inputs = {"a": constant([-1e-4, 1e-4]), "b": constant([-1e-4, 1e-4]), "x": constant(0)}
@@ -133,6 +134,7 @@ def test_the_composite_of_the_joints_stiffness():
     assert np.diff(composite.cdf(np.array([1172999.999, 1173000]), {})) == pytest.approx(0.25, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_lap_joint(tmp_path):
     found = example("lap-joint", tmp_path).run().summary()["steps"]
     fit, posterior = (found[name]["unknowns"]["kn.value"] for name in ("least-squares", "calibrate-constants"))
@@ -140,6 +142,7 @@ def test_the_lap_joint(tmp_path):
     assert [posterior[key] for key in ("q50", "q025", "q975")] == pytest.approx([6.67e5, 4.77e5, 9.61e5], rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_crack_inspections(tmp_path):
     found = example("crack-inspections", tmp_path).run().summary()["steps"]
     assert_normal(found["calibrate-constants"]["unknowns"]["flaw.value"], 0.3634, 0.0335)

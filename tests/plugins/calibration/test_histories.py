@@ -56,6 +56,7 @@ def assert_as_if_inputs_were_measured(unknowns, hidden, widest=1.25):
             assert 0.8 < row["sd"] / exact.std() < widest
 
 
+@pytest.mark.slow
 def test_the_default_features_lose_nothing_and_are_named():
     table, hidden = ringing_tests()
     results = ringing_study(table, ["calibrate", "predict"]).run()
@@ -70,6 +71,7 @@ def test_the_default_features_lose_nothing_and_are_named():
     assert results.steps["predict"].shapes["histories of y"].tests is None
 
 
+@pytest.mark.slow
 def test_unknown_noise_and_tests_read_at_other_times_than_the_model():
     table, hidden = ringing_tests(30, noise=0.03, times=TIMES[:80:2])
     summary = ringing_study(table, noise=[0.005, 0.1]).run().summary()["steps"]["calibrate"]
@@ -78,6 +80,7 @@ def test_unknown_noise_and_tests_read_at_other_times_than_the_model():
     assert noise["mean"] == pytest.approx(0.03, abs=3 * noise["sd"])
 
 
+@pytest.mark.slow
 def test_an_unknown_constant_is_found_beside_the_scatter():
     table, hidden = ringing_tests()
     study = ringing_study(table, inputs={"c": {"type": "constant", "value": [0.1, 1.5]}})
@@ -87,6 +90,7 @@ def test_an_unknown_constant_is_found_beside_the_scatter():
     assert unknowns["c.value"]["sd"] < 0.01
 
 
+@pytest.mark.slow
 def test_one_noisy_record_of_constants_agrees_with_least_squares():
     times, rng = np.linspace(0, 1, 64), np.random.default_rng(0)
     y = 1 + 2 * times + 0.1 * rng.standard_normal(64)
@@ -104,6 +108,7 @@ def test_one_noisy_record_of_constants_agrees_with_least_squares():
         assert row["sd"] == pytest.approx(error, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "features", [{"type": "pca", "components": 2}, {"y": ["pca", {"type": "fft", "terms": 2, "phase": False}]}]
 )
@@ -117,6 +122,7 @@ def test_named_features_hold_the_truth_and_are_written_back(features):
         assert unknowns[f"{name}.mean"]["mean"] == pytest.approx(x.mean(), abs=3 * unknowns[f"{name}.mean"]["sd"])
 
 
+@pytest.mark.slow
 def test_a_wrong_damping_is_a_misfit_though_the_features_ignore_it():
     study = ringing_study(ringing_tests()[0], inputs={"c": {"type": "constant", "value": 0.25}})
     assert "misfit" in codes(study.run().summary()["steps"]["calibrate"])

@@ -15,6 +15,7 @@ def planned(formulas, inputs, **settings):
     return study(formulas, inputs, {"type": "recovery", "calibration": QUICK, **settings})
 
 
+@pytest.mark.slow
 def test_planned_tests_get_the_closed_form_width_and_an_idle_unknown_is_named():
     inputs = {"x": constant(normal(0, 1)), "idle": constant([0, 1])}
     result = planned({"y": "x"}, inputs, specimens=16, noise={"y": 0.5}, data_sets=20).run().steps["recovery"]
@@ -41,6 +42,7 @@ def test_a_second_output_closes_a_short_ridge(outputs, identified):
     assert summary["truths"] == "given"
 
 
+@pytest.mark.slow
 def test_it_repeats_the_studys_own_calibration_and_catches_a_kernel_that_is_too_narrow():
     own = direct_study(inputs={"x": normal([2, 6], 0.3)}, metric={"type": "euclidean", "width": 0.01})
     own.steps.append({"type": "recovery", "data_sets": 8})
@@ -49,6 +51,7 @@ def test_it_repeats_the_studys_own_calibration_and_catches_a_kernel_that_is_too_
     assert (result.summary["truths"], result.summary["specimens"]) == ("posterior", 40)
 
 
+@pytest.mark.slow
 def test_conditions_are_kept_and_a_posterior_gives_the_truths_but_not_the_prior():
     step = {"type": "recovery", "data_sets": 3, "specimens": 12, "calibration": QUICK}
     loaded = SOUND["three loads, 45"].study(0, Given([[4.0, 0.3]]), step)
@@ -60,6 +63,7 @@ def test_conditions_are_kept_and_a_posterior_gives_the_truths_but_not_the_prior(
     assert loaded.run().summary() == results.summary()
 
 
+@pytest.mark.slow
 def test_data_sets_that_fail_are_counted():
     plan = planned({"y": "x"}, {"x": constant([0, 1])}, specimens=5, noise={"y": 0.1}, data_sets=4)
     plan.model = PythonModel(function=lambda x: np.where(x < 0.75, x, np.nan), outputs=["y"])

@@ -65,6 +65,7 @@ def test_tests_of_a_later_level_reach_back_through_the_valid_ones():
     assert_normal(found["unknowns"]["a.value"], 0.4, 0.76**0.5)
 
 
+@pytest.mark.slow
 def test_the_wire_in_sequence(tmp_path):
     written = tmp_path / "again" / "study.toml"
     written.parent.mkdir()
@@ -113,6 +114,7 @@ def test_mistakes_are_named(levels, message):
         study("a + u + v", THETA | {"u": WIDE, "v": WIDE}, roll_up(**levels)).check()
 
 
+@pytest.mark.slow
 def test_a_levels_budget_covers_its_verification_and_all_later_runs():
     calls = []
 

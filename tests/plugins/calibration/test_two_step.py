@@ -84,6 +84,7 @@ def test_modes_are_weighted_by_the_first_stage_and_reported_apart():
     assert steps["predict"].summary["outputs"]["y"]["mean"] == pytest.approx(values.mean(), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_two_humped_building_with_staircases(tmp_path):
     """Later steps must see each mode's staircases on that mode's own supports."""
     rng = np.random.default_rng(0)
@@ -157,6 +158,7 @@ def test_what_an_earlier_step_knew_still_counts():
     assert summary["unknowns"]["x.mean"]["mean"] == pytest.approx(-stiffnesses().mean(), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_bridge_pier_by_the_published_recipe():
     pier = uqcore.Study.from_file(Path(uqcore_examples.__file__).with_name("bridge-pier") / "study.toml")
     pier.steps = [{
@@ -171,6 +173,7 @@ def test_the_bridge_pier_by_the_published_recipe():
         assert row["sd"] < 0.025
 
 
+@pytest.mark.slow
 def test_a_budget_of_true_runs_serves_both_stages():
     whole = direct(metric="synthetic", sampler=FEW)
     whole.model = {"type": "formula", "outputs": {"y": "x"}, "budget": 40}

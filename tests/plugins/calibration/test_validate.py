@@ -101,6 +101,7 @@ def test_histories_against_a_multivariate_normal(tmp_path):
     assert_within_error(row, "reliability", np.mean(law.cdf(z + 1) - law.cdf(z - 1)))
 
 
+@pytest.mark.slow
 def test_a_valid_model_is_seldom_called_a_misfit():
     rng, inputs = np.random.default_rng(2), {"a": normal(normal(), 0.5)}
     tests = [rng.normal(rng.normal(), 0.5, 12) for _ in range(30)]
@@ -165,6 +166,7 @@ def test_mistakes_are_refused_before_any_run(settings, message, tmp_path):
         study("a", SHARED, step("validate", **settings), folder=tmp_path).check()
 
 
+@pytest.mark.slow
 def test_verification_reverses_the_wires_verdict(tmp_path):
     found = example("heated-wire", tmp_path).run().summary()["steps"]
     coarse, verified = (found[name]["outputs"]["Y"] for name in ("coarse grid", "verified"))
@@ -178,6 +180,7 @@ def test_the_lap_joint_at_one_force(force, exact):
     assert validated_joint(force) == pytest.approx(exact, rel=0.03)
 
 
+@pytest.mark.slow
 def test_sandias_slab_is_calibrated_on_the_material_and_validated_on_the_ensemble(shared_data):
     folder, times = shared_data / "sandia_thermal", np.arange(0, 1001.0, 100)
     series = " + ".join(f"exp(-{n * n} * pi^2 * k*t/(c*L^2)) / {n * n}" for n in range(1, 7))

@@ -78,6 +78,7 @@ def test_a_history_is_extrapolated_before_it_is_reduced():
     assert found["predict"]["peaks"]["y"] == pytest.approx(exact["predict"]["peaks"]["y"])
 
 
+@pytest.mark.slow
 def test_the_correction_works_within_a_budget():
     calls = []
 

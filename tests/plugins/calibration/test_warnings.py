@@ -13,6 +13,7 @@ def test_a_fault_is_named(name):
     assert FAULTY[name].is_caught(FAULTY[name].warnings(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOUND)
 def test_a_sound_study_gets_no_warning(name):
     assert SOUND[name].warnings(0) == []
@@ -30,6 +31,7 @@ def test_a_noise_too_small_to_see_is_no_fault():
     assert case.warnings(0) == []
 
 
+@pytest.mark.slow
 def test_noises_that_only_trade_against_each_other_are_no_fault():
     assert not any(SOUND["unknown noise, 20"].warnings(seed) for seed in range(1, 5))
 
@@ -55,6 +57,7 @@ def test_a_sampler_that_stops_early_says_so():
     assert "not-converged" in [each.code for each in study.run().steps["calibrate"].warnings]
 
 
+@pytest.mark.slow
 def test_tests_that_are_just_another_replicate_seldom_stand_out():
     rng = np.random.default_rng(0)
     loads = {"load": np.arange(1.0, 21)}

@@ -98,6 +98,7 @@ def test_the_takeda_spring_follows_a_known_path():
     assert forces[99::100] == pytest.approx(known, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_ground_motion_and_the_nominal_response_are_the_reference_ones(finely_stepped):
     assert (abs(stand_in(0.001)).max(), pier.GROUND[250]) == pytest.approx((6.7484, 0.655558), abs=5e-5)
     assert abs(finely_stepped["accel"]).max() == pytest.approx(4.499, abs=5e-4)
@@ -113,6 +114,7 @@ def test_the_examples_coarse_step_errs_by_a_hundredth_of_the_peak(finely_stepped
     assert coarse["bearing"] == pytest.approx(finely_stepped["bearing"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_weak_el_centro_gives_the_linear_response(el_centro):
     stiffness, damping = matrices(110100, 40000)
     periods = 2 * np.pi / np.sqrt(linalg.eigvalsh(stiffness, np.diag(MASSES)))
@@ -125,6 +127,7 @@ def test_a_weak_el_centro_gives_the_linear_response(el_centro):
     assert abs(found["accel"][0] - exact).max() < 0.005 * abs(exact).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factors", "scale"), [((1, 1, 1), 1), ((0.8, 1.2, 1.4), 3)])
 def test_el_centro_agrees_with_an_implicit_solver_beyond_yield(el_centro, factors, scale):
     accel, most_pier, most_bearing = newmark(factors, scale * el_centro, 0.002)

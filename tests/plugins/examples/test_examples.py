@@ -21,6 +21,7 @@ def test_every_example_says_where_its_data_come_from(name, tmp_path):
     assert study.data is None or "synthetic" in study.to_toml()
 
 
+@pytest.mark.slow
 def test_three_springs_recovers_its_specimens(tmp_path):
     study = example("three-springs", tmp_path)
     table = pd.read_csv(tmp_path / "tests.csv")
@@ -40,6 +41,7 @@ def test_three_springs_recovers_its_specimens(tmp_path):
     assert summary["warnings"] == []
 
 
+@pytest.mark.slow
 def test_crack_growth_recovers_the_distribution_behind_its_data(tmp_path):
     study = example("crack-growth", tmp_path)
     life = integrate.quad(
@@ -54,6 +56,7 @@ def test_crack_growth_recovers_the_distribution_behind_its_data(tmp_path):
     assert summary["warnings"] == []
 
 
+@pytest.mark.slow
 def test_virklers_68_panels(tmp_path, shared_data):
     study = example("crack-growth", tmp_path)
     study.data = shared_data / "virkler" / "cycles.csv"

@@ -22,12 +22,14 @@ def calibrated(each):
     return result.summary, pd.DataFrame(posterior.values, columns=posterior.names), result.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_the_data_follow_from_their_script(name):
     draw, decimals = FILES[name]
     pd.testing.assert_frame_equal(pd.read_csv(EXAMPLES / name), draw(), rtol=0, atol=0.51 * 10.0**-decimals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "file"), FURTHER_STUDIES)
 def test_every_further_study_is_sound_and_says_what_its_data_are(name, file):
     each = study(name, file)
@@ -66,6 +68,7 @@ def test_the_true_densities_have_the_reference_moments(frequency, span, log_mass
     assert covariance[0, 1] / np.sqrt(np.diag(covariance).prod()) == pytest.approx(correlation, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_default_finds_both_humps():
     _, draws, _ = calibrated(study("shear-two-humps"))
     specimens = specimens_of("shear-two-humps")
@@ -78,6 +81,7 @@ def test_the_default_finds_both_humps():
             assert mode[f"{name}.std"].mean() == pytest.approx(x.std(), abs=3 * x.sem() / np.sqrt(2))
 
 
+@pytest.mark.slow
 def test_the_default_finds_the_correlation_of_the_storeys():
     shortened = study("shear-correlated")
     shortened.steps[0].sampler.particles = 400
@@ -89,6 +93,7 @@ def test_the_default_finds_the_correlation_of_the_storeys():
     assert summary["unknowns"]["corr(x1,x2)"]["q95"] < -0.6
 
 
+@pytest.mark.slow
 def test_the_piers_histories_tell_as_much_as_its_stiffnesses_themselves_would():
     shortened = study("bridge-pier")
     shortened.steps[0].sampler.particles = 300
@@ -101,6 +106,7 @@ def test_the_piers_histories_tell_as_much_as_its_stiffnesses_themselves_would():
     assert not warnings
 
 
+@pytest.mark.slow
 def test_the_scalar_stand_in_has_its_exact_moments():
     y = cases.scalar_stand_in(400_000, seed=0)
     assert y.mean() == pytest.approx(0.699525, abs=4 * y.std() / np.sqrt(len(y)))

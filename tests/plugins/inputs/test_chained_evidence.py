@@ -32,6 +32,7 @@ def constrain(*reports, **settings):
     return {"type": "constrain", "reports": list(reports), "samples": 128, **settings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0.1, 1.5])
 @pytest.mark.parametrize("kind", ["fit", "calibrate", "constrain"])
 def test_evidence_far_out_in_an_earlier_posterior_is_warned_of(kind, shift):
@@ -45,6 +46,7 @@ def test_evidence_far_out_in_an_earlier_posterior_is_warned_of(kind, shift):
     assert ("contradicts what earlier steps found" in said(summary, "misfit")) == (shift > 1)
 
 
+@pytest.mark.slow
 def test_an_unfitted_unknown_near_an_end_of_a_wide_range_is_no_conflict():
     gain = {"type": "constant", "value": [0, 2000]}
     assert "contradicts" not in said(last(study([FIT, "calibrate"], FIRST, "g * x", g=gain)), "misfit")
@@ -121,6 +123,7 @@ def test_a_gap_of_two_large_errors_leaves_a_probability_in_doubt():
     assert Weighing(results, None, False).rows()["a"]["probability_error"] == pytest.approx(exact, rel=0.1)
 
 
+@pytest.mark.slow
 def test_families_behind_noisy_histories_get_steady_evidences():
     rng, times = np.random.default_rng(2), np.linspace(0, 2, 21)
     curves = rng.normal(2, 0.2, (20, 1)) * np.exp(-times) + rng.normal(0, 0.05, (20, 21))

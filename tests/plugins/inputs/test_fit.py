@@ -100,6 +100,7 @@ def test_a_normal_predicts_students_t_and_its_parameters_hold_one_share_in_n_plu
     assert share["first"] == pytest.approx(1 / (n + 1), abs=4 * share["first_error"] + 0.004)
 
 
+@pytest.mark.slow
 def test_bayes_factors_equal_their_closed_forms():
     x = np.random.default_rng(0).exponential(1, n := 100)
     scale = {"scale": [0, 10], "type": "scipy"}
@@ -116,6 +117,7 @@ def test_bayes_factors_equal_their_closed_forms():
     assert rows["exponential"]["probability"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_second_sandia_problem_gives_the_published_table(tmp_path):
     steps = example_steps("sandia-second", tmp_path)
     published = {
@@ -136,6 +138,7 @@ def test_the_second_sandia_problem_gives_the_published_table(tmp_path):
     assert indices["a.family"]["kind"] == "family"
 
 
+@pytest.mark.slow
 def test_a_mixture_of_types_gives_the_computed_table():
     rows = fitted({"type": "mixture", "families": UNIT}, **SANDIA["a"])["unknowns"]
     assert rows.pop("x.uniform.weight")["mean"] == pytest.approx(1 - rows["x.normal.weight"]["mean"])
@@ -143,6 +146,7 @@ def test_a_mixture_of_types_gives_the_computed_table():
     assert_agrees({"unknowns": rows}, [{"mean": mean, "sd": sd} for mean, sd in exact])
 
 
+@pytest.mark.slow
 def test_the_weights_of_disjoint_types_are_dirichlet():
     families = {f"lot {k}": {"type": "uniform", "low": k, "high": k + 1} for k in range(3)}
     summary = fitted({"type": "mixture", "families": families}, points=[0.5] * 6 + [1.5] * 3 + [2.5])
@@ -166,6 +170,7 @@ def test_a_family_that_cannot_give_the_data_has_no_probability():
     assert [row["probability"] for row in rows.values()] == [1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("later", ["fit", "calibrate"])
 def test_a_fit_is_the_prior_of_what_follows(later):
     more = [4.9, 3.1, 4.4, 5.2, 4.0, 4.6, 3.7, 5.0]
@@ -191,6 +196,7 @@ def test_a_constant_is_fitted_through_its_noise():
     assert (row["mean"], row["sd"]) == pytest.approx((5, 0.25), abs=4 * row["mc_error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "marginal",
     [{"type": "staircase", "support": [0, 10]}, {"type": "max-entropy", "support": [0, math.inf], "mean": [1, 20]}],

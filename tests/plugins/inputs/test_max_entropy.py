@@ -94,6 +94,7 @@ def test_constraints_that_nothing_meets_are_named_with_their_range(given, messag
         entropic(**given)
 
 
+@pytest.mark.slow
 def test_a_moment_may_be_unknown():
     inputs = {"x": {"type": "max-entropy", "support": [0, INF], "mean": [1, 2]}}
     steps = uqcore.Study(inputs=inputs, steps=[{"type": "sobol", "samples": 1024}]).run().summary()["steps"]
@@ -138,6 +139,7 @@ def test_a_constraint_is_met_together_with_the_tests_not_before_them():
     assert summary["unknowns"]["x.value"]["sd"] == pytest.approx(0.5**0.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_any_metric_may_weigh_the_tests():
     y = np.random.default_rng(0).normal(8, 1, 50) ** 2
     study = uqcore.Study(
@@ -173,6 +175,7 @@ MODULUS = {"type": "lognormal", "log_mean": 3.4, "log_std": 0.15}
 MEAN, PASS_RATE = {"mean": "V", "value": 0.0145}, {"probability": "V <= 0.018", "value": 0.67}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("report", "beta", "mean", "sd"), [(MEAN, 1189.5, 20.7, 3.97), (PASS_RATE, -26.29, 21.38, 4.87)]
 )
@@ -183,6 +186,7 @@ def test_the_beam_from_one_report(report, beta, mean, sd):
     assert next(iter(summary["reports"].values()))["multiplier"] == pytest.approx(beta, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_beam_example_gives_the_computed_table(tmp_path):
     steps = example_steps("beam-reports", tmp_path)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "tests.csv")["V"], beam_deflections(), atol=1e-7)
@@ -191,6 +195,7 @@ def test_the_beam_example_gives_the_computed_table(tmp_path):
         assert (row["mean"], row["sd"]) == pytest.approx((mean, sd), abs=0.13 * sd)
 
 
+@pytest.mark.slow
 def test_reports_that_say_the_same_are_flagged_and_those_that_clash_are_refused():
     assert "ill-conditioned" in codes(constrained(MODULUS, MEAN, PASS_RATE | {"value": 0.665}, **BEAM))
     with pytest.raises(uqcore.StudyError, match=r"reports.2.*cannot be 0.75. Given the mean of V.* and 0.6[78]"):
@@ -199,6 +204,7 @@ def test_reports_that_say_the_same_are_flagged_and_those_that_clash_are_refused(
         constrained([0, 1], {"mean": "x", "value": 1.2})
 
 
+@pytest.mark.slow
 def test_the_crack_example_predicts_the_true_lengths(tmp_path):
     steps = example_steps("crack-reports", tmp_path)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "tests.csv")["length"], crack_lengths(), atol=1e-4)

@@ -48,6 +48,7 @@ def test_distances_grow_with_a_shift_row_by_row_in_any_unit(metric, d):
     assert (simulated == before[1]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("observed", [[[1.0, 2]], [[1.0, 2], [1, 2], [1, 2]], [[1.0, 2], [2, 2], [4, 2], [3, 2]]])
 def test_one_specimen_ties_and_far_off_simulations_give_no_nan(metric, observed):
@@ -92,6 +93,7 @@ def test_mmd_against_all_pairs(d):
     assert between(Mmd(), x, y) == pytest.approx((xx - 2 * xy + yy) ** 0.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_bhattacharyya_by_column_is_the_rms_over_histograms():
     observed, simulated = white_pair(3, 8)
     simulated[:, 0] += 100  # no overlap
@@ -165,6 +167,7 @@ class Importance(uqcore.Sampler):
         return uqcore.Draws(v, log_weights=target.log_likelihood(v))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [{"type": "tmcmc", "particles": 300}, Importance()], ids=["tmcmc", "importance"])
 @pytest.mark.parametrize("metric", METRICS)
 def test_each_calibrates_with_no_width(metric, sampler):

@@ -30,6 +30,7 @@ def notes(observed, **scatter):
     return " ".join(Synthetic().prepare(observed, uqcore.Scatter(**scatter)).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ONE_HUMP)
 def test_one_hump_is_seldom_split(family):
     rng = np.random.default_rng(0)
@@ -78,6 +79,7 @@ def test_one_wide_hump_does_not_pass_for_two():
     assert wide > far > -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "specimens", "split"),
     [

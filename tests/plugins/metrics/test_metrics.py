@@ -73,6 +73,7 @@ def test_bhattacharyya_refuses_too_many_outputs():
         Bhattacharyya().prepare(np.random.default_rng(0).random((50, 6)), uqcore.Scatter())
 
 
+@pytest.mark.slow
 @given(st.integers(0, 99), st.integers(1, 6), st.integers(1, 6), st.sampled_from([1, 1.5, 2, 7]))
 def test_wasserstein_against_an_optimal_assignment(seed, n, m, p):
     rng = np.random.default_rng(seed)

@@ -35,6 +35,7 @@ def test_the_frequencies_are_those_of_beam_theory(study, modulus, thickness):
     np.testing.assert_allclose(frequencies(study, modulus, thickness), theory, rtol=0.005)
 
 
+@pytest.mark.slow
 def test_the_example_recovers_its_specimens_within_its_budget(study):
     tests = pd.read_csv(study.folder / "tests.csv")
     steps = study.run().summary()["steps"]

@@ -248,6 +248,7 @@ def family(folder, **settings):
     return spec(folder, FAMILY, command=[*PYTHON, "solver.py", str(folder / "pids")], **settings)
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_whole_tree(tmp_path):
     for timeout in (1, 4, 16, 60):  # a busy machine needs longer to start them all
         message = failure_of(load(tmp_path, family(tmp_path, timeout=timeout)), x=1.0)
@@ -257,6 +258,7 @@ def test_a_timeout_ends_the_whole_tree(tmp_path):
     eventually(lambda: have_ended(tmp_path / "pids"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_no_solver_outlives_a_study_that_is_interrupted_or_killed(tmp_path, name):
@@ -280,6 +282,7 @@ def test_cancelling_ends_the_solver_under_way(tmp_path):
     eventually(lambda: have_ended(tmp_path / "pids"))
 
 
+@pytest.mark.slow
 def test_a_study_reports_its_crashes_alike_in_any_folder(tmp_path):
     script = SQUARE + "import os\nprint(os.getpid(), os.getcwd())\nassert x > -1\n"
     first, second = (study(tmp_path / name, spec(tmp_path / name, script)).run().summary() for name in "ab")
@@ -296,6 +299,7 @@ def test_one_result_without_a_named_output_is_only_a_failed_run(tmp_path):
     assert study(tmp_path, spec(tmp_path, script)).run().summary()["steps"]["reliability"]["failed_runs"] == 1
 
 
+@pytest.mark.slow
 def test_a_result_without_a_named_output_stops_the_study_early(tmp_path):
     script = f"open({str(tmp_path / 'count')!r}, 'a').write('.')\nprint('no licence')\n" + SQUARE
     with pytest.raises(uqcore.StudyError, match=r"(?s)model: .*no number for 'z'.*no licence.*check `outputs`"):

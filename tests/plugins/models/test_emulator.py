@@ -13,6 +13,8 @@ from uqcore_emulator._covariance import Covariance
 from uqcore_emulator._process import Frame, Process
 from uqcore_emulator._scales import Scale
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.linspace(0, 3, 40)
 
 

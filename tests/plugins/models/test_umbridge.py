@@ -14,6 +14,8 @@ import uqcore
 from uqcore import RunError, StudyError
 from uqcore_external import UmbridgeModel, _umbridge
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("umbridge")
 
 SERVER = """

@@ -34,6 +34,7 @@ def assert_estimate(pf, truth):
     assert abs(pf["estimate"] - truth) <= 4 * pf["standard_error"] <= 0.4 * truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOXES)
 def test_default_bounds_are_within_a_tenth(name):
     found = BOXES[name].run()
@@ -42,11 +43,13 @@ def test_default_bounds_are_within_a_tenth(name):
     assert not found.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*BASIC, "several summits"])
 def test_double_loop_needs_no_settings(name):
     assert_bounds(BOXES[name].run(propagator="double-loop").summary["pf"], BOXES[name].lower, BOXES[name].upper, 0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inner", ["monte-carlo", "form"])
 def test_precise_propagator_runs_inside_the_double_loop(inner):
     found = outcome("2 - x", {"x": normal([0, 1])}, propagator=inner)
@@ -67,6 +70,7 @@ def test_extremes_are_placed_and_the_estimate_averages_over_the_box():
     assert_estimate(summary["pf"], (ndtr(2 / sd) - ndtr(1 / sd)).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["linear", "two tails", "middle"])
 def test_interval_monte_carlo_frees_a_family_of_its_shape(name):
     free = DISTRIBUTION_FREE[f"{name}, p-box" + "es" * (name == "linear")]
@@ -80,6 +84,7 @@ def test_square_of_a_p_box_that_spans_zero(propagator):
     assert_bounds(pf, 0, ndtr(0.51) - ndtr(-1.01), 0.05)
 
 
+@pytest.mark.slow
 def test_p_box_beside_an_unknown_constant():
     pf = outcome("3 - x - c", {"x": p_box(SHIFTED), "c": constant([0, 1])}).summary["pf"]
     assert_bounds(pf, ndtr(-3.5), ndtr(-1), 0.1)
@@ -91,6 +96,7 @@ def test_dempster_shafer_gives_belief_and_plausibility():
     assert_bounds(outcome("5 - x - y", {"x": x, "y": y}).summary["pf"], 0.2 * 0.5, 0.2 + 0.3, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["entropy", "squares"])
 def test_staircase_with_impossible_moments_and_empty_bins(cost):
     box = {"mean": [0.9, 1.1], "variance": [0.03, 0.08], "m3": [-0.01, 0.01], "m4": [0.003, 0.02]}
@@ -111,6 +117,7 @@ def test_impossible_values_lie_outside_the_average():
     assert (pf["lower"], pf["upper"]) == (0, 1)
 
 
+@pytest.mark.slow
 def test_unbounded_prior_is_cut_and_says_where():
     found = outcome("3 - x", {"x": normal(normal(0, 0.2))})
     assert "x.mean from -0.6581 to 0.6581" in " ".join(found.notes)
@@ -118,6 +125,7 @@ def test_unbounded_prior_is_cut_and_says_where():
     assert_estimate(found.summary["pf"], ndtr(-3 / np.hypot(1, 0.2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "propagator"), [*((name, "auto") for name in POSTERIOR), ("posterior, common", "subset")]
 )
@@ -129,6 +137,7 @@ def test_posterior_mean_and_credible_interval(name, propagator):
     assert_bounds(summary["pf"], case.lower, case.upper, 0.2)
 
 
+@pytest.mark.slow
 def test_wide_posterior_with_few_draws_is_flagged():
     found = outcome("3 - x", {"x": normal([-5, 5])}, NormalPosterior(sd=0.8, draws=100))
     assert "low-accuracy" in [warning.code for warning in found.warnings]
@@ -148,11 +157,13 @@ def test_posterior_in_which_nothing_scatters():
     assert_estimate(pf, ndtr(-1.5))
 
 
+@pytest.mark.slow
 def test_output_that_only_says_pass_or_fail():
     pf = outcome("where(x + c > 3, -1, 1)", {"x": normal(), "c": constant([0, 1])}).summary["pf"]
     assert_bounds(pf, ndtr(-3), ndtr(-2), 0.1)
 
 
+@pytest.mark.slow
 def test_failure_only_in_a_corner_of_the_box():
     unit = {"type": "uniform", "low": 0, "high": 1}
     found = outcome("2.97 - x - y - c", {"x": unit, "y": unit, "c": constant([0, 1])})

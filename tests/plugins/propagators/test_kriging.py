@@ -6,6 +6,8 @@ import uqcore
 from limit_states import EXACT, Problem, four_branch, linear
 from uqcore_kriging import AkMcmc, AkMcs
 
+pytestmark = pytest.mark.slow
+
 
 def learn(method, problem, seed=0):
     """The estimate, and the sizes of the batches that the model was given."""

@@ -44,6 +44,7 @@ def test_the_exact_components_are_the_reference_ones():
     assert list(indices("hybrid").values()) == pytest.approx(hybrid, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_components_indices_and_bounds_in_each_form(form):
     found = SUM.run(propagator={"type": "niss", "form": form, "failures": 10_000})
@@ -66,6 +67,7 @@ def test_components_indices_and_bounds_in_each_form(form):
     assert table["index error"].max() < 0.02
 
 
+@pytest.mark.slow
 def test_the_bands_hold_the_truth_about_as_often_as_they_say():
     held = []
     for seed in range(12):
@@ -82,6 +84,7 @@ DEFAULT_CASES |= {name: HARD[name] for name in ("rare, minimum between two regio
 DEFAULT_CASES |= {name: HARD[name] for name in ("from a half to 1e-8", "ridge across the axes")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEFAULT_CASES)
 def test_niss_finds_the_bounds_with_no_settings(name):
     case = DEFAULT_CASES[name]
@@ -91,6 +94,7 @@ def test_niss_finds_the_bounds_with_no_settings(name):
     assert "Chose global NISS" in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "form"), list(itertools.product(BASIC, ["global", "local"])))
 def test_extended_monte_carlo_finds_the_bounds_and_reports_its_weights(name, form):
     found = BASIC[name].run(propagator={"type": EXTENDED, "form": form})
@@ -105,6 +109,7 @@ def test_extended_monte_carlo_warns_when_few_failures_carry_the_weight():
     assert "uneven-weights" in codes(BASIC["linear"].run(propagator={"type": EXTENDED, "max_runs": 20_000}))
 
 
+@pytest.mark.slow
 def test_the_controller_takes_a_hundredth_of_the_runs_of_a_double_loop():
     summary, rows = controller(seed=1)
     for name, bounds in CONTROLLER_BOUNDS.items():
@@ -138,6 +143,7 @@ def test_failures_in_bins_that_the_central_staircase_leaves_empty_are_counted(pr
         assert (abs(curve.y - above(curve.x)) <= 2 * (curve.upper - curve.y) + 1e-6).all()
 
 
+@pytest.mark.slow
 def test_a_staircase_with_impossible_moments_beside_a_constant():
     box = {"mean": [0.9, 1.1], "variance": [0.08, 0.14], "m3": [-0.02, 0.02], "m4": [0.015, 0.04]}
     inputs = {"x": {"type": "staircase", "support": [0, 2], **box}, "c": constant([1.2, 1.4])}
@@ -182,6 +188,7 @@ def test_impossible_values_never_reach_the_model(propagator):
     assert found.summary["pf"]["upper"] == pytest.approx(0.75, abs=4 * found.summary["pf"]["upper_error"])
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_vector_input_beside_a_copula(propagator):
     inputs = {"v": normal([-0.1, 0.1], size=5), "x": normal([0, 0.5]), "y": normal()}
@@ -190,6 +197,7 @@ def test_a_vector_input_beside_a_copula(propagator):
     assert_bounds(found, ndtr(-4.5 / 6**0.5), ndtr(-3 / 8**0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("propagator", "name"), [("niss", "common"), ("niss", "rare"), (EXTENDED, "common")])
 def test_on_a_posterior(propagator, name):
     case = POSTERIOR[f"posterior, {name}"]
@@ -211,6 +219,7 @@ class Ridge(NormalPosterior):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [constant([-5, 5]), normal([-5, 5], 0.1)])
 def test_a_posterior_keeps_its_correlation(other):
     sd = np.hypot(1, other.get("std", 0))
@@ -219,6 +228,7 @@ def test_a_posterior_keeps_its_correlation(other):
     assert_estimate(found, ndtr(-1.5 / np.hypot(sd, 0.2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constants", [{}, {"c": constant([-5, 5])}])
 def test_a_posterior_over_a_copula_and_its_inputs(constants):
     inputs = {"x": normal([-5, 5]), "y": normal([-5, 5]), **constants}
@@ -300,6 +310,7 @@ def test_crashed_runs_are_counted_both_ways():
     assert found.summary["pf_if_crashes_fail"]["lower"] == pytest.approx(2 * ndtr(-2), rel=0.25)
 
 
+@pytest.mark.slow
 def test_requirements_share_the_first_runs_and_a_seed_fixes_the_summary():
     def run(failure):
         return outcome("x", {"x": normal([0, 0.5])}, propagator="niss", failure=failure).summary
@@ -331,6 +342,7 @@ def test_refusals_come_before_any_run(inputs, propagator, message):
         study("2 - x", inputs, propagator=propagator).check()
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(-1.5, 1.5), st.floats(0.05, 0.5), st.floats(-6, 6), st.sampled_from(FORMS))
 def test_the_bounds_do_not_depend_on_units(beta, half, exponent, form):

@@ -40,6 +40,7 @@ def test_on_one_axis_the_cells_end_at_the_midpoints():
     np.testing.assert_allclose(changed, np.diff(other.cdf([0, *(x[1:] + x[:-1]) / 2, 1])), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_selection_cuts_the_discrepancy_whatever_the_units():
     rng = np.random.default_rng(0)
     start, pool = uqcore.sobol_scores(300, 2, rng), uqcore.sobol_scores(2**15, 2, rng)
@@ -69,6 +70,7 @@ def test_the_scheme_keeps_mass_and_sign_and_adds_no_variation():
         assert np.abs(np.diff(masses)).sum() <= variation + 1e-15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["smoothed", "tvd"])
 def test_an_oscillation_has_its_normal_density_over_real_time(scheme):
     times = np.linspace(0, 2 * np.pi, 41)
@@ -89,6 +91,7 @@ def test_paths_that_all_agree_still_have_a_density():
     np.testing.assert_allclose(density.sum(axis=0) * (y[1] - y[0]), 1)
 
 
+@pytest.mark.slow
 def test_the_papers_case_at_its_true_distribution():
     model = {"type": "formula", "outputs": {"y": "max(a^2 + b - 8, a / 5 + b - 6)"}}
     summary, shapes = reliability("y < 15.89", {"a": NORMAL | {"mean": 6}, "b": NORMAL | {"mean": 5}}, model)
@@ -101,6 +104,7 @@ def test_the_papers_case_at_its_true_distribution():
     assert shapes["evolution"].x_label == "virtual time"
 
 
+@pytest.mark.slow
 def test_requirements_share_the_runs_and_inputs_may_depend_on_each_other():
     copula = {"type": "gaussian", "inputs": ["a", "b"], "correlation": 0.999}
     failure = {"high": "y > 2", "low": "1000 * y < -3000"}
@@ -111,6 +115,7 @@ def test_requirements_share_the_runs_and_inputs_may_depend_on_each_other():
     assert_within_error(summary["pf"], high + low)
 
 
+@pytest.mark.slow
 def test_a_box_is_bounded_by_reweighting_unknown_constants_too():
     inputs = {"a": NORMAL | {"std": [0.9, 1.1]}, "b": {"type": "constant", "value": [-0.3, 0.5]}}
     summary, _ = reliability("y > 1", inputs)
@@ -121,6 +126,7 @@ def test_a_box_is_bounded_by_reweighting_unknown_constants_too():
     assert_within_error(summary["pf"], stats.norm.sf((1 - grid[1]) / grid[0]).mean())
 
 
+@pytest.mark.slow
 def test_a_rare_failure_is_not_passed_off_as_resolved():
     summary, _ = reliability("y > 7", {"a": NORMAL, "b": NORMAL})
     assert summary["pf"]["estimate"] == 0 and 3 / 300 < summary["pf"]["confidence_limit"] < 6 / 300
@@ -132,6 +138,7 @@ def test_nor_is_a_rare_survival():
     assert summary["pf"]["estimate"] == pytest.approx(1) and summary["pf"]["standard_error"] >= 1 / 50
 
 
+@pytest.mark.slow
 def test_crashes_count_both_ways_on_the_same_runs():
     model = {"type": "formula", "outputs": {"y": "a + 0 * sqrt(b + 1)"}}
     summary, _ = reliability("y > 1", {"a": NORMAL, "b": NORMAL}, model)
@@ -148,6 +155,7 @@ def mean_study(prior, count=40, **settings):
     return uqcore.Study(model=SUM, inputs=inputs, data=pd.DataFrame({"y": tests}), steps=steps)
 
 
+@pytest.mark.slow
 def test_a_normal_mean_gets_its_exact_posterior_and_credible_interval():
     study = mean_study([-1.5, 1.5])
     study.steps.append({"type": "reliability", "failure": "y > 2", "propagator": "pdem"})
@@ -161,6 +169,7 @@ def test_a_normal_mean_gets_its_exact_posterior_and_credible_interval():
         assert_within_error(failure["pf"], stats.norm.sf((1.7 + sign * 1.96 * sd) / np.sqrt(2)), end)
 
 
+@pytest.mark.slow
 def test_cells_too_coarse_for_the_posterior_are_reported():
     summary = mean_study([-40, 40], points=40).run().summary()["steps"]["pdem-calibrate"]
     assert "coarse-cells" in codes(summary) and summary["largest_cell"] > 0.05
@@ -208,6 +217,7 @@ def test_a_budget_and_tests_under_different_conditions_are_refused(tmp_path):
         study.check()
 
 
+@pytest.mark.slow
 def test_the_papers_example_agrees_with_the_exact_likelihood(tmp_path):
     study = uqcore.Study.from_file(uqcore.registry().get("examples", "max-of-two")().copy_to(tmp_path))
     study.steps = study.steps[:1]

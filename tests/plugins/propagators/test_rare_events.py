@@ -31,6 +31,7 @@ def assert_agrees(found, probability):
     assert abs(found.probability - probability) < 4 * found.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PUBLISHED, *EXACT])
 def test_the_default_solves(name, request):
     problem = EXACT.get(name) or published(request.getfixturevalue("shared_data"))[name]
@@ -53,6 +54,7 @@ def test_the_default_says_what_it_chose(problem, choice):
     assert estimate(Adaptive(tolerance=0.2), problem).notes[0].startswith(f"Used {choice}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "problem"),
     [
@@ -106,6 +108,7 @@ def test_certain_failure(method, dim):
     assert found.standard_error < 0.05
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     kind=st.sampled_from(SAMPLERS),
@@ -171,6 +174,7 @@ def test_subset_with_20_samples_a_level_warns():
         assert 0 <= found.standard_error < math.inf
 
 
+@pytest.mark.slow
 def test_subset_with_200_inputs():
     assert_agrees(estimate(Subset(tolerance=0.08), linear(4.5, 200)), 3.39767e-6)
 

@@ -74,6 +74,7 @@ def test_a_peak_that_the_search_missed_is_mended(height):
     assert (draws.log_weights is not None) == (height < 1)
 
 
+@pytest.mark.slow
 def test_stated_errors_match_the_scatter_between_seeds():
     case = KNOWN["one datum"]
     runs = [case.run(over({"type": "subset", "samples": 4000}), seed) for seed in range(20)]
@@ -89,6 +90,7 @@ def test_few_correlated_failures_are_not_passed_off_as_many():
     assert [each.code for each in draws.warnings] == ["not-converged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_mode_is_kept_with_its_weight(name, shared_data):
     problem = PROBLEMS[name]
@@ -124,11 +126,13 @@ def test_a_posterior_out_of_the_propagators_reach_is_explained():
         KNOWN["peak in a corner"].run(over({"type": "monte-carlo", "samples": 100}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one datum", "kernel in a cube", "peak in a corner", "two unequal peaks", "flat"])
 def test_the_surrogate_gives_known_posteriors(name):
     assert_exact(KNOWN[name], "bus-ak-mcmc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "settings"), [(beam_study, {}), (mixer_study, {}), (building_study, published(0.02))]
 )
@@ -146,18 +150,21 @@ def test_the_surrogate_agrees_with_tmcmc_within_750_calls(study, settings):
     )
 
 
+@pytest.mark.slow
 def test_the_surrogate_warns_of_more_modes_than_it_can_learn(shared_data):
     target = PROBLEMS["slcp"].target(shared_data)
     assert [each.code for each in sample("bus-ak-mcmc", target).warnings] == ["not-converged"]
     assert target.calls <= 750
 
 
+@pytest.mark.slow
 def test_the_surrogate_gets_thin_curved_modes_right_or_warns(shared_data):
     problem = PROBLEMS["two_moons"]
     draws = sample("bus-ak-mcmc", problem.target(shared_data), seed=2)  # one surrogate spans both moons
     assert draws.warnings or problem.shares(problem.theta(draws), shared_data) == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_surrogate_warns_of_a_likelihood_too_rough_to_follow():
     def rough(v):
         return -((v - 0.5) ** 2).sum(axis=1) / 0.005 + 4 * np.sin(1e5 * v.sum(axis=1))

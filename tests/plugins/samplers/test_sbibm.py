@@ -5,6 +5,7 @@ from sbibm_problems import PROBLEMS, classifier_accuracy
 from uqcore_tmcmc import Tmcmc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 def test_tmcmc_keeps_every_mode_and_passes_for_the_reference(problem, shared_data):
     rng = np.random.default_rng(0)
@@ -17,6 +18,7 @@ def test_tmcmc_keeps_every_mode_and_passes_for_the_reference(problem, shared_dat
     assert not draws.warnings
 
 
+@pytest.mark.slow
 def test_the_classifier_notices_a_posterior_that_is_too_narrow(shared_data):
     reference = PROBLEMS["gaussian_linear"].reference(shared_data)
     narrow = reference.mean(axis=0) + 0.75 * (reference[:1000] - reference.mean(axis=0))

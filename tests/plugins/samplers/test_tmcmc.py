@@ -24,6 +24,7 @@ def test_a_step_halves_the_effective_size():
     assert next_step(np.zeros(10), 0.3) == 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", [None, 4])
 def test_the_known_posterior_and_an_honest_evidence(moves):
     runs = [sample(1, datum(3, 0.3), seed, moves=moves)[0] for seed in range(20)]
@@ -35,6 +36,7 @@ def test_the_known_posterior_and_an_honest_evidence(moves):
     assert not any(draws.warnings for draws in runs)
 
 
+@pytest.mark.slow
 def test_evidence_in_30_dimensions():
     draws, _ = sample(30, datum(1, 0.3))
     assert draws.log_evidence == pytest.approx(
@@ -62,6 +64,7 @@ def test_plateaus_on_a_likelihood_that_is_mostly_zero():
     assert draws.points.max() < 0.05
 
 
+@pytest.mark.slow
 def test_a_thin_ridge_is_resolved_and_a_singular_one_finishes_with_a_warning():
     draws, _ = sample(2, lambda v: stats.norm.logpdf(v[:, 0] - v[:, 1], 0, 1e-6), particles=400)
     assert draws.log_evidence == pytest.approx(0, abs=4 * draws.log_evidence_error)

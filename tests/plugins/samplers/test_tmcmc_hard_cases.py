@@ -20,11 +20,13 @@ def assert_right(case, runs):
     assert (squares < stats.chi2.isf(1e-4, len(runs))).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "seeds"), [(narrow_mode(4, 3), 20), (funnel(5), 4), (bananas(2), 5)])
 def test_narrow_modes_funnels_and_ridges_are_within_the_stated_errors(case, seeds):
     assert_right(case, [sample(case, seed)[0] for seed in range(seeds)])
 
 
+@pytest.mark.slow
 def test_chains_take_over_where_no_mixture_fits():
     draws, calls = sample(bananas(6), particles=400)
     assert len(np.unique(draws.points, axis=0)) > 390
@@ -48,6 +50,7 @@ MISLEADING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", MISLEADING)
 @pytest.mark.parametrize("moves", [None, 10])
 def test_a_misleading_rough_likelihood_does_no_harm(fault, moves):
