@@ -39,13 +39,16 @@ from uqcore._contracts.likelihood import Likelihood, LogLikelihood, Review, Scor
 from uqcore._contracts.metric import Comparison, Metric, Scatter
 from uqcore._contracts.model import Model
 from uqcore._contracts.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
+from uqcore._contracts.readout import Readout
 from uqcore._contracts.sampler import Draws, Sampler, Target, checked_draws
+from uqcore._contracts.simulate import simulate_readings
 from uqcore._contracts.simulator import ModelFunction, Simulator
 from uqcore._contracts.step import Context, Step, StepResult
 from uqcore._data.data import Data
 from uqcore._data.histories import History, Reduction, history_band
 from uqcore._data.measurements import Intervals, Measurements, Numbers
 from uqcore._data.observations import Observations
+from uqcore._data.records import RecordKeys
 from uqcore._data.runs import Runs
 from uqcore._data.specimens import Readings, Specimens
 from uqcore._data.tables import Cells, read_table
@@ -145,6 +148,8 @@ __all__ = [
     "Propagator",
     "Quantity",
     "Readings",
+    "Readout",
+    "RecordKeys",
     "Reduction",
     "Registry",
     "Reporter",
@@ -201,6 +206,7 @@ __all__ = [
     "replacing",
     "require_file",
     "resample",
+    "simulate_readings",
     "slice_directions",
     "sobol_points",
     "sobol_scores",

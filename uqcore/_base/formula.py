@@ -91,6 +91,10 @@ class Formula:
         """The names that it uses."""
         return {operation for operation, _ in self._program if isinstance(operation, str)}
 
+    def tree(self) -> ast.expr:
+        """The text as a new syntax tree, from parts of which other formulas can be made."""
+        return parse(self.text)
+
     def __call__(self, values: Mapping[str, Array]) -> Array:
         """The formula's value for `n` runs, given each name as `(n,)`, or `(n, size)` for a vector."""
         stack: list[Any] = []

@@ -20,6 +20,9 @@ class Amendment(Marginal):
     private: tuple[str, ...] = ()
     is_model_input = False
     """True for one that the model is given after all, at a value that `amend` finds."""
+    takes_any_times = False
+    """True if it passes on inputs that it does not know, and never reads the model's times. A formula is then
+    evaluated at each specimen's own times, and not interpolated."""
 
     def amend(
         self, model: Model, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None]
@@ -53,7 +56,11 @@ class _Amended(Model):
     def __init__(self, model: Model, amendment: Amendment) -> None:
         self._model, self._amendment = model, amendment
         self.outputs, self.histories, self._sizes = model.outputs, model.histories, model._sizes
-        self.cautions = model.cautions
+        self.cautions, self.emulation = model.cautions, model.emulation
+
+    def _at_own_times(self, widths: Mapping[str, int]) -> Model | None:
+        inner = self._model._at_own_times(widths) if self._amendment.takes_any_times else None
+        return inner and _Amended(inner, self._amendment)
 
     def __getattr__(self, name: str) -> int:
         if name not in ("runs", "failed"):

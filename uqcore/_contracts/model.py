@@ -63,6 +63,10 @@ class Model:
                 simulated[column, rows] = values[name]
         return np.moveaxis(simulated, 0, 2)
 
+    def _at_own_times(self, widths: Mapping[str, int]) -> "Model | None":
+        """This model as `Simulator.load_at_times` gives it, if it can. Its runs count as this one's."""
+        return None
+
     def _flatten(self, inputs: Mapping[str, Array]) -> tuple[tuple[int, ...], dict[str, Array]]:
         """The shape that the runs were asked for in, and the inputs with one row for each run."""
         first, size = next(iter(self._sizes.items()))

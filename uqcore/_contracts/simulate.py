@@ -1,37 +1,149 @@
 """Synthetic tests, laid out like the real ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from uqcore._base.errors import RunError
+from uqcore._base.errors import RunError, StudyError
 from uqcore._contracts.model import Model
-from uqcore._data.histories import History
-from uqcore._data.observations import Observations
+from uqcore._contracts.readout import Readout
+from uqcore._data.specimens import Readings, Specimens
+from uqcore._inputs.noise import Noise
 from uqcore._inputs.space import Population
-from uqcore.numerics import Array
+from uqcore.numerics import Array, blocks
 
 _ATTEMPTS = 20
+_MOST_READINGS = 20_000_000
 
 
-def simulate_tests(model: Model, truth: Population, layout: Observations, rng: np.random.Generator) -> Observations:
-    """As many specimens as `layout` has, from a population of one. A specimen whose run fails is replaced."""
-    readers = {name: history.reader(model.histories[name]) for name, history in layout.histories.items()}
-    found: dict[str, Array] = {name: np.empty(layout.specimens) for name in layout.outputs}
-    found |= {name: np.empty(history.values.shape) for name, history in layout.histories.items()}
-    missing = np.arange(layout.specimens)
+def simulate_readings(readout: Readout, population: Population, rng: np.random.Generator) -> dict[str, Array]:
+    """The tests over again at each value of the unknowns, for predictive checks: by output, `(batch, readings)`.
+
+    The columns are those of `readout.specimens.readings`, with one new specimen for each of its own, whatever the
+    count. They include the noise, are not censored, and are NaN where a run failed.
+    """
+    specimens, space = readout.specimens, population.space
+    found = {name: np.empty((len(population), len(each))) for name, each in specimens.readings.items()}
+    for part in blocks(len(population), len(specimens) * (sum(readout.widths.values()) + space.scatter_dim)):
+        values = _run(readout, population[part], np.arange(len(specimens)), rng)
+        for name, each in specimens.readings.items():
+            found[name][part] = values[name][:, each.specimen, each.position]
+    return {name: _noisy(name, specimens.readings[name], y, population, rng) for name, y in found.items()}
+
+
+def simulate_specimens(readout: Readout, truth: Population, rng: np.random.Generator) -> Specimens:
+    """One for each of `readout.specimens`, from a population of one. A specimen whose run fails is replaced."""
+    layout = readout.specimens
+    found = {name: np.empty((len(layout), width)) for name, width in readout.widths.items()}
+    wanted = {name: each.padded(np.ones(len(each)), len(layout), 0) > 0 for name, each in layout.readings.items()}
+    missing = np.arange(len(layout))
     for _ in range(_ATTEMPTS):
-        z = rng.standard_normal((len(missing), truth.space.scatter_dim))
-        inputs = {name: x[0] for name, x in truth.inputs(z).items()}
-        outputs = model(inputs | {name: values[missing] for name, values in layout.conditions.items()}, readers)
-        for name, values in found.items():
-            values[missing] = outputs[name]
-        missing = missing[~np.isfinite(np.column_stack([outputs[name] for name in found])).all(axis=1)]
+        for name, values in _run(readout, truth, missing, rng).items():
+            found[name][missing] = values[0]
+        failed = [(wanted[name] & ~_usable(layout.readings[name], y)).any(axis=1) for name, y in found.items()]
+        missing = np.flatnonzero(np.any(failed, axis=0))
         if not len(missing):
             break
     else:
         raise RunError("The model fails in most runs at these values of the unknowns, so no tests can be simulated.")
-    for name in truth.space.noise:
-        if name in found:
-            found[name] += truth.noise(name).item() * rng.standard_normal(found[name].shape)
-    table = np.column_stack([np.empty((layout.specimens, 0)), *(found[name] for name in layout.outputs)])
-    histories = {name: History(history.times, found[name]) for name, history in layout.histories.items()}
-    return Observations(list(layout.outputs), table, (), histories, layout.conditions)
+    readings = {}
+    for name, each in layout.readings.items():
+        values = _noisy(name, each, found[name][None, each.specimen, each.position], truth, rng)[0]
+        readings[name] = _as_recorded(values, each, _alike(layout)[each.specimen])
+    return replace(layout, readings=readings, warnings=(), notes=())
+
+
+def layout_for(model: Model, tests: Specimens | None, total: int | None, rng: np.random.Generator) -> Specimens:
+    """A row for each of `total` specimens, which take after the `tests` in turn, or else have every output."""
+    if tests is None:
+        readings = {name: Readings.of_table(np.zeros(1), np.zeros(1)) for name in model.outputs}
+        for name, times in model.histories.items():
+            readings[name] = Readings.of_table(np.zeros((1, len(times))), np.zeros((1, len(times))), times)
+        tests = Specimens(["test 1"], readings, np.ones(1, int))
+    total = tests.total if total is None else total
+    if total == tests.total == len(tests):
+        return tests
+    if max(total, tests.total) * sum(map(len, tests.readings.values())) > _MOST_READINGS * len(tests):
+        raise StudyError(f"the tests to simulate hold more than {_MOST_READINGS:,} readings.", "Simulate fewer.")
+    rows = np.repeat(np.arange(len(tests)), tests.count)
+    if total != tests.total:
+        rows = np.resize(rng.permutation(rows), total)
+    names = [f"test {number}" for number in range(1, total + 1)]
+    return replace(tests.take(rows), names=names, named=False, count=np.ones(total, int))
+
+
+def _run(readout: Readout, population: Population, rows: Array, rng: np.random.Generator) -> dict[str, Array]:
+    """`(batch, rows, width)` for a new specimen in each of these tests."""
+    z = rng.standard_normal((len(population), len(rows), population.space.scatter_dim))
+    drawn = population.inputs(z)
+    inputs = {
+        name: x.reshape(-1, *x.shape[2:]) for name, x in drawn.items() if name not in readout.specimens.conditions
+    }
+    found = readout(np.tile(rows, len(population)), inputs)
+    return {name: y.reshape(len(population), len(rows), -1) for name, y in found.items()}
+
+
+def _usable(readings: Readings, values: Array) -> Array:
+    """An endless life is a run-out, where the tests have any."""
+    return np.isfinite(values) | (np.isposinf(values) & np.isposinf(readings.high).any())
+
+
+def _noisy(name: str, readings: Readings, values: Array, population: Population, rng: np.random.Generator) -> Array:
+    """The `values` `(batch, readings)` with the measurement error of this output."""
+    if name not in population.space.noise:
+        return values
+    errors = rng.standard_normal(values.shape)
+    length = population.noise_length(name)
+    if length is not None and readings.time is not None:
+        position = readings.position
+        for step in range(1, position.max() + 1):
+            now = np.flatnonzero(position == step)
+            correlation = np.exp(-(readings.time[now] - readings.time[now - 1]) / length)
+            errors[:, now] = correlation * errors[:, now - 1] + np.sqrt(1 - correlation**2) * errors[:, now]
+    if Noise.of(population.space.noise[name]).relative:
+        return values * (1 + population.noise(name) * errors)
+    return values + population.noise(name) * errors
+
+
+def _alike(specimens: Specimens) -> Array:
+    """The same number for the specimens that were tested under the same conditions."""
+    table = np.column_stack([np.zeros(len(specimens)), *specimens.conditions.values()])
+    return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+
+def _as_recorded(values: Array, real: Readings, group: Array) -> Readings:
+    """What the `real` tests would have recorded of these values.
+
+    A test that ran out stops where it did. One that failed would have stopped at the next run-out above it, among
+    those in its `group` if any of them ran out, and else among all. Limits from below are found likewise.
+    An interval is one cell of a scale of such intervals.
+    """
+    above, below = np.isposinf(real.high), np.isneginf(real.low)
+    upper = np.where(above, real.low, _next_limit(real.high, real.low, above, group))
+    lower = np.where(below, real.high, -_next_limit(-real.low, -real.high, below, group))
+    low, high = values.copy(), values.copy()
+    interval = ~(real.is_point | above | below) & np.isfinite(values)
+    start, width = real.low[interval], (real.high - real.low)[interval]
+    low[interval] = start + width * np.floor((values[interval] - start) / width)
+    high[interval] = low[interval] + width
+    if (above | below).all() and above.any() and below.any():  # pass or fail: only the side of each limit is ever seen
+        upper = lower = real.middle
+    over, under = values >= upper, values < lower
+    low = np.where(over, upper, np.where(under, -np.inf, low))
+    high = np.where(over, np.inf, np.where(under, lower, high))
+    endless = np.isposinf(low)
+    low[endless] = real.middle.max()
+    return replace(real, low=low, high=high)
+
+
+def _next_limit(values: Array, limits: Array, is_limit: Array, group: Array) -> Array:
+    """For each value, the least limit at or above it; infinite if there is none."""
+
+    def among(chosen: Array, rows: Array) -> Array:
+        ordered = np.append(np.sort(limits[chosen]), np.inf)
+        return ordered[np.searchsorted(ordered, values[rows])]
+
+    found = among(is_limit, np.ones(len(values), bool))
+    for number in np.unique(group[is_limit]):
+        found[group == number] = among(is_limit & (group == number), group == number)
+    return found

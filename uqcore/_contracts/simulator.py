@@ -76,3 +76,12 @@ class Simulator(Component):
         giving NaN. Raise StudyError for a mistake that would spoil every run. Paths are relative to `folder`.
         """
         raise NotImplementedError
+
+    def load_at_times(self, inputs: Mapping[str, int], folder: Path, widths: Mapping[str, int]) -> ModelFunction | None:
+        """Optional, for a quick, vectorized model that can give a history at any time; else it is interpolated.
+
+        As `load`, but each history `y` in `widths` is wanted `(n, width)` at the further input `"times of y"`, of that
+        shape, and no other history is. An input `x` that is a history may also be given there, as `"x at y"`.
+        The function runs in the study's own process, and must give NaN rather than raise.
+        """
+        return None

@@ -14,10 +14,13 @@ from uqcore._base.shapes import Shape
 from uqcore._contracts.amendment import amended, for_the_model
 from uqcore._contracts.emulator import Emulation
 from uqcore._contracts.model import Model
-from uqcore._contracts.simulate import simulate_tests
+from uqcore._contracts.readout import Readout
+from uqcore._contracts.simulate import layout_for, simulate_specimens
 from uqcore._contracts.simulator import Simulator
-from uqcore._data.histories import History
-from uqcore._data.observations import Observations, TestedOnly
+from uqcore._data.conditions import TestedOnly
+from uqcore._data.histories import require_within
+from uqcore._data.observations import Observations, specimens_of
+from uqcore._data.specimens import Specimens
 from uqcore._inputs.distributions import Copula, Marginal
 from uqcore._inputs.knowledge import Knowledge
 from uqcore._inputs.noise import Noise
@@ -38,7 +41,7 @@ class OpenModels(Protocol):
 
 @dataclass(frozen=True)
 class Context:
-    """What a step works with. `model` and `observations` raise StudyError in a study that has none."""
+    """What a step works with. `model`, `specimens` and `observations` raise StudyError in a study that has none."""
 
     space: Space
     knowledge: Knowledge
@@ -47,10 +50,16 @@ class Context:
     folder: Path
     _model: Model | None
     _observations: Observations | None
+    """Only if a variant was given this view, and not the specimens."""
     _models: OpenModels
     earlier_steps: tuple["Step", ...] = ()
     """For `check`, when nothing has run yet: they tell what will be known by the time of this step."""
     _at_test_conditions: bool = True
+    _specimens: Specimens | None = None
+
+    def __post_init__(self) -> None:
+        if self._specimens is None and self._observations is not None:
+            object.__setattr__(self, "_specimens", specimens_of(self._observations))
 
     @property
     def model(self) -> Model:
@@ -63,10 +72,16 @@ class Context:
         return amended(self._model, self.space.inputs)
 
     @property
-    def observations(self) -> Observations:
-        if self._observations is None:
+    def specimens(self) -> Specimens:
+        """The tests, as they were recorded."""
+        if self._specimens is None:
             raise StudyError("this step needs test results.", 'Add a [data] table with file = "tests.csv".')
-        return self._observations
+        return self._specimens
+
+    @property
+    def observations(self) -> Observations:
+        """The complete, like-for-like specimens. Pass on its `warnings`, which tell of any that it leaves out."""
+        return self._observations or self.specimens.observations
 
     @property
     def has_model(self) -> bool:
@@ -74,7 +89,8 @@ class Context:
 
     @property
     def has_observations(self) -> bool:
-        return self._observations is not None
+        """Whether the study has tests. Ask for `specimens` unless they must be complete."""
+        return self._specimens is not None
 
     @property
     def emulation(self) -> Emulation | None:
@@ -94,6 +110,7 @@ class Context:
         observations: Observations | None = None,
         knowledge: Knowledge | None = None,
         rng: np.random.Generator | None = None,
+        specimens: Specimens | None = None,
     ) -> Self:
         """For a nested step: this context with some parts replaced whole. Its model runs count as this step's.
 
@@ -105,40 +122,46 @@ class Context:
             # Another model does not inherit the corrections to this one.
             inputs = for_the_model(inputs or old.inputs) if model else inputs
             knowledge = Knowledge(Space(inputs or old.inputs, coupled, old.noise if noise is None else noise))
-        knowledge, observations = knowledge or self.knowledge, observations or self._observations
+        knowledge = knowledge or self.knowledge
+        if specimens is None and observations is None:
+            specimens, observations = self._specimens, self._observations
         opened = self._model
         if simulator := model or (opened and self._models.simulator_of(opened)):
             taken = for_the_model(knowledge.space.inputs)
             opened = self._models.open(simulator, {name: each.size for name, each in taken.items()})
-        if opened and observations:
-            _require_outputs(opened, observations)
         variant = replace(
             self, space=knowledge.space, knowledge=knowledge, rng=rng or self.rng, _model=opened,
-            _observations=observations,
+            _observations=observations, _specimens=specimens,
         )  # fmt: skip
+        if opened and variant.has_observations:
+            _require_outputs(opened, variant.specimens)
         self._models.serve(variant)
         return variant
 
-    def simulate_tests(self, theta: Array, specimens: int | None = None) -> Observations:
+    def simulate_specimens(self, theta: Array, specimens: int | Specimens | None = None) -> Specimens:
         """Synthetic tests at one value `(unknowns,)` of the unknowns, laid out like the study's own, noise included.
 
-        Another number of `specimens` takes the tests' conditions in turn. With no [data], every output is measured.
+        They have the same times, conditions, gaps and total count, and are censored where those would have stopped.
+        `specimens` is other tests to lay them out like, or another number of them, which take after the study's own in
+        turn. With no [data], every output is measured.
         """
-        model = self.model
-        curves = {name: History(times, np.empty((1, len(times)))) for name, times in model.histories.items()}
-        layout = self._observations or Observations(list(model.outputs), np.empty((1, len(model.outputs))), (), curves)
-        if specimens is not None and specimens != layout.specimens:
-            layout = layout.take(np.resize(self.rng.permutation(layout.specimens), specimens))
-        return simulate_tests(model, self.space.at(theta[None]), layout, self.rng)
+        layout = specimens if isinstance(specimens, Specimens) else self._specimens
+        layout = layout_for(self.model, layout, None if isinstance(specimens, Specimens) else specimens, self.rng)
+        return simulate_specimens(Readout(self, layout), self.space.at(theta[None]), self.rng)
+
+    def simulate_tests(self, theta: Array, specimens: int | None = None) -> Observations:
+        """As `simulate_specimens`, laid out like the complete tests."""
+        complete = specimens_of(self.observations) if self.has_observations else None
+        return self.simulate_specimens(theta, layout_for(self.model, complete, specimens, self.rng)).observations
 
 
-def _require_outputs(model: Model, observations: Observations) -> None:
-    for names, known in ((observations.outputs, model.outputs), (observations.histories, model.histories)):
-        for name in names:
-            if name not in known:
-                raise StudyError(f"the model does not give the measured {name!r}.", suggest(name, known))
-    for name, history in observations.histories.items():
-        history.require_within(model.histories[name], name)
+def _require_outputs(model: Model, specimens: Specimens) -> None:
+    for name, readings in specimens.readings.items():
+        known = model.outputs if readings.time is None else model.histories
+        if name not in known:
+            raise StudyError(f"the model does not give the measured {name!r}.", suggest(name, known))
+        if readings.time is not None and len(readings):
+            require_within(readings.time, model.histories[name], name)
 
 
 @dataclass

@@ -2,19 +2,24 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import param
-
-from uqcore._base.component import Component, Setting
+from uqcore._base.component import Setting
 from uqcore._base.errors import StudyError, brief, located, suggest
 from uqcore._base.export import Export
-from uqcore._base.parameters import ByName, File, Names
-from uqcore._data.layouts import SPECIMEN_NAMES, TIME_NAMES, Part, by_columns, by_rows, in_long_form, join
+from uqcore._base.parameters import ByName, File
+from uqcore._data.assembly import join, ready
+from uqcore._data.columns import headings
+from uqcore._data.layouts import SPECIMEN_NAMES, Layout, by_columns, by_rows
 from uqcore._data.observations import Observations
+from uqcore._data.records import RecordKeys, in_any_layout, require_conditions
+from uqcore._data.specimens import Specimens
 from uqcore._data.tables import MAX_ROWS, Cells, match_columns, no_column_error, read_cells, read_table
+from uqcore._inputs.noise import Noise
 from uqcore._inputs.unknowns import Quantity, Unknown
 from uqcore.numerics import Array
 
@@ -22,17 +27,48 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class _NoiseSetting(Quantity):
-    """One sd for all outputs, or a table of them by output name. A form shows it as a quantity."""
+_PERCENTAGE = re.compile(r"(\d{1,4}(\.\d*)?|\.\d+)([eE]-?\d{1,2})? ?%")
+
+
+class _Sd(Quantity):
+    """An sd; or a percentage of the true value, which is a pair of them if it is unknown."""
 
     __slots__ = ()
-    _BY_OUTPUT = ByName(Quantity(limits=(0, math.inf), closed=True), "{ y = 0.1 }", one_for_all=True)
 
     def parse(self, value: Any) -> Any:
-        return self._BY_OUTPUT.parse(value)
+        if isinstance(value, Noise):
+            return value
+        ends = value if isinstance(value, list | tuple) else [value]
+        if not any(isinstance(end, str) and "%" in end for end in ends):
+            return super().parse(value)
+        if len(ends) > 2 or not all(isinstance(end, str) and _PERCENTAGE.fullmatch(end.strip()) for end in ends):
+            remedy = 'Write it like "2%", or like ["1%", "5%"] if it is unknown.'
+            raise StudyError(f"{brief(value)} is not a percentage, or a pair of them.", remedy)
+        fractions = [float(end.strip(" %")) / 100 for end in ends]
+        return Noise(super().parse([fractions[0], fractions[-1]]), relative=True)
 
     def dump(self, value: Any, export: Export | None) -> Any:
-        return self._BY_OUTPUT.dump(value, export)
+        if not isinstance(value, Noise):
+            return super().dump(value, export)
+        if isinstance(value.sd, Unknown):
+            return [f"{100 * end:.15g}%" for end in (value.sd.low, value.sd.high)]
+        return f"{100 * value.sd:.15g}%"
+
+
+class _ByOutput(Quantity):
+    """One quantity for all outputs, or a table of them by output name. A form shows it as a quantity."""
+
+    __slots__ = ("table",)
+
+    def __init__(self, item: Quantity, **options: Any) -> None:
+        self.table = ByName(item, "{ y = 0.1 }", one_for_all=True)
+        super().__init__(limits=item.limits, closed=item.closed, **options)
+
+    def parse(self, value: Any) -> Any:
+        return self.table.parse(value)
+
+    def dump(self, value: Any, export: Export | None) -> Any:
+        return self.table.dump(value, export)
 
 
 class _Frame(Setting):
@@ -68,23 +104,19 @@ class _Sources(Setting):
         return None  # `Data.to_spec` writes them
 
 
-class Data(Component):
+class Data(RecordKeys):
     """Test results: columns are matched to the model's outputs by name, and the others are ignored."""
 
-    file = File(doc="A CSV file, other delimited text or an .xlsx workbook, with one row per specimen.")
     table = _Frame(doc="In Python, a DataFrame in place of the file.")
-    noise = _NoiseSetting(
-        limits=(0, math.inf), closed=True,
-        doc="The sd of independent Gaussian measurement error: for every output, or a table by output name.",
-    )  # fmt: skip
-    conditions = Names(doc="Columns that give an input's value in each specimen's test, such as its load.")
-    histories = _Sources(doc="By output name, a file with a column of times and a column for each specimen.")
-    time = param.String(None, precedence=1, doc="The column of times, unless it is named time or t.")
-    specimen = param.String(None, precedence=1, doc="The column that names the specimens, unless it is named specimen.")
-    decimal = param.Selector(
-        default=None, objects=[None, ".", ","], precedence=1, doc="The decimal mark, where the file is unclear."
+    noise = _ByOutput(
+        _Sd(limits=(0, math.inf), closed=True),
+        doc='The sd of Gaussian measurement error, or a share of the true value like "2%"; for all or by output.',
     )
-    sheet = param.String(None, doc="The sheet, in a workbook that has several.")
+    noise_length = _ByOutput(
+        Quantity(limits=(0, math.inf)), precedence=1,
+        doc="The time over which the error along a history is correlated; for all histories or by output.",
+    )  # fmt: skip
+    histories = _Sources(doc="By output name, a file with a column of times and a column for each specimen.")
 
     def validate(self) -> None:
         if (self.file is None) == (self.table is None) and not (self.histories and self.file is None):
@@ -120,60 +152,61 @@ class Data(Component):
             f"_{label}.csv", inert.to_csv(index=False, lineterminator="\n", decimal=self.decimal or ".")
         )
 
-    def observe(
+    def specimens(
         self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
-    ) -> Observations:
-        """Read these outputs, and the `histories` (name to the model's times). Incomplete specimens are left out."""
-        histories = histories or {}
+    ) -> Specimens:
+        """All that was read of these single-number outputs, and of the `histories` (name to the model's times)."""
+        histories, conditions = histories or {}, self.conditions or []
         apart: dict[str, Any] = self.histories or {}
-        conditions: list[str] = self.conditions or []
-        for name in conditions:
-            if name in outputs or name in histories:
-                raise StudyError(f"{name!r} is an output.", "Name inputs that were set in each test.", key="conditions")
+        main_key = "table" if self.file is None else "file"
+        layout = self._layout(outputs, list(histories), conditions)
         parts = []
         if self.file is not None or self.table is not None:
-            with located("table" if self.file is None else "file"):
-                parts.append(self._main_part(outputs, [name for name in histories if name not in apart], folder))
+            with located(main_key):
+                parts.append(
+                    self._main_part(replace(layout, histories=[y for y in histories if y not in apart]), folder)
+                )
         for name, source in apart.items():
             with located(f"histories.{name}"):
                 if name not in histories:
                     remedy = f"List it under `histories` in [model], with its times. {suggest(name, histories)}"
                     raise StudyError(f"the model has no history {name!r}.", remedy)
-                cells = self._read(source, [name, *self._axes()], folder)
-                long = cells.match([name]) and cells.match([self.specimen] if self.specimen else SPECIMEN_NAMES)
-                parts.append(
-                    in_long_form(cells, [name], [], self.time, self.specimen)
-                    if long
-                    else by_columns(cells, name, self.time)
-                )
-        for name in conditions:
-            if name not in parts[0].numbers:
-                remedy = "Add it to the `file` that has a row for each specimen."
-                raise StudyError(f"{parts[0].source} has no column {name!r}.", remedy, key="conditions")
-        with located("histories" if apart else "table" if self.file is None else "file"):
-            observations = join(parts, outputs, conditions)
-            for name, history in observations.histories.items():
-                history.require_within(histories[name], name)
-        for key in ("time", "specimen"):
-            if getattr(self, key) is not None and not observations.histories:
-                raise StudyError("it serves histories, and the data have none.", "Remove it.", key=key)
-        return observations
+                own = replace(layout, outputs=(), histories=[name])
+                if parts:  # the first table says these of each specimen
+                    own = replace(own, status=None, count=None, batch=None)
+                parts.append(self._history_part(source, own, folder))
+        with located("histories" if apart else main_key):
+            joined = join(parts)
+        require_conditions(joined, conditions, parts[0][0])
+        if self.time is not None and not joined.histories:
+            raise StudyError("it serves histories, and the data have none.", "Remove it.", key="time")
+        with located("histories" if apart else main_key):
+            return ready(joined, histories)
 
-    def _axes(self) -> list[str]:
-        return [*([self.time] if self.time else TIME_NAMES), *([self.specimen] if self.specimen else SPECIMEN_NAMES)]
+    def observe(
+        self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
+    ) -> Observations:
+        """The complete ones among the `specimens`. Any others are left out, with a warning."""
+        return self.specimens(outputs, folder, histories).observations
 
-    def _main_part(self, outputs: Sequence[str], histories: Sequence[str], folder: Path) -> Part:
-        numbers = [*outputs, *(self.conditions or [])]
-        wanted = list(dict.fromkeys([*numbers, *histories, *(self._axes() if histories or self.histories else [])]))
-        cells = self._read(self.table if self.file is None else self.file, wanted, folder, self.sheet)
-        if cells.match(histories):
-            return in_long_form(cells, histories, numbers, self.time, self.specimen)
-        if cells.match(numbers if self.histories else outputs):
-            return by_rows(cells, numbers, self.specimen, named=bool(self.histories))
-        if len(histories) == 1 and not self.histories and not cells.match(SPECIMEN_NAMES[:1]):
-            return by_columns(cells, histories[0], self.time)
-        with located(file=cells.file):
-            raise no_column_error(cells.header, [*outputs, *histories] or list(self.histories))
+    def _main_part(self, layout: Layout, folder: Path) -> tuple[str, Specimens]:
+        cells = self._read(self.table if self.file is None else self.file, layout.headings(), folder, self.sheet)
+        if not self.histories:
+            return cells.source, in_any_layout(cells, layout)
+        if not cells.match(layout.headings()):
+            with located(file=cells.file):
+                raise no_column_error(cells.header, [*layout.outputs, *layout.histories] or list(self.histories))
+        # The specimens' names may stand in the table of histories alone.
+        if layout.specimen is not None and not cells.match([layout.specimen]):
+            layout = replace(layout, specimen=None)
+        return cells.source, by_rows(cells, layout)
+
+    def _history_part(self, source: Any, layout: Layout, folder: Path) -> tuple[str, Specimens]:
+        cells = self._read(source, layout.headings(), folder)
+        names_specimens = cells.match([self.specimen] if self.specimen else SPECIMEN_NAMES)
+        if names_specimens and cells.match(headings(layout.histories)):
+            return cells.source, by_rows(cells, layout)
+        return cells.source, by_columns(cells, layout)
 
     def _read(self, source: Any, wanted: Sequence[str], folder: Path, sheet: str | None = None) -> Cells:
         if isinstance(source, str):
@@ -200,15 +233,29 @@ class Data(Component):
             header, rows = list(map(str, source.columns)), source.astype(str).to_numpy().tolist()
         return header, rows, match_columns(header, outputs)
 
-    def noise_by_output(self, measured: Sequence[str]) -> dict[str, float | Unknown]:
-        """The sd of the error on each measured output that has one."""
-        if not isinstance(self.noise, dict):
-            return {} if self.noise is None else dict.fromkeys(measured, self.noise)
-        for output in self.noise:
-            if output not in measured:
-                problem = f"{output!r} is not an output with a column in the data."
-                raise StudyError(problem, suggest(output, measured), key=f"noise.{output}")
-        return {output: self.noise[output] for output in measured if output in self.noise}
+    def noise_by_output(
+        self, measured: Sequence[str], histories: Sequence[str] | None = None
+    ) -> dict[str, float | Unknown | Noise]:
+        """The error on each measured output that has one: a bare sd, unless it is relative or correlated.
+
+        `histories` says which of them are histories; by default, any may be.
+        """
+        noise = _for_each(self.noise, measured, "noise", "an output with a column in the data")
+        noisy = [name for name in noise if name in (measured if histories is None else histories)]
+        lengths = _for_each(self.noise_length, noisy, "noise_length", "a measured history that has a `noise`")
+        if self.noise_length is not None and not lengths:
+            raise StudyError("no measured history has a noise.", "Add `noise`, or remove this.", key="noise_length")
+        return noise | {name: replace(Noise.of(noise[name]), length=length) for name, length in lengths.items()}
+
+
+def _for_each(value: Any, names: Sequence[str], key: str, kind: str) -> dict[str, Any]:
+    """A setting that is one value for all of the `names`, or a table of some of them."""
+    if not isinstance(value, dict):
+        return {} if value is None else dict.fromkeys(names, value)
+    for name in value:
+        if name not in names:
+            raise StudyError(f"{name!r} is not {kind}.", suggest(name, names), key=f"{key}.{name}")
+    return {name: value[name] for name in names if name in value}
 
 
 def as_text_cell(cell: Any) -> Any:

@@ -47,13 +47,22 @@ class History:
         return History(self.times[::stride], self.values[:, ::stride])
 
     def require_within(self, model_times: Array, name: str) -> None:
-        slack = _ROUNDING * np.diff(model_times).min()
-        if self.times[0] < model_times[0] - slack or self.times[-1] > model_times[-1] + slack:
-            raise StudyError(
-                f"{name} was measured from {self.times[0]:g} to {self.times[-1]:g}, but the model gives it from "
-                f"{model_times[0]:g} to {model_times[-1]:g}.",
-                "Use one unit of time in both, and extend the model's `histories` or remove the rows beyond them.",
-            )
+        require_within(self.times, model_times, name)
+
+
+def require_within(times: Array, model_times: Array, name: str) -> None:
+    slack = _ROUNDING * np.diff(model_times).min()
+    if times.min() < model_times[0] - slack or times.max() > model_times[-1] + slack:
+        raise StudyError(
+            f"{name} was measured from {times.min():g} to {times.max():g}, but the model gives it from "
+            f"{model_times[0]:g} to {model_times[-1]:g}.",
+            "Use one unit of time in both, and extend the model's `histories` or remove the rows beyond them.",
+        )
+
+
+def unreduced(histories: Array) -> Array:
+    """The one reduction that sees histories as the model gave them, though a part may be infinite or NaN."""
+    return histories
 
 
 def history_band(title: str, name: str, times: Array, simulated: Array, tests: Array | None = None) -> Histories:

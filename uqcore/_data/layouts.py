@@ -1,51 +1,61 @@
-"""Gathers specimens from tables: a row for each, a column for each, or a row for each specimen and time."""
+"""Gathers specimens from one table: a row for each, a column for each, or a row for each specimen and time."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from uqcore._base.errors import Caution, StudyError, brief, located, suggest
-from uqcore._data.histories import History
+from uqcore._base.errors import StudyError, brief, suggest
+from uqcore._data import columns
+from uqcore._data.columns import EXACT, LEFT, MISSING, RIGHT, RUN_OUT_NAMES, UNSTATED
 from uqcore._data.numbers import is_numeral
-from uqcore._data.observations import Observations
+from uqcore._data.specimens import Readings, Specimens
 from uqcore._data.tables import SUMMARY, Cells
 from uqcore.numerics import Array
 
 TIME_NAMES = ("time", "t", "time_s")
-SPECIMEN_NAMES = ("specimen", "test", "experiment", "sample", "run", "id")
-_MOST_VALUES = 20_000_000
+SPECIMEN_NAMES = ("specimen", "test", "experiment", "sample", "run", "id", "subject")
 
 
-@dataclass(frozen=True, eq=False)
-class Part:
-    """What one table says of its specimens, with NaN for an empty cell."""
+@dataclass(frozen=True)
+class Layout:
+    """What to look for in a table, and the columns that the user has named."""
 
-    source: str
-    labels: list[str]
-    """How messages refer to each specimen."""
-    names: list[str] | None
-    """What the table calls each, if it names them."""
-    numbers: dict[str, Array]
-    histories: dict[str, History] = field(default_factory=dict)
+    outputs: Sequence[str] = ()
+    histories: Sequence[str] = ()
+    conditions: Sequence[str] = ()
+    specimen: str | None = None
+    time: str | None = None
+    status: str | Mapping[str, str] | None = None
+    count: str | None = None
+    batch: str | None = None
+    alone: bool = False
+    """Whether the one output may stand under `value`, or `low` and `high`."""
+
+    def headings(self) -> list[str]:
+        """The names by which the header is found."""
+        status = self.status.values() if isinstance(self.status, Mapping) else [self.status]
+        named = [name for name in (self.specimen, self.time, self.count, self.batch, *status) if name]
+        wanted = [*columns.headings([*self.outputs, *self.histories, *self.conditions], self.alone), *named]
+        if self.histories:
+            wanted += [*(() if self.time else TIME_NAMES), *(() if self.specimen else SPECIMEN_NAMES)]
+        return list(dict.fromkeys(wanted))
 
 
-def by_rows(cells: Cells, wanted: Sequence[str], specimen: str | None, named: bool) -> Part:
-    """A row for each specimen. Their names are read only if they are needed, to join tables."""
-    places = cells.match(wanted)
-    place = _column(cells, "specimen", specimen, SPECIMEN_NAMES, places, needed=False) if named else None
-    numbers = dict(zip(places, cells.numbers(places).T, strict=True))
-    return Part(cells.source, cells.labels, None if place is None else cells.text(place), numbers)
-
-
-def by_columns(cells: Cells, output: str, time: str | None) -> Part:
-    """A column of times, which is the first unless it is named, and a column for each specimen."""
-    place = _column(cells, "time", time, TIME_NAMES, {}, needed=False) or 0
+def by_columns(cells: Cells, layout: Layout) -> Specimens:
+    """One history: a column of times, which is the first unless it is named, and a column for each specimen."""
+    for key in ("status", "count", "batch"):
+        if getattr(layout, key) is not None:
+            problem = f"{cells.source} has a column for each specimen, so none can give the {key}."
+            raise StudyError(problem, "Give a row for each reading, or a second table with a row for each specimen.")
+    (output,) = layout.histories
+    place = _Table(cells).column("time", layout.time, TIME_NAMES) or 0
     others = [k for k, name in enumerate(cells.header) if k != place and _holds_a_specimen(name, cells.text(k))]
     if is_numeral(cells.header[place]) or not others or len(cells.rows) < 2:
         remedy = "Give a header line, then a row for each time: the time, and a value for each specimen."
         raise StudyError(f"this is not a table of the histories of {output}.", remedy, file=cells.file)
-    times = cells.numbers({cells.header[place] or "time": place})[:, 0]
+    times = columns.points_in(cells, place)
     for row in np.flatnonzero(~(np.diff(times, prepend=-np.inf) > 0))[:1]:
         raise StudyError(
             f"{brief(cells.text(place)[row])} under {cells.header[place]!r} is not a time later than the one above.",
@@ -58,122 +68,212 @@ def by_columns(cells: Cells, output: str, time: str | None) -> Part:
     for name in filter(SUMMARY.fullmatch, names):
         problem = f"the column {name!r} looks like a summary of the others, not a specimen."
         raise StudyError(problem, "Remove it, or give the specimen another name.", file=cells.file)
-    values = cells.numbers(dict(zip(names, others, strict=True))).T
-    return Part(cells.source, [f"column {name!r}" for name in names], names, {}, {output: History(times, values)})
+    low, high = columns.bounds_in(cells, dict(zip(names, others, strict=True)))
+    return Specimens(names, {output: Readings.of_table(low.T, high.T, times)}, np.ones(len(names), int), named=True)
 
 
 def _holds_a_specimen(name: str, texts: list[str]) -> bool:
     """Not a column of remarks, nor an empty one with no name."""
-    if not any(texts):
+    if all(text.lower() in MISSING for text in texts):
         return bool(name)
-    return any(text.lstrip("+-\u2212.,")[:1].isdigit() or text.lower() in ("nan", "n/a", "#n/a") for text in texts)
-
-
-def in_long_form(
-    cells: Cells, histories: Sequence[str], others: Sequence[str], time: str | None, specimen: str | None
-) -> Part:
-    """A row for each specimen and time. The `others` have one value for each specimen, given once or repeated."""
-    places = cells.match([*histories, *others])
-    when = _column(cells, "time", time, TIME_NAMES, places)
-    who = _column(cells, "specimen", specimen, SPECIMEN_NAMES, places)
-    assert when is not None
-    assert who is not None
-    if not cells.rows:
-        raise StudyError("there is no row under the header.", "Add one for each specimen and time.", file=cells.file)
-    owners, at = cells.text(who), cells.numbers({cells.header[when]: when})[:, 0]
-    for row in (row for row, owner in enumerate(owners) if not owner or np.isnan(at[row])):
-        raise StudyError("the specimen or the time is empty.", "Fill it in.", key=cells.labels[row], file=cells.file)
-    number = {name: k for k, name in enumerate(dict.fromkeys(owners))}
-    names, rows = list(number), np.array([number[owner] for owner in owners], int)
-    times, steps = np.unique(at, return_inverse=True)
-    first = np.unique(rows * len(times) + steps, return_index=True)[1]
-    for row in np.setdiff1d(np.arange(len(rows)), first)[:1]:
-        problem = f"specimen {owners[row]!r} has a second row for the time {at[row]:g}."
-        raise StudyError(problem, "Give each specimen a name of its own.", key=cells.labels[row], file=cells.file)
-    if len(names) * len(times) > min(2 * len(rows), _MOST_VALUES):
-        problem = f"the {len(names)} specimens were not measured at the same times: there are {len(times):,} in all."
-        raise StudyError(problem, "Interpolate them onto one set of times.", file=cells.file)
-    part = Part(cells.source, [f"specimen {name!r}" for name in names], names, {})
-    for name, column in zip(places, cells.numbers(places).T, strict=True):
-        grid = np.full((len(names), len(times)), np.nan)
-        grid[rows, steps] = column
-        if name in histories:
-            part.histories[name] = History(times, grid)
-            continue
-        part.numbers[name] = np.fmin.reduce(grid, axis=1)
-        for k in np.flatnonzero(np.fmax.reduce(grid, axis=1) > part.numbers[name])[:1]:
-            remedy = "Give it one value for each specimen, or list it under the model's `histories`."
-            raise StudyError(f"{name} changes within specimen {names[k]!r}.", remedy, file=cells.file)
-    return part
-
-
-def _column(
-    cells: Cells, key: str, given: str | None, usual: Sequence[str], taken: dict[str, int], needed: bool = True
-) -> int | None:
-    found = [
-        place for place in cells.match(usual if given is None else [given]).values() if place not in taken.values()
-    ]
-    if found or not (needed or given is not None):
-        return found[0] if found else None
-    with located(file=cells.file):
-        remedy = f'Name it under [data], as {key} = "NAME". {suggest(given or key, cells.header)}'
-        raise StudyError(f"no column is named {given or key!r}.", remedy)
+    return any(text.lstrip("+-\u2212.,<>=≤≥ ")[:1].isdigit() for text in texts)
 
 
 def _require_distinct(names: list[str], source: str) -> None:
-    seen: set[str] = set()
-    for name in names:
-        if name in seen:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise StudyError(f"{source} has two specimens named {name!r}.", "Rename one.")
-        seen.add(name)
 
 
-def join(parts: list[Part], outputs: Sequence[str], conditions: Sequence[str]) -> Observations:
-    """The specimens that are complete in every table; the others are left out with a warning."""
-    first = parts[0]
-    numbers: dict[str, Array] = {}
-    histories: dict[str, History] = {}
-    warnings = []
-    for part in parts:
-        order = _order(first, part)
-        numbers |= {name: values[order] for name, values in part.numbers.items()}
-        for name, history in part.histories.items():
-            blank = np.isnan(history.values).all(axis=0)  # as where two outputs were read at different times
-            if (~blank).sum() < 2:
-                raise StudyError(f"{name} has values at fewer than two times.", "Add them, or remove its column.")
-            histories[name] = History(history.times[~blank], history.values[np.ix_(order, ~blank)])
-    measured = [name for name in outputs if name in numbers]
-    table = np.column_stack([np.empty((len(first.labels), 0)), *(numbers[name] for name in measured)])
-    everything = [*numbers.values(), *(history.values for history in histories.values())]
-    empty = np.isnan(np.column_stack(everything)).sum(axis=1)
-    if empty.all():
-        problem = f"no row of {first.source} has a value for each of {', '.join([*numbers, *histories])}."
-        if histories:
-            problem = f"no specimen has a value at every time, for each of {', '.join([*numbers, *histories])}."
-        raise StudyError(problem, "Add the specimens' results, or remove a column that has none.")
-    if empty.any():
-        rows = [first.labels[row] for row in np.flatnonzero(empty)]
-        message = (
-            f"{len(rows)} of {len(empty)} {'specimens' if histories else 'rows'} were left out for {empty.sum()} "
-            f"empty cells ({', '.join(rows[:10])}{', ...' if len(rows) > 10 else ''}). "
-            "Fill them in to use those specimens."
-        )
-        warnings.append(Caution("missing-data", message))
-    tested = {name: numbers[name] for name in conditions}
-    return Observations(measured, table, tuple(warnings), histories, tested).take(empty == 0)
+def by_rows(cells: Cells, layout: Layout) -> Specimens:
+    """A row for each specimen or, with histories, for each specimen and time.
+
+    What has one value for each specimen may then be given once, or repeated.
+    """
+    ends, used, warnings = columns.quantities_in(
+        cells, [*layout.outputs, *layout.histories, *layout.conditions], layout.alone
+    )
+    histories = [name for name in layout.histories if name in ends]
+    table = _Table(cells, used)
+    table.find_specimens(layout, long_form=bool(histories))
+    readings = {name: table.along_time(ends[name]) for name in histories}
+    readings = {name: table.once(name, ends[name]) for name in layout.outputs if name in ends} | readings
+    for name, place in table.status_columns(layout.status, readings).items():
+        readings[name] = table.censored(name, readings[name], ends[name], place)
+    conditions = {name: table.condition(name, ends[name]) for name in layout.conditions if name in ends}
+    count, batch = table.count(layout.count), table.batch(layout.batch)
+    given = [key for key in ("status", "count", "batch") if getattr(layout, key)]
+    warnings += columns.unused_columns(cells, table.used, given)
+    return Specimens(
+        table.names,
+        readings,
+        count,
+        batch=batch,
+        warnings=tuple(warnings),
+        notes=tuple(table.notes),
+        condition_readings=conditions,
+        named=table.named,
+    )
 
 
-def _order(first: Part, part: Part) -> Array:
-    """Where `part` has each specimen of `first`: by name if both give names, else in the same order."""
-    if part is not first and first.names is not None and part.names is not None:
-        _require_distinct(first.names, first.source)
-        places = {name: place for place, name in enumerate(part.names)}
-        for one, other in ((first, part), (part, first)):
-            for name in sorted(set(one.names or ()) - set(other.names or ()))[:1]:
-                problem = f"{one.source} has a specimen {name!r}, which {other.source} lacks."
-                raise StudyError(problem, f"Give both the same specimens. {suggest(name, other.names or ())}")
-        return np.array([places[name] for name in first.names], int)
-    if len(part.labels) != len(first.labels):
-        problem = f"{first.source} has {len(first.labels)} specimens, but {part.source} has {len(part.labels)}."
-        raise StudyError(problem, "Give both the same specimens, in the same order.")
-    return np.arange(len(first.labels))
+@dataclass
+class _Table:
+    """A table while it is read: the columns that have been `used`, and the specimen and time of each row."""
+
+    cells: Cells
+    used: set[int] = field(default_factory=set)
+    names: list[str] = field(default_factory=list)
+    named: bool = False
+    owner: Array = field(default_factory=lambda: np.empty(0, int))
+    time: Array | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def column(self, key: str, given: str | None, usual: Sequence[str] = (), needed: bool = False) -> int | None:
+        """The column that is `given`, or else the first free one with a `usual` name."""
+        if given is not None:
+            found = list(self.cells.match([given]).values())
+        else:
+            # One at a time, so that only a name that is taken up can be refused for standing twice.
+            free = Cells(["" if k in self.used else name for k, name in enumerate(self.cells.header)], [], [])
+            found = next((list(match.values()) for name in usual if (match := free.match([name]))), [])
+        if found:
+            self.used.add(found[0])
+            return found[0]
+        if needed or given is not None:
+            remedy = f'Name it beside the file, as {key} = "NAME". {suggest(given or key, self.cells.header)}'
+            raise StudyError(f"no column is named {given or key!r}.", remedy, file=self.cells.file)
+        return None
+
+    def find_specimens(self, layout: Layout, long_form: bool) -> None:
+        cells = self.cells
+        when = self.column("time", layout.time, TIME_NAMES, needed=True) if long_form else None
+        other_roles = cells.match([name for name in (layout.batch, layout.count) if name])
+        self.used |= set(other_roles.values())
+        who = self.column("specimen", layout.specimen, SPECIMEN_NAMES, needed=long_form)
+        if not cells.rows:
+            raise StudyError("there is no row under the header.", "Add the specimens' results.", file=cells.file)
+        owners = [""] * len(cells.rows) if who is None else cells.text(who)
+        if when is None and layout.specimen is None:
+            self._one_for_each_row(owners)
+            return
+        self.time = None if when is None else columns.points_in(cells, when)
+        for row, owner in enumerate(owners):
+            if not owner or (self.time is not None and np.isnan(self.time[row])):
+                problem = "the specimen or the time is empty." if long_form else "the specimen is empty."
+                raise StudyError(problem, "Fill it in.", key=cells.labels[row], file=cells.file)
+        number = {name: k for k, name in enumerate(dict.fromkeys(owners))}
+        self.names, self.named = list(number), True
+        self.owner = np.array([number[owner] for owner in owners], int)
+
+    def _one_for_each_row(self, owners: list[str]) -> None:
+        times_used = Counter(owners)
+        self.owner, self.named = np.arange(len(owners)), all(owners)
+        self.names = [
+            (owner if times_used[owner] == 1 else f"{owner} ({label})") if owner else label
+            for owner, label in zip(owners, self.cells.labels, strict=True)
+        ]
+
+    def along_time(self, ends: Array) -> Readings:
+        assert self.time is not None
+        rows = np.lexsort((self.time, self.owner))
+        rows = rows[~np.isnan(ends[rows, 0])]
+        for row in rows[1:][(np.diff(self.owner[rows]) == 0) & (np.diff(self.time[rows]) == 0)][:1]:
+            problem = f"specimen {self.names[self.owner[row]]!r} has a second row for the time {self.time[row]:g}."
+            remedy = "Give each specimen a name of its own."
+            raise StudyError(problem, remedy, key=self.cells.labels[row], file=self.cells.file)
+        return Readings(self.owner[rows], ends[rows, 0], ends[rows, 1], self.time[rows])
+
+    def _per_specimen(self, values: Array, what: str, remedy: str = "") -> Array:
+        """Each specimen's one value `(specimens, k)`, from whichever of its rows `(rows, k)` give it; else NaN."""
+        own, changing = self._first_values(values)
+        for specimen in changing[:1]:
+            problem = f"{what} changes within specimen {self.names[specimen]!r}."
+            raise StudyError(problem, remedy or "Give it one value for each specimen.", file=self.cells.file)
+        return own
+
+    def _first_values(self, values: Array) -> tuple[Array, Array]:
+        """Each specimen's first value, and the specimens that have another too."""
+        given = np.flatnonzero(~np.isnan(values[:, 0]))
+        specimens, first = np.unique(self.owner[given], return_index=True)
+        own = np.full((len(self.names), values.shape[1]), np.nan)
+        own[specimens] = values[given[first]]
+        return own, self.owner[given][(own[self.owner[given]] != values[given]).any(axis=1)]
+
+    def once(self, name: str, ends: Array) -> Readings:
+        remedy = "Give it one value for each specimen, or list it under the model's `histories`."
+        own = self._per_specimen(ends, name, remedy)
+        return Readings.of_table(own[:, 0], own[:, 1])
+
+    def condition(self, name: str, ends: Array) -> Readings:
+        changes = self.time is not None and len(self._first_values(ends)[1]) > 0
+        return self.along_time(ends) if changes else self.once(name, ends)
+
+    def status_columns(
+        self, status: str | Mapping[str, str] | None, readings: Mapping[str, Readings]
+    ) -> dict[str, int]:
+        """By output, the column that says which of its readings are censored."""
+        by_output = status if isinstance(status, Mapping) else {}
+        for name in by_output:
+            if name not in readings:
+                problem = f"{name!r} is not an output with a column in {self.cells.source}."
+                raise StudyError(problem, suggest(name, readings), key=f"status.{name}")
+        found = {}
+        for name in readings:
+            usual = [f"{name}_{word}" for word in RUN_OUT_NAMES]
+            if (place := self.column("status", by_output.get(name), usual)) is not None:
+                found[name] = place
+        shared = None if isinstance(status, Mapping) else self.column("status", status, RUN_OUT_NAMES)
+        if shared is None or shared in found.values():
+            return found
+        candidates = [name for name, each in readings.items() if each.time is None] or list(readings)
+        if len(candidates) > 1 and (columns.status_in(self.cells, shared) > EXACT).any():
+            heading = self.cells.header[shared]
+            raise StudyError(
+                f"the column {heading!r} does not say which of {', '.join(candidates)} a run-out leaves open.",
+                f'Say so beside the file, like status = {{ {candidates[0]} = "{heading}" }}.',
+                file=self.cells.file,
+            )
+        return {candidates[0]: shared} | found if len(candidates) == 1 else found
+
+    def censored(self, name: str, readings: Readings, ends: Array, place: int) -> Readings:
+        """The `readings` of the `ends` in each row, under the status in the column at `place`."""
+        in_rows, heading = columns.status_in(self.cells, place), self.cells.header[place]
+        stated = np.where(in_rows == UNSTATED, np.nan, in_rows)[:, None]
+        if readings.time is None:
+            status = np.nan_to_num(self._per_specimen(stated, heading)[readings.specimen, 0], nan=UNSTATED)
+        elif (in_rows == RIGHT).any() and not len(self._first_values(stated)[1]) and not (in_rows == LEFT).any():
+            self.notes.append(f"The column {heading!r} tells how each test ended, so the readings of {name} stand.")
+            return readings
+        else:
+            status = self.along_time(np.where(np.isnan(ends), np.nan, in_rows[:, None])).low
+        if readings.time is None and not columns.blank_means_exact(self.cells, place, in_rows):
+            for specimen in readings.specimen[(status == UNSTATED) & readings.is_point][:1]:
+                row = int(np.argmax(self.owner == specimen))
+                problem = "does not say whether the test was a run-out."
+                raise columns.cell_error(self.cells, row, place, problem, "Fill it in.")
+        low = np.where(status == LEFT, -np.inf, readings.low)
+        high = np.where(status == RIGHT, np.inf, readings.high)
+        for specimen in readings.specimen[np.isinf(low) & np.isinf(high)][:1]:
+            row = int(np.argmax(self.owner == specimen))
+            raise columns.cell_error(self.cells, row, place, f"contradicts the bound on {name}.", "Correct one.")
+        return Readings(readings.specimen, low, high, readings.time)
+
+    def count(self, given: str | None) -> Array:
+        place = self.column("count", given)
+        if place is None:
+            return np.ones(len(self.names), int)
+        return self._required(columns.counts_in(self.cells, place), place, "count").astype(int)
+
+    def batch(self, given: str | None) -> Array | None:
+        place = self.column("batch", given)
+        if place is None:
+            return None
+        labels, codes = np.unique(columns.labels_in(self.cells, place), return_inverse=True)
+        return labels[self._required(np.where(labels[codes] == "", np.nan, codes), place, "batch").astype(int)]
+
+    def _required(self, values: Array, place: int, what: str) -> Array:
+        own = self._per_specimen(values[:, None], self.cells.header[place])[:, 0]
+        for specimen in np.flatnonzero(np.isnan(own))[:1]:
+            row = int(np.argmax(self.owner == specimen))
+            raise columns.cell_error(self.cells, row, place, f"is no {what}.", f"Give every specimen its {what}.")
+        return own

@@ -1,13 +1,19 @@
 """The one record of the tests: which specimens there were, how each was tested, and what was read on it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from uqcore._base.errors import Caution
 from uqcore.numerics import Array
+
+if TYPE_CHECKING:
+    from uqcore._data.observations import Observations
+
+_MOST_LISTED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +28,12 @@ class Readings:
     high: Array
     time: Array | None = None
     """None unless the output is a history."""
+
+    @classmethod
+    def of_table(cls, low: Array, high: Array, times: Array | None = None) -> Self:
+        """From ends `(specimens,)`, or `(specimens, times)` for a history, with NaN where nothing was read."""
+        read = np.nonzero(~np.isnan(low))
+        return cls(read[0], low[read], high[read], None if times is None else times[read[1]])
 
     def __len__(self) -> int:
         return len(self.specimen)
@@ -40,6 +52,31 @@ class Readings:
         low = np.where(np.isfinite(self.low), self.low, self.high)
         high = np.where(np.isfinite(self.high), self.high, self.low)
         return (low + high) / 2
+
+    @property
+    def position(self) -> Array:
+        """Each reading's place among those of its specimen, from 0."""
+        return np.arange(len(self)) - np.searchsorted(self.specimen, self.specimen)
+
+    def lengths(self, specimens: int) -> Array:
+        """How many readings each of that many specimens has."""
+        return np.bincount(self.specimen, minlength=specimens)
+
+    def padded(self, values: Array, specimens: int, fill: float = np.nan) -> Array:
+        """One value for each reading, such as `low`, as `(specimens, most readings of any)`."""
+        table = np.full((specimens, self.lengths(specimens).max(initial=1)), fill, float)
+        table[self.specimen, self.position] = values
+        return table
+
+    def at(self, times: Array) -> Array:
+        """A history at each specimen's `times` `(specimens, k)`: linear between readings, and held beyond them."""
+        assert self.time is not None
+        values, middle = np.full(times.shape, np.nan), self.middle
+        starts = np.searchsorted(self.specimen, np.arange(len(times) + 1))
+        for specimen in np.unique(self.specimen):
+            own = slice(starts[specimen], starts[specimen + 1])
+            values[specimen] = np.interp(times[specimen], self.time[own], middle[own])
+        return values
 
     def of_specimens(self, chosen: Array) -> Self:
         """Those of the specimens at these indices, which may repeat, numbered anew in that order."""
@@ -66,6 +103,10 @@ class Specimens:
     """Each one's label, as text."""
     warnings: tuple[Caution, ...] = ()
     notes: tuple[str, ...] = ()
+    condition_readings: Mapping[str, Readings] = field(default_factory=dict)
+    """The conditions as a table gave them: at their own times or, where a step allows it, as intervals."""
+    named: bool = False
+    """Whether the `names` are the user's own."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -74,6 +115,72 @@ class Specimens:
     def total(self) -> int:
         """The number of specimens, counts included."""
         return int(self.count.sum())
+
+    @property
+    def measured(self) -> list[str]:
+        """The outputs that have readings."""
+        return list(self.readings)
+
+    @property
+    def histories(self) -> list[str]:
+        """Those of them that are histories."""
+        return [name for name, each in self.readings.items() if each.time is not None]
+
+    @cached_property
+    def observations(self) -> "Observations":
+        """The complete, like-for-like specimens, with a warning of any others. Raises StudyError if there are none."""
+        from uqcore._data.observations import complete_specimens
+
+        return complete_specimens(self)
+
+    def label(self, row: int) -> str:
+        """How a message refers to one."""
+        return f"specimen {self.names[row]!r}" if self.named else self.names[row]
+
+    def listed(self, mask: Array) -> str:
+        """The first few under this mask, for a message."""
+        rows = np.flatnonzero(mask)
+        return ", ".join(map(self.label, rows[:_MOST_LISTED])) + (", ..." if len(rows) > _MOST_LISTED else "")
+
+    def describe(self, model_outputs: Sequence[str]) -> str:
+        """A few sentences on what the records hold, and on the outputs that they lack."""
+        matched = ", ".join(map(self._described, self.readings))
+        text = f"Matched {matched} to the data of {self.total:,} specimens"
+        if self.total != len(self):
+            text += f" in {len(self):,} rows"
+        if self.batch is not None:
+            batches = len(set(self.batch))
+            text += f" from {batches} {'batch' if batches == 1 else 'batches'}"
+        if self.conditions:
+            tested = (name if values.ndim == 1 else f"history of {name}" for name, values in self.conditions.items())
+            text += f", each tested at its own {' and '.join(tested)}"
+        sentences = [f"{text}.", *filter(None, map(self._incomplete, self.readings))]
+        if unmatched := [name for name in model_outputs if name not in self.readings]:
+            sentences.append(f"No column matched {', '.join(unmatched)}: predicted, but not calibrated on.")
+        return " ".join(sentences)
+
+    def _described(self, name: str) -> str:
+        readings = self.readings[name]
+        if readings.time is None:
+            return name
+        lengths = readings.lengths(len(self))
+        fewest, most = lengths[lengths > 0].min(), lengths.max()
+        if fewest == len(np.unique(readings.time)):
+            return f"{name} (at {most:,} times)"
+        return f"{name} (at {most:,} own times)" if fewest == most else f"{name} (at {fewest:,} to {most:,} times)"
+
+    def _incomplete(self, name: str) -> str:
+        readings = self.readings[name]
+        above, below = np.isposinf(readings.high), np.isneginf(readings.low)
+        weights = self.count[readings.specimen]
+        kinds = {
+            "right-censored (run-outs)": weights[above].sum(),
+            "left-censored": weights[below].sum(),
+            "known as intervals": weights[~(readings.is_point | above | below)].sum(),
+            "missing": self.count[readings.lengths(len(self)) == 0].sum(),
+        }
+        parts = [f"{count:,} {kind}" for kind, count in kinds.items() if count]
+        return f"Readings of {name}: {weights[readings.is_point].sum():,} exact, {', '.join(parts)}." if parts else ""
 
     def take(self, rows: Array) -> Self:
         """The specimens at these indices, or under this mask."""
@@ -85,4 +192,5 @@ class Specimens:
             count=self.count[chosen],
             conditions={name: values[chosen] for name, values in self.conditions.items()},
             batch=None if self.batch is None else self.batch[chosen],
+            condition_readings={name: each.of_specimens(chosen) for name, each in self.condition_readings.items()},
         )

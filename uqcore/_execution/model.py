@@ -10,11 +10,11 @@ import numpy as np
 from uqcore._base.errors import Caution, RunError, StudyError, located
 from uqcore._base.progress import Reporter, cancellable
 from uqcore._contracts.model import Model
-from uqcore._contracts.simulator import Simulator
-from uqcore._data.histories import Reduction
+from uqcore._contracts.simulator import ModelFunction, Simulator
+from uqcore._data.histories import Reduction, unreduced
 from uqcore._execution.batch import Batch, count_of, finite_runs
 from uqcore._execution.scheduler import Scheduler
-from uqcore.numerics import VALUES_PER_BLOCK, Array
+from uqcore.numerics import VALUES_PER_BLOCK, Array, blocks
 
 _RUNS_PER_CALL = 16_384  # the model's own temporaries grow with this
 _FOLDERS = re.compile(r"(?<![\w.)\]/])(?:[A-Za-z]:)?[\\/]+(?:[^\s'\"\\/]+[\\/]+)+")
@@ -22,7 +22,7 @@ _FOLDERS = re.compile(r"(?<![\w.)\]/])(?:[A-Za-z]:)?[\\/]+(?:[^\s'\"\\/]+[\\/]+)
 
 def _reduced(histories: Array, whole: Array, reduce: Reduction | None) -> Array:
     """A reduction never sees a failed run."""
-    if whole.all():
+    if whole.all() or reduce is unreduced:
         return reduce(histories) if reduce else histories
     return np.where(whole[:, None], _reduced(np.where(whole[:, None], histories, 0.0), whole[whole], reduce), np.nan)
 
@@ -31,7 +31,7 @@ class DirectModel(Model):
     """A model whose every answer is a true run."""
 
     def __init__(self, simulator: Simulator, inputs: Mapping[str, int], folder: Path) -> None:
-        self._sizes = dict(inputs)
+        self._simulator, self._sizes, self._folder = simulator, dict(inputs), folder
         self._scheduler = Scheduler(simulator, inputs, folder)
         self._shapes = self._scheduler.solver.shapes
         self.histories: dict[str, Array] = self._scheduler.solver.times
@@ -61,6 +61,10 @@ class DirectModel(Model):
                 values[rows] = outputs[name]
         results |= {name: np.empty((0, 0)) for name in histories if not total}
         return {name: values.reshape(shape + values.shape[1:]) for name, values in results.items()}
+
+    def _at_own_times(self, widths: Mapping[str, int]) -> Model | None:
+        function = self._simulator.load_at_times(self._sizes, self._folder, widths)
+        return None if function is None else _AtOwnTimes(self, function, widths)
 
     def _in_blocks(self, inputs: dict[str, Array]) -> Iterator[tuple[slice, dict[str, Array]]]:
         """The blocks are the same wherever the runs are made, and so are the last digits of their reductions."""
@@ -129,6 +133,42 @@ class DirectModel(Model):
             "Mend the model, or keep the inputs within its range."
         )
         return [Caution("failed-runs", message)]
+
+
+class _AtOwnTimes(Model):
+    """A model whose histories are at the times that each run asks for. The `parent` counts its runs."""
+
+    def __init__(self, parent: DirectModel, function: ModelFunction, widths: Mapping[str, int]) -> None:
+        self._parent, self._function = parent, function
+        self._sizes, self.outputs, self.cautions = parent._sizes, parent.outputs, parent.cautions
+        self.histories = {name: np.full(width, np.nan) for name, width in widths.items()}
+
+    def __getattr__(self, name: str) -> int:
+        if name not in ("runs", "failed"):
+            raise AttributeError(name)
+        return int(getattr(self._parent, name))
+
+    def __call__(
+        self, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None] | None = None
+    ) -> dict[str, Array]:
+        shape, flat = self._flatten(inputs)
+        total, parent = count_of(flat), self._parent
+        # No input's name has a space, so these are the times and what is given at them.
+        further = {name: values.reshape(total, -1) for name, values in inputs.items() if " " in name}
+        found = {name: np.empty(total) for name in self.outputs}
+        found |= {name: np.empty((total, len(times))) for name, times in self.histories.items()}
+        width = sum(self._sizes.values()) + sum(map(len, [*parent.histories.values(), *self.histories.values()]))
+        for rows in blocks(total, width):
+            with np.errstate(all="ignore"):
+                returned = self._function({name: values[rows] for name, values in (flat | further).items()})
+            for name, values in found.items():
+                values[rows] = returned[name]
+            asked = {name: values[rows] for name, values in flat.items()}
+            parent._count(asked, Batch({name: values[rows] for name, values in found.items()}))
+        wanted = {name: found[name] for name in self.outputs}
+        for name, reduce in (histories or {}).items():
+            wanted[name] = _reduced(found[name], finite_runs(found[name]), reduce)
+        return {name: values.reshape(shape + values.shape[1:]) for name, values in wanted.items()}
 
 
 Model._direct = DirectModel

@@ -221,6 +221,8 @@ class Population:
 
     def _per_run(self, name: str, x: Array, z: Array) -> Array:
         batch, m, size = len(self), z.shape[-2], self.space.inputs[name].size
+        if size > 1 and not self.space.inputs[name].scatters:
+            return np.broadcast_to(x[:, None], (batch, m, size))
         x = np.broadcast_to(x, (batch, m * size))
         return x if size == 1 else x.reshape(batch, m, size)
 

@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from uqcore._base.errors import StudyError
 from uqcore._base.front_ends import front_end
 from uqcore._base.registry import registry
 from uqcore._contracts.step import StepResult
-from uqcore._data.observations import Observations
+from uqcore._data.observations import Observations, specimens_of
+from uqcore._data.specimens import Specimens
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,8 +28,15 @@ class Results:
     study: str
     """The study, as TOML."""
     data: Observations | None
+    """The complete, like-for-like tests, if there are any."""
     seed: int
     versions: dict[str, str]
+    specimens: Specimens | None = None
+    """The tests as they were recorded."""
+
+    def __post_init__(self) -> None:
+        if self.specimens is None and self.data is not None:
+            object.__setattr__(self, "specimens", specimens_of(self.data))
 
     def summary(self) -> dict[str, Any]:
         """The dict that `uqcore run --json` prints."""
@@ -50,6 +59,13 @@ class Results:
 
     def _repr_html_(self) -> str:
         return front_end("display")(self)
+
+
+def complete_view(specimens: Specimens | None) -> Observations | None:
+    try:
+        return None if specimens is None else specimens.observations
+    except StudyError:
+        return None
 
 
 def load(path: str | Path) -> Results:

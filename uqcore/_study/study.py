@@ -17,8 +17,9 @@ from uqcore._base.files import read_text, replacing
 from uqcore._base.progress import Channel, Progress, Reporter
 from uqcore._contracts.simulator import Simulator
 from uqcore._contracts.step import Context, Step
+from uqcore._data.conditions import with_conditions
 from uqcore._data.data import Data
-from uqcore._data.observations import TestedOnly
+from uqcore._data.specimens import Specimens
 from uqcore._execution.session import Session, choose_store, open_session
 from uqcore._execution.store import store_beside
 from uqcore._inputs.distributions import Copula, Marginal
@@ -26,10 +27,9 @@ from uqcore._inputs.knowledge import Knowledge
 from uqcore._inputs.space import Space
 from uqcore._study import toml
 from uqcore._study.models import Models
-from uqcore._study.results import Results, installed_versions
+from uqcore._study.results import Results, complete_view, installed_versions
 from uqcore._study.resume import Journal, study_record
 from uqcore._study.runner import take_steps, try_budgeted_model, try_model
-from uqcore.numerics import Array
 
 _KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
 _MAX_MEGABYTES = 1
@@ -140,30 +140,34 @@ class Study:
             raise StudyError("the study has no inputs.", "Add one for each; in a file, as [inputs.NAME].", key="inputs")
         if not self.steps:
             raise StudyError("the study has no steps.", 'Add [[steps]] with type = "calibrate".', key="steps")
-        models, model, observations, noise = Models(self.folder), None, None, {}
+        models, model, specimens, noise = Models(self.folder), None, None, {}
         inputs = dict(self.inputs)
-        if self.model is not None:
-            sizes = {name: marginal.size for name, marginal in inputs.items()}
-            tested = [name for name in (self.data and self.data.conditions) or () if name not in sizes]
-            model = models.open(self.model, sizes | dict.fromkeys(tested, 1))
         if self.data is not None:
+            specimens = self._read_specimens()
             with located("data"):
-                if model is None:
-                    raise StudyError("columns are matched to a model's outputs.", "Add a [model] table.")
-                observations = self.data.observe(model.outputs, self.folder, model.histories)
-                noise = self.data.noise_by_output(observations.measured)
-            _add_conditions(inputs, observations.conditions, self.dependence)
+                noise = self.data.noise_by_output(specimens.measured, specimens.histories)
+            inputs = with_conditions(inputs, specimens.conditions, self.dependence)
+        if self.model is not None:
+            model = models.open(self.model, {name: marginal.size for name, marginal in inputs.items()})
         space = Space(inputs, self.dependence, noise)
         trial_space = Space({name: marginal.for_trial() for name, marginal in inputs.items()}, self.dependence)
         rng = np.random.default_rng(self.seed)
         trial_space.check(rng)
         report = Reporter(channel, "check")
-        context = Context(space, Knowledge(space), rng, report, self.folder, model, observations, models)
+        context = Context(space, Knowledge(space), rng, report, self.folder, model, None, models, _specimens=specimens)
         models.plan(context, self.steps)
         for number, step in enumerate(self.steps, 1):
             with located(f"steps[{number}]"):
                 step.check(replace(context._for(step), earlier_steps=tuple(self.steps[: number - 1])))
         return context, trial_space
+
+    def _read_specimens(self) -> Specimens:
+        if self.model is None:
+            raise StudyError("columns are matched to a model's outputs.", "Add a [model] table.", key="data")
+        with located("model"):
+            times = self.model.times()
+        with located("data"):
+            return self.data.specimens([name for name in self.model.outputs if name not in times], self.folder, times)
 
     @property
     def usual_store(self) -> Path | None:
@@ -181,8 +185,9 @@ class Study:
         unknowns = context.space.unknowns
         lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
         if context.has_observations:
-            lines += [context.observations.describe(list(self.model.outputs))]
-            lines += [warning.message for warning in context.observations.warnings]
+            specimens = context.specimens
+            lines += [specimens.describe(list(self.model.outputs)), *specimens.notes]
+            lines += [warning.message for warning in specimens.warnings]
         return [*lines, *trial, f"Steps: {', '.join(step.name for step in self.steps)}."]
 
     def _try(self, context: Context, trial_space: Space, session: Session) -> list[str]:
@@ -227,20 +232,12 @@ class Study:
                 record = study_record({**self._spec(None), "seed": seed}, parts, self.folder, session)
                 journal = Journal(session, record, context.space, resume)
             found = take_steps(self.steps, context, seed, channel, session, journal)
-        return Results(found, text, context._observations, seed, installed_versions())
+        return Results(found, text, complete_view(context._specimens), seed, installed_versions(), context._specimens)
 
 
 def _log_notice(progress: Progress) -> None:
     if progress.notice:
         logging.getLogger("uqcore").warning("%s", progress.notice)
-
-
-def _add_conditions(inputs: dict[str, Marginal], tested: Mapping[str, Array], dependence: list[Copula]) -> None:
-    for name, values in tested.items():
-        marginal = inputs.setdefault(name, TestedOnly(float(np.sort(values)[len(values) // 2])))
-        if marginal.size > 1 or any(name in copula.inputs for copula in dependence):
-            problem = f"{name!r} is {'a vector' if marginal.size > 1 else 'in a copula'}, so no column can set it."
-            raise StudyError(problem, "Make it a single, independent input.", key="data.conditions")
 
 
 def _components(kind: Any, specs: Any, key: str) -> Iterator[Any]:

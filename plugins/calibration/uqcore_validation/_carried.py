@@ -44,6 +44,8 @@ class Functions:
 class Carried(uqcore.Amendment):
     """Adds the discrepancy that belongs to each draw of the posterior."""
 
+    takes_any_times = True
+
     def __init__(self, conditions: Sequence[str], functions: Mapping[str, tuple[Functions, Array]]) -> None:
         super().__init__()
         self._conditions, self._functions = conditions, functions

@@ -135,6 +135,8 @@ def _in_turn(
 class Feeding(uqcore.Amendment):
     """Gives the study's model the outputs of the levels, in the draws in which each is valid."""
 
+    takes_any_times = True
+
     def __init__(self, stages: Sequence[Stage], private: Sequence[str]) -> None:
         super().__init__()
         self._stages, self.private = [stage for stage in stages if stage.feeds], tuple(private)

@@ -79,7 +79,7 @@ def _written(columns: dict[str, list[Any]], context: Context) -> Tests:
 
 def _from_file(source: Tested, context: Context) -> Tests:
     model, inputs = context.model, context.space.inputs
-    usual = list(context.observations.conditions) if context.has_observations else []
+    usual = list(context.specimens.conditions) if context.has_observations else []
     conditions = usual if source.conditions is None else source.conditions
     wanted = [column for name in (*model.outputs, *conditions) for column in column_names(name)]
     cells = uqcore.read_table(context.folder / source.file, [*wanted, *model.histories], source.decimal, source.sheet)
@@ -110,7 +110,7 @@ def _check_conditions(tests: Tests, context: Context) -> None:
             raise StudyError(problem, "Make it a single, independent input.")
         for row in np.flatnonzero(each.seen & ~each.closed)[:1]:
             raise StudyError(f"in test {row + 1}, the input {name} has an open interval.", "Give both its ends.")
-    for name in context.observations.conditions if context.has_observations else ():
+    for name in context.specimens.conditions if context.has_observations else ():
         # An input with no key only holds the place of a column of [data].
         if not space.inputs[name].key and not (name in tests.conditions and tests.conditions[name].seen.all()):
             raise StudyError(f"nothing gives {name} for every test.", f"Fill it in, or add [inputs.{name}].")

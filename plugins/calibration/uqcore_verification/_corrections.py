@@ -15,6 +15,8 @@ NAME = "mesh correction"
 class KnownErrors(uqcore.Amendment):
     """Subtracts the same error from every run."""
 
+    takes_any_times = True
+
     def __init__(self, errors: Mapping[str, float]) -> None:
         super().__init__()
         self._errors = errors
@@ -27,6 +29,8 @@ class KnownErrors(uqcore.Amendment):
 
 class TwoMeshes(uqcore.Amendment):
     """Makes every run on the two finest meshes and extrapolates, since the error depends on the inputs."""
+
+    takes_any_times = True
 
     def __init__(self, mesh: str, sizes: Array, gains: Mapping[str, float]) -> None:
         super().__init__()

@@ -91,7 +91,7 @@ class Verify(uqcore.Step):
                     raise StudyError(problem, "Give that one carry = false.")
         if self.input is None:
             return
-        inputs, tested = context.space.inputs, context.observations.conditions if context.has_observations else {}
+        inputs, tested = context.space.inputs, context.specimens.conditions if context.has_observations else {}
         known = [name for name, x in inputs.items() if x.key == "constant" and not x.unknowns() and x.size == 1]
         if self.input not in known or self.input in tested:
             raise StudyError(f"{self.input!r} is not a known constant.", suggest(self.input, known), key="input")
@@ -106,7 +106,7 @@ class Verify(uqcore.Step):
         varies = (
             context.space.scatter_dim
             or context.space.unknowns
-            or (context.has_observations and context.observations.conditions)
+            or (context.has_observations and context.specimens.conditions)
         )
         return 1 + (usual if self.samples is None else self.samples) * bool(varies)
 
@@ -148,7 +148,7 @@ class Verify(uqcore.Step):
         z = rng.permutation(uqcore.sobol_scores(count, space.scatter_dim, rng))
         z[0] = 0
         inputs = {name: x[:, 0] for name, x in space.at(theta).inputs(z[:, None]).items()}
-        for name, values in context.observations.conditions.items() if context.has_observations else ():
+        for name, values in context.specimens.conditions.items() if context.has_observations else ():
             inputs[name] = np.r_[np.sort(values)[len(values) // 2], rng.choice(values, count - 1)]
         inputs = {name: np.repeat(x, len(sizes), axis=0) for name, x in inputs.items()}
         inputs[self.input] = np.tile(sizes, count)

@@ -56,6 +56,8 @@ class Feedback(_Cut, Amendment):
 class _Closing(Amendment):
     """Solves all the links together."""
 
+    takes_any_times = True
+
     def __init__(self, links: Mapping[str, Link]) -> None:
         super().__init__()
         self._links = links

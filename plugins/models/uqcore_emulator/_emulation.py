@@ -227,7 +227,7 @@ class GaussianEmulation(Emulation):
         # Along a limit state, outputs are not meant to spread. Against tests, only the measured ones count.
         judged = [] if done.told == "limit state" else [*self.budget.outputs, *self.budget.histories]
         if judged and self._step.at_test_conditions and self.context.has_observations:
-            judged = self.context.observations.measured
+            judged = self.context.specimens.measured
         return reported(result, self.budget, self._fitted(), surfaces, pool, judged)
 
 

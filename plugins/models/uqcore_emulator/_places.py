@@ -44,8 +44,8 @@ def spread_out(context: Context, step: Step, sizes: Mapping[str, int], count: in
     for name, (start, stop) in step.varied_constants().items():
         x[:, labels(sizes).index(name)] = start + (stop - start) * (rng.permutation(count) + rng.random()) / count
     if step.at_test_conditions and context.has_observations:
-        tested = context.observations.conditions
-        rows = np.resize(rng.permutation(context.observations.specimens), count)
+        tested = context.specimens.conditions
+        rows = np.resize(rng.permutation(len(context.specimens)), count)
         x = as_rows(as_inputs(x, sizes) | {name: values[rows] for name, values in tested.items()}, sizes)
     return x
 

@@ -24,7 +24,7 @@ def require_enough(budget: Budget, context: Context) -> None:
         problem = f"an emulator takes at most {_MOST_INPUTS} input values, but the model has {values}."
         remedy = "Describe a long vector by a few coefficients, and build it in the model."
         raise StudyError(problem, remedy, key="budget" if budget.limit else "file")
-    tested = context.observations.conditions if context.has_observations else {}
+    tested = context.specimens.conditions if context.has_observations else {}
     dim = sum(
         budget.inputs.get(name, 0)
         for name, each in context.space.inputs.items()

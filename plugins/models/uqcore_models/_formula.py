@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from uqcore import Array, ByName, Formula, ModelFunction, Simulator, StudyError, brief, located
-
-_TIME = "t"
+from uqcore_models._own_times import TIME, AtOwnTimes
 
 
 def _text(formula: Any) -> str:
@@ -26,22 +25,32 @@ class FormulaModel(Simulator):
     )
 
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
+        times, formulas = self.times(), self._formulas(inputs)
+
+        def evaluate(values: dict[str, Array]) -> dict[str, Array]:
+            known = dict(values)
+            for name, formula in formulas.items():
+                known[name] = formula({**known, TIME: times[name][None]} if name in times else known)
+            return known
+
+        return evaluate
+
+    def load_at_times(self, inputs: Mapping[str, int], folder: Path, widths: Mapping[str, int]) -> ModelFunction | None:
+        try:
+            return AtOwnTimes(self._formulas(inputs), inputs, self.times(), widths)
+        except (StudyError, RecursionError):  # such as y[1:] - y[:-1], which has no value between the model's times
+            return None
+
+    def _formulas(self, inputs: Mapping[str, int]) -> dict[str, Formula]:
         times, sizes = self.times(), dict(inputs)
-        if times and (_TIME in inputs or _TIME in self.outputs):
-            raise StudyError(f"{_TIME!r} stands for the time in a history.", "Rename that input or output.")
+        if times and (TIME in inputs or TIME in self.outputs):
+            raise StudyError(f"{TIME!r} stands for the time in a history.", "Rename that input or output.")
         formulas: dict[str, Formula] = {}
         for name, text in self.outputs.items():
             with located(f"outputs.{name}"):
                 if name in inputs and text.strip() != name:
                     raise StudyError(f"{name!r} names both an input and another value.", "Rename the output.")
                 length = len(times[name]) if name in times else 1
-                formulas[name] = Formula(text, {**sizes, **({_TIME: length} if name in times else {})}, length=length)
+                formulas[name] = Formula(text, {**sizes, **({TIME: length} if name in times else {})}, length=length)
                 sizes[name] = length
-
-        def evaluate(values: dict[str, Array]) -> dict[str, Array]:
-            known = dict(values)
-            for name, formula in formulas.items():
-                known[name] = formula({**known, _TIME: times[name][None]} if name in times else known)
-            return known
-
-        return evaluate
+        return formulas

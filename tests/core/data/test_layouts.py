@@ -79,7 +79,7 @@ def test_a_specimen_with_a_gap_is_left_out_and_named(tmp_path):
         ({"y.csv": long("panel")}, {}, "no column is named 'specimen'"),
         ({"y.csv": long().assign(specimen="A")}, {}, "second row for the time 0"),
         ({"y.csv": long().assign(time=np.linspace(0, 2, 12))}, {}, "not measured at the same times"),
-        ({"y.csv": long().assign(load=range(12))}, {"conditions": "load"}, "load changes within specimen 'A'"),
+        ({"y.csv": long().assign(load=range(12))}, {"conditions": "load"}, "load changes within a specimen"),
         ({"y.csv": long()}, {"conditions": "heat"}, "has no column 'heat'"),
         ({"y.csv": "peak\n1\n2\n", "h.csv": wide()}, {"histories": {"y": "h.csv"}}, "has 2 specimens, but h.csv has 3"),
         ({"y.csv": "specimen,peak\nA,1\nB,2\nD,3\n", "h.csv": wide()}, {"histories": {"y": "h.csv"}}, "'D', which"),

@@ -67,7 +67,7 @@ def test_outputs_may_be_named_like_units(tmp_path):
         ("a,b\n1,5,2,5\n", "line 2.*4 cells"),
         ("id,a,b\n1.5,2.5\n", "line 2.*2 cells"),
         ("id,a,b\ns1,1,2\ns2,3,4\nMean,2,3\n", "line 4.*summary"),
-        ("a,b\nN/A,N/A\n1,2\n", "line 2.*'N/A'"),
+        ("a,b\nbroke,broke\n1,2\n", "line 2.*'broke'"),
         ("a,b\nbroke,broke\n1,2\n", "line 2.*'broke'"),
         ("a\n1\n#DIV/0!\n2\n", "line 3.*#DIV/0!"),
         ("a,b,a\n1,2,3\n", "columns 1 and 3"),
@@ -90,7 +90,7 @@ def test_rows_with_an_empty_cell_are_counted(tmp_path):
     for observed in (observe(tmp_path, "a,b\n1,4\n,5\n3,6\n"), uqcore.Data(table=frame).observe(["a", "b"], tmp_path)):
         assert observed.values.tolist() == [[1, 4], [3, 6]]
         assert observed.warnings[0].code == "missing-data"
-        assert "1 of 3 rows" in observed.warnings[0].message
+        assert "1 of 3 specimens" in observed.warnings[0].message
 
 
 def test_a_space_in_a_column_matches_an_underscore_in_an_output(tmp_path):

@@ -1,0 +1,213 @@
+"""What the columns of a test record say: values and their bounds, the status of a test, counts and labels."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uqcore._base.errors import Caution, StudyError, brief
+from uqcore._data.numbers import BRACKETED_UNIT
+from uqcore._data.tables import Cells
+from uqcore.numerics import Array
+
+MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "-"))
+RUN_OUT_NAMES = ("runout", "run-out", "run_out", "runouts", "censored")
+UNSTATED, EXACT, RIGHT, LEFT = range(4)
+"""A row's status. The value of a right-censored reading, such as a run-out, is only a lower bound."""
+
+_POINTS, _LOWS, _HIGHS = ("value", "point", "points"), ("low", "lower", "min"), ("high", "upper", "max")
+_BOUND = re.compile(r"([<>]=?|[≤≥])\s*(?=\S)")
+_STATUS_WORDS = {
+    **dict.fromkeys(("failed", "failure", "f", "exact", "observed", "broken", "uncensored", "interval"), EXACT),
+    **dict.fromkeys(("runout", "ro", "censored", "c", "suspended", "suspension", "s", "survived"), RIGHT),
+    **dict.fromkeys(("right", "rightcensored"), RIGHT),
+    **dict.fromkeys(("left", "leftcensored"), LEFT),
+}
+_YES, _NO = ("1", "1.0", "1,0", "yes", "y", "true", "x"), ("0", "0.0", "0,0", "no", "n", "false")
+_FAILURE_NAMES = ("failed", "failure", "event", "broken", "observed")
+_MOST_IN_A_ROW = 10**9
+_USUAL_NAMES = {
+    "status": re.compile(r"status|event|failed|outcome|censor\w*|cens|suspended|run.?outs?"),
+    "count": re.compile(r"counts?|qty|quantity|units|n.?units|number.of.(units|specimens)|multiplicity"),
+    "batch": re.compile(r"(batch|lot|heat|melt)(.?(id|no\.?|number))?"),
+}
+_IF_IGNORED = {
+    "status": "any run-out counts as a failure",
+    "count": "each row counts as one specimen",
+    "batch": "specimens of one batch count as independent, which can make the result too certain",
+}
+
+
+def spellings(name: str, alone: bool = False) -> list[list[str]]:
+    """The headings of a quantity's points, lower ends and upper ends. One that is `alone` may go unnamed."""
+    points, lows, highs = [name], [f"{name}_{end}" for end in _LOWS], [f"{name}_{end}" for end in _HIGHS]
+    if alone:
+        return [[*points, *_POINTS], [*lows, *_LOWS], [*highs, *_HIGHS]]
+    return [points, lows, highs]
+
+
+def headings(names: Sequence[str], alone: bool = False) -> list[str]:
+    """All the spellings of these quantities, their own names first."""
+    others = (heading for name in names for kind in spellings(name, alone) for heading in kind)
+    return list(dict.fromkeys([*names, *others]))
+
+
+def labels_in(cells: Cells, place: int) -> list[str]:
+    return ["" if text.lower() in MISSING else text for text in cells.text(place)]
+
+
+def bounds_in(cells: Cells, places: Mapping[str, int]) -> tuple[Array, Array]:
+    """The lower and upper ends `(rows, places)` of cells like 4.2, >1e7 and <0.5; NaN where one is missing."""
+    above, below = np.zeros((2, len(cells.rows), len(places)), bool)
+    rows = [row + [""] * (len(cells.header) - len(row)) for row in cells.rows]
+    for column, place in enumerate(places.values()):
+        for number, row in enumerate(rows):
+            text = row[place]
+            if text[:1].isdigit():
+                continue
+            if text.lower() in MISSING:
+                row[place] = ""
+            elif sign := _BOUND.match(text):
+                (above if text[0] in ">≥" else below)[number, column] = True
+                row[place] = text[sign.end() :]
+    values = replace(cells, rows=rows).numbers(places)
+    return np.where(below, -np.inf, values), np.where(above, np.inf, values)
+
+
+def points_in(cells: Cells, place: int) -> Array:
+    """A column of plain numbers, with NaN where one is missing."""
+    heading = cells.header[place] or f"column {place + 1}"
+    low, high = bounds_in(cells, {heading: place})
+    for row in np.flatnonzero(low < high)[:1]:
+        raise cell_error(cells, int(row), place, "is not a plain number.", "Only a result can be censored.")
+    return low[:, 0]
+
+
+def quantities_in(
+    cells: Cells, names: Sequence[str], alone: bool = False
+) -> tuple[dict[str, Array], set[int], list[Caution]]:
+    """The ends `(rows, 2)` of each quantity that has columns; the places of those columns; and warnings."""
+    found = cells.match(headings(names, alone))
+    places: dict[str, list[int | None]] = {}
+    for name in names:
+        points, *ends = spellings(name, alone)
+        kinds = [points, *([heading for heading in end if heading not in names] for end in ends)]
+        own = [next((found[heading] for heading in kind if heading in found), None) for kind in kinds]
+        if own != [None] * 3:
+            places[name] = own
+    cells = _without_infinite_ends(cells, places)
+    used = {heading: place for heading, place in found.items() if any(place in own for own in places.values())}
+    lows, highs = bounds_in(cells, used)
+    column = {place: number for number, place in enumerate(used.values())}
+    blank = np.full(len(cells.rows), np.nan)
+    quantities, warnings = {}, []
+    for name, (point, lower, upper) in places.items():
+        low, high = (blank, blank) if point is None else (lows[:, column[point]], highs[:, column[point]])
+        start = blank if lower is None else lows[:, column[lower]]
+        stop = blank if upper is None else highs[:, column[upper]]
+        is_interval = ~(np.isnan(start) & np.isnan(stop))
+        if len(low) > 1 and is_interval.all() and not np.isnan(low).any():
+            message = f"Every row has a value of {name}, so the columns of its lower and upper ends were not used."
+            warnings.append(Caution("unused-column", f"{message} To use them, remove the column {name!r}."))
+        else:
+            _refuse(cells, is_interval & ~np.isnan(low), f"{name} has both a point and an interval.", "Keep one.")
+            _refuse(cells, start > stop, f"{name} has a reversed interval.", "Put the lower end first.")
+            low = np.where(is_interval, np.fmax(start, -np.inf), low)
+            high = np.where(is_interval, np.fmin(stop, np.inf), high)
+        quantities[name] = np.column_stack([low, high])
+    return quantities, set(used.values()), warnings
+
+
+def _without_infinite_ends(cells: Cells, places: Mapping[str, list[int | None]]) -> Cells:
+    """An open end may be written out, or left empty."""
+    open_ends = {lower: ("-inf",) for _, lower, _ in places.values() if lower is not None}
+    open_ends |= {upper: ("inf", "+inf") for _, _, upper in places.values() if upper is not None}
+    if not open_ends:
+        return cells
+    rows = [
+        [
+            "" if text.lower().removesuffix("inity") in open_ends.get(place, ()) else text
+            for place, text in enumerate(row)
+        ]
+        for row in cells.rows
+    ]
+    return replace(cells, rows=rows)
+
+
+def status_in(cells: Cells, place: int) -> Array:
+    """Each row's status. Yes and no are understood only under a heading that says what they answer."""
+    heading = _plain(cells.header[place])
+    words = {**_STATUS_WORDS, "": UNSTATED}
+    remedy = "Write failed or exact; run-out, censored, suspended or right; or left."
+    if heading.endswith(RUN_OUT_NAMES) and not heading.startswith(("un", "not", "left")):
+        words |= dict.fromkeys(_YES, RIGHT) | dict.fromkeys(_NO, EXACT)
+        remedy = "Write 1 for a run-out, and 0 or nothing otherwise."
+    elif heading in _FAILURE_NAMES:
+        words |= dict.fromkeys(_YES, EXACT) | dict.fromkeys(_NO, RIGHT)
+    else:
+        remedy += " For 1 and 0, name the column 'runout' or 'failed', whichever 1 stands for."
+    status = np.empty(len(cells.rows), int)
+    for row, text in enumerate(labels_in(cells, place)):
+        word = re.sub(r"(?<=[a-z])[ _-]", "", text.lower())
+        if word not in words:
+            raise cell_error(cells, row, place, "does not say whether the test was a run-out.", remedy)
+        status[row] = words[word]
+    return status
+
+
+def blank_means_exact(cells: Cells, place: int, status: Array) -> bool:
+    """It does in a column that marks the run-outs. Where the failures are marked, a blank may be either."""
+    heading = _plain(cells.header[place])
+    return heading.endswith(RUN_OUT_NAMES) or not (status == EXACT).any()
+
+
+def counts_in(cells: Cells, place: int) -> Array:
+    """Whole numbers, with NaN where none is given."""
+    counts = points_in(cells, place)
+    wrong = (counts < 0) | (counts > _MOST_IN_A_ROW) | (counts % 1 > 0)
+    for row in np.flatnonzero(wrong)[:1]:
+        remedy = f"Give a whole number from 0 to {_MOST_IN_A_ROW:,}."
+        raise cell_error(cells, int(row), place, "is not a number of specimens.", remedy)
+    return counts
+
+
+def unused_columns(cells: Cells, used: Collection[int], given: Collection[str]) -> list[Caution]:
+    """A warning for each other column that looks like a status, a count or a batch, unless that key is `given`."""
+    warnings = []
+    for place, heading in enumerate(cells.header):
+        if place not in used and (key := _looks_like(heading, labels_in(cells, place))) and key not in given:
+            message = (
+                f"The column {heading!r} of {cells.source} looks like a {key}, but is not used, so {_IF_IGNORED[key]}. "
+                f'If it is one, add {key} = "{heading}" beside the file\'s name; otherwise rename it.'
+            )
+            warnings.append(Caution("unused-column", message))
+    return warnings
+
+
+def _looks_like(heading: str, texts: list[str]) -> str | None:
+    words = {re.sub(r"[ _-]", "", text.lower()) for text in set(texts) if text}
+    named = next((key for key, usual in _USUAL_NAMES.items() if usual.fullmatch(_plain(heading))), None)
+    if named == "count":
+        return named if words - {"1", "1.0"} and all(word[:1].isdigit() for word in words) else None
+    if named == "batch":
+        return named if 1 < len(words) < len(texts) else None
+    if named == "status" and any(_STATUS_WORDS.get(word) != EXACT for word in words):
+        return named if len(words) > 1 or "" in texts or words <= set(_STATUS_WORDS) else None
+    # Under any heading, words give a status away. Single letters do so only as a pair, since they may be labels.
+    censored = {word for word in words if _STATUS_WORDS.get(word) == RIGHT and len(word) > 2 and word != "right"}
+    return "status" if censored or words in ({"f", "c"}, {"f", "s"}) else None
+
+
+def _plain(heading: str) -> str:
+    return BRACKETED_UNIT.sub("", heading).strip().lower()
+
+
+def cell_error(cells: Cells, row: int, place: int, problem: str, remedy: str) -> StudyError:
+    key = f"{cells.labels[row]}, column {cells.header[place]!r}"
+    return StudyError(f"{brief(cells.text(place)[row])} {problem}", remedy, key=key, file=cells.file)
+
+
+def _refuse(cells: Cells, wrong: Array, problem: str, remedy: str) -> None:
+    for row in np.flatnonzero(wrong)[:1]:
+        raise StudyError(problem, remedy, key=cells.labels[row], file=cells.file)
