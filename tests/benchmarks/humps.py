@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 import uqcore
-from uqcore_synthetic._humps import find_humps
+from uqcore_synthetic._multimodal import find_humps
 
 rng = np.random.default_rng(0)
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqcore import Array, FailureProblem
+from uqcore_design._importance_sample import ImportanceSample
 from uqcore_design._local import LocalModel
 from uqcore_design._smoothing import Smoothing, scaled
-from uqcore_design._specimens import Specimens
 from uqcore_design._variables import Variables
 
 LEAST_PROBABILITY = 1e-12
@@ -50,7 +50,7 @@ class Trial:
     smoothing: Smoothing
 
     @property
-    def specimens(self) -> Specimens:
+    def specimens(self) -> ImportanceSample:
         return self.smoothing.specimens
 
     @cached_property
@@ -75,7 +75,7 @@ class Trial:
         return float(ndtr(self.score)), float(np.sqrt(len(terms) * terms.var()))
 
 
-class Bench:
+class CaseEvaluator:
     """Runs the model for the search. Probabilities far below `limit` are not followed."""
 
     def __init__(
@@ -92,7 +92,7 @@ class Bench:
     def margins(self, x: Array, theta: Array, z: Array) -> Array:
         return self.variables.margins(self.problem, x, theta, z)
 
-    def trial(self, x: Array, cases: Cases, specimens: Specimens, margins: Array | None = None) -> Trial:
+    def trial(self, x: Array, cases: Cases, specimens: ImportanceSample, margins: Array | None = None) -> Trial:
         """Run the model, unless its `margins` are given."""
         margins = self.margins(x, cases.theta, specimens.z) if margins is None else margins
         if self._sizes is None:
@@ -100,22 +100,22 @@ class Bench:
             self._sizes = np.where(sizes > 0, sizes, 1.0)
         return Trial(x, cases, margins, Smoothing.of(margins, specimens, self.sharpness * self._sizes))
 
-    def specimens_for(self, trial: Trial, count: int) -> Specimens:
+    def specimens_for(self, trial: Trial, count: int) -> ImportanceSample:
         """`count` fresh specimens, of which many fail in the deciding cases of `trial`."""
         specimens, rows = trial.specimens, trial.deciding
         dim, probability = specimens.z.shape[1], trial.probability()[0]
         if not dim or probability > _COMMON:
-            return Specimens.plain(count, dim, self.rng)
+            return ImportanceSample.plain(count, dim, self.rng)
         margins = trial.margins[rows]
         for level in range(_MOST_LEVELS):
             least = 0.01 * max(probability, self._least)
             centres, shares, arrived = specimens.failure_regions(margins.min(axis=0), least, self.rng)
             if arrived or level == _MOST_LEVELS - 1:
                 break
-            specimens = Specimens.around(centres, shares, len(specimens.z), self.rng)
+            specimens = ImportanceSample.around(centres, shares, len(specimens.z), self.rng)
             margins = self.margins(trial.x, trial.cases.theta[rows], specimens.z)
             probability = float(((margins <= 0).any(axis=2) @ np.exp(specimens.log_weights)).max())
-        return Specimens.around(centres, shares, count, self.rng)
+        return ImportanceSample.around(centres, shares, count, self.rng)
 
     def linearise(self, trial: Trial, step: float) -> LocalModel:
         """By differences, for the specimens nearest to the limit."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from uqcore import Bounds, Caution
 from uqcore_design._cases import Trial
-from uqcore_design._search import Search
+from uqcore_design._search import TrustRegionSearch
 
 _TOLERATED_GAP = 0.15
 
@@ -49,7 +49,7 @@ def disagreement(found: Trial, confirmed: Bounds) -> list[Caution]:
     return [Caution("not-converged", message)]
 
 
-def unfinished(search: Search, found: Trial) -> list[Caution]:
+def unfinished(search: TrustRegionSearch, found: Trial) -> list[Caution]:
     if not search.responds and search.path[0][1] > 0:
         message = (
             "No margin changed with the variables near the starting design, so the search had nothing to follow. "

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from uqcore import Array
+from uqcore_design._importance_sample import ImportanceSample
 from uqcore_design._smoothing import smooth_scores
-from uqcore_design._specimens import Specimens
 
 _LONGEST_FALL = 1.2  # of the score in one step; beyond it the specimens no longer cover the failure region
 _SLACK = 0.05
@@ -18,7 +18,7 @@ _SLACK = 0.05
 class LocalModel:
     """The objective is the greatest of `mixing @ scores`, with one score for each case."""
 
-    specimens: Specimens
+    specimens: ImportanceSample
     distances: Array
     """Margins in bandwidths, `(cases, m, conditions)`."""
     nearest: Array

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 import uqcore
 from uqcore import Array, Population
-from uqcore_design._cases import LEAST_PROBABILITY, Bench, Cases, Trial
-from uqcore_design._specimens import Specimens
+from uqcore_design._cases import LEAST_PROBABILITY, CaseEvaluator, Cases, Trial
+from uqcore_design._importance_sample import ImportanceSample
 
 _MOST_STEPS = 40
 _MOST_EXCHANGES = 12
@@ -19,12 +19,12 @@ _ROUGH, _FINE = 0.01, 0.003  # the least gain in the score that is worth a step
 _SMALLEST_RADIUS = 1e-6
 
 
-class Search:
+class TrustRegionSearch:
     """Least failure probability, or least cost under `limit`. `path` holds each design taken and its probability."""
 
-    def __init__(self, bench: Bench, samples: int, limit: float | None) -> None:
-        self._bench = bench
-        self._knowledge = bench.problem.knowledge
+    def __init__(self, evaluator: CaseEvaluator, samples: int, limit: float | None) -> None:
+        self._evaluator = evaluator
+        self._knowledge = evaluator.problem.knowledge
         self._limit = None if limit is None else float(ndtri(limit))
         self._fine = samples
         self._rough = max(samples // _FINE_FACTOR, min(samples, 16 * self._knowledge.space.scatter_dim))
@@ -35,11 +35,11 @@ class Search:
 
     def run(self, x: Array, ignored: float) -> Trial:
         """From `x`, for the worst case once the share `ignored` of the unknowns' values is left out."""
-        bench = self._bench
-        bench.sharpness = 1e-2
-        plain = Specimens.plain(self._rough, self._knowledge.space.scatter_dim, bench.rng)
+        evaluator = self._evaluator
+        evaluator.sharpness = 1e-2
+        plain = ImportanceSample.plain(self._rough, self._knowledge.space.scatter_dim, evaluator.rng)
         count = int(np.clip(3 / ignored, _ROUGH_DRAWS, _SCREENED_DRAWS)) if ignored else 1
-        trial = bench.trial(x, Cases(self._knowledge.draw(count, bench.rng).theta, ignored), plain)
+        trial = evaluator.trial(x, Cases(self._knowledge.draw(count, evaluator.rng).theta, ignored), plain)
         return self._quantile(trial) if ignored else self._minimax(trial)
 
     def with_risk(self, cautious: Trial, risk: float) -> Trial:
@@ -48,7 +48,7 @@ class Search:
         if self._limit is not None:
             return found
         # One seed for both, so that they are compared on the same draws.
-        seed = self._bench.rng.integers(2**63)
+        seed = self._evaluator.rng.integers(2**63)
         stay, go = (
             self._resampled(each, self._fine, self._tail(each, risk, np.random.default_rng(seed)))
             for each in (cautious, found)
@@ -60,9 +60,9 @@ class Search:
     def _quantile(self, trial: Trial) -> Trial:
         """Descend on an even sample of cases, then on a few that follow the worst of a large one."""
         trial = self._descend(self._resampled(trial, self._rough), 0.2, _ROUGH)
-        self._bench.sharpness = 1e-3
+        self._evaluator.sharpness = 1e-3
         for radius in (0.02, 0.01, 0.005):
-            start = self._resampled(trial, self._fine, self._tail(trial, trial.cases.ignored, self._bench.rng))
+            start = self._resampled(trial, self._fine, self._tail(trial, trial.cases.ignored, self._evaluator.rng))
             trial = self._descend(start, radius, _FINE)
             if abs(trial.score - start.score) < 0.03 and np.abs(trial.x - start.x).max() < 0.1:
                 break
@@ -77,7 +77,7 @@ class Search:
         for count, tolerance in ((self._rough, _ROUGH), (self._fine, _FINE)):
             for _ in range(_MOST_EXCHANGES):
                 if cases is not trial.cases:
-                    trial = self._bench.trial(trial.x, cases, self._bench.specimens_for(trial, self._rough))
+                    trial = self._evaluator.trial(trial.x, cases, self._evaluator.specimens_for(trial, self._rough))
                 start = self._resampled(trial, count)
                 trial = self._descend(start, radius, tolerance)
                 settled = tolerance == _FINE and np.abs(trial.x - start.x).max() < 0.02
@@ -87,31 +87,31 @@ class Search:
                 cases = worse
             else:
                 self.converged = False
-            self._bench.sharpness, radius = 1e-3, 0.03
+            self._evaluator.sharpness, radius = 1e-3, 0.03
             kept = trial.scores >= trial.score - 0.5
             cases = trial.cases if kept.all() else Cases(trial.cases.theta[kept])
         return trial
 
     def _worse_cases(self, trial: Trial, by: float | None) -> Cases | None:
         """The cases with the worst of the box added, if that is worse `by` so much. With None, the worst alone."""
-        bench, known = self._bench, trial.cases.theta
+        evaluator, known = self._evaluator, trial.cases.theta
         if not known.shape[1]:
             return trial.cases if by is None else None
         specimens = (
-            trial.specimens if len(trial.specimens.z) <= self._rough else bench.specimens_for(trial, self._rough)
+            trial.specimens if len(trial.specimens.z) <= self._rough else evaluator.specimens_for(trial, self._rough)
         )
 
         def measure(population: Population) -> Array:
-            bench.problem.report("looking for the worst case")
-            tried = bench.trial(trial.x, Cases(population.theta), specimens)
+            evaluator.problem.report("looking for the worst case")
+            tried = evaluator.trial(trial.x, Cases(population.theta), specimens)
             each = tried.smoothing.condition_scores(tried.margins)
             each[each < trial.score - 0.75] = np.nan  # a condition so far behind is not worth a search of its own
             return np.column_stack([tried.scores, each if each.shape[1] > 1 else each[:, :0]])
 
-        box = uqcore.BoxSearch(self._knowledge, measure).explore(bench.rng)
+        box = uqcore.BoxSearch(self._knowledge, measure).explore(evaluator.rng)
         best = box.best()
         worst = box.values[best[0], 0]
-        if by is not None and worst <= bench.trial(trial.x, trial.cases, specimens).score + by:
+        if by is not None and worst <= evaluator.trial(trial.x, trial.cases, specimens).score + by:
             return None
         found = box.theta[best[box.values[best, np.arange(len(best))] >= worst - 1]]
         return Cases(
@@ -120,17 +120,19 @@ class Search:
 
     def _tail(self, trial: Trial, ignored: float, rng: np.random.Generator) -> Cases:
         """A few cases that stand for many fresh ones: closely about the quantile, ever more loosely beyond it."""
-        bench = self._bench
+        evaluator = self._evaluator
         theta = self._knowledge.draw(int(np.clip(10 / ignored, _SCREENED_DRAWS, 2**14)), rng).theta
-        specimens = bench.specimens_for(trial, max(self._rough // 2, min(self._rough, 8 * trial.specimens.z.shape[1])))
+        specimens = evaluator.specimens_for(
+            trial, max(self._rough // 2, min(self._rough, 8 * trial.specimens.z.shape[1]))
+        )
         parts = uqcore.blocks(len(theta), len(specimens.z) * trial.margins.shape[2] * 8)
-        scores = np.concatenate([bench.trial(trial.x, Cases(theta[rows]), specimens).scores for rows in parts])
+        scores = np.concatenate([evaluator.trial(trial.x, Cases(theta[rows]), specimens).scores for rows in parts])
         edges = np.append(np.linspace(0, 2 * ignored, _TAIL_CASES + 1), np.geomspace(2 * ignored, 1, _TAIL_CASES)[1:])
         ranks = ((edges[1:] + edges[:-1]) / 2 * len(theta)).astype(int)
         return Cases(theta[np.argsort(-scores)[ranks]], ignored, np.diff(edges))
 
     def _resampled(self, trial: Trial, count: int, cases: Cases | None = None) -> Trial:
-        fresh = self._bench.trial(trial.x, cases or trial.cases, self._bench.specimens_for(trial, count))
+        fresh = self._evaluator.trial(trial.x, cases or trial.cases, self._evaluator.specimens_for(trial, count))
         probability, error = fresh.probability()
         if count > len(trial.specimens.z) and error > 3 * probability / np.sqrt(count):  # more specimens aim better
             return self._resampled(fresh, count)
@@ -138,13 +140,13 @@ class Search:
 
     def _descend(self, trial: Trial, radius: float, tolerance: float) -> Trial:
         """Steps that are taken only if the same specimens confirm them. `tolerance` is on the score."""
-        bench, model, sampled, last = self._bench, None, trial, np.zeros(len(trial.x))
+        evaluator, model, sampled, last = self._evaluator, None, trial, np.zeros(len(trial.x))
         self.path.append((trial.x, *trial.probability()))
         for _ in range(_MOST_STEPS):
-            bench.problem.report(f"searching, at a failure probability of {trial.probability()[0]:.2g}")
+            evaluator.problem.report(f"searching, at a failure probability of {trial.probability()[0]:.2g}")
             if radius < _SMALLEST_RADIUS or (self._limit is None and trial.score < ndtri(LEAST_PROBABILITY)):
                 return trial
-            model = model or bench.linearise(trial, min(radius / 4, 0.02))
+            model = model or evaluator.linearise(trial, min(radius / 4, 0.02))
             self.responds |= bool(model.slopes.any())
             low, high = np.maximum(-radius, -trial.x), np.minimum(radius, 1 - trial.x)
             if self._limit is None:
@@ -158,7 +160,7 @@ class Search:
                 if self._limit is None or worth == np.inf or trial.score <= self._limit + tolerance:
                     return trial
                 worth, now, expected = np.inf, trial.score, trial.score - self._limit
-            margins = bench.margins(x, trial.cases.theta, trial.specimens.z)
+            margins = evaluator.margins(x, trial.cases.theta, trial.specimens.z)
             score = trial.cases.objective(trial.smoothing.scores(margins))
             gained = now - self._merit(x, score, worth)
             length = np.abs(move).max()
@@ -169,7 +171,7 @@ class Search:
                 radius = length / 2
             elif gained > 0.7 * expected:
                 radius = min(max(radius, 2 * length), 0.5)
-            trial, model, last = bench.trial(x, trial.cases, trial.specimens, margins), None, move
+            trial, model, last = evaluator.trial(x, trial.cases, trial.specimens, margins), None, move
             if abs(trial.score - sampled.score) > 0.3 or np.abs(x - sampled.x).max() > 0.15:
                 trial = sampled = self._resampled(trial, len(trial.specimens.z))
             self.path.append((x, *trial.probability()))
@@ -177,10 +179,10 @@ class Search:
         return trial
 
     def _cost_from(self, x: Array) -> Callable[[Array], Array]:
-        return lambda moves: self._bench.variables.cost(x + moves)
+        return lambda moves: self._evaluator.variables.cost(x + moves)
 
     def _merit(self, x: Array, score: float, worth: float) -> float:
         """The score itself while safety comes first; else the cost, with a penalty for exceeding the limit."""
         if self._limit is None or worth == np.inf:
             return score
-        return float(self._bench.variables.cost(x[None])[0] + 2 * worth * max(score - self._limit, 0))
+        return float(self._evaluator.variables.cost(x[None])[0] + 2 * worth * max(score - self._limit, 0))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri_exp
 
 from uqcore import Array
-from uqcore_design._specimens import Specimens
+from uqcore_design._importance_sample import ImportanceSample
 
 _FARTHEST, _WIDEST_GAP = 1e6, 16  # in bandwidths
 _NEAREST = 8
@@ -20,7 +20,7 @@ def scaled(margins: Array, bandwidths: Array) -> Array:
     return np.clip(margins / bandwidths, -_FARTHEST, _FARTHEST)
 
 
-def smooth_scores(distances: Array, specimens: Specimens) -> Array:
+def smooth_scores(distances: Array, specimens: ImportanceSample) -> Array:
     """`(...)` from margins in bandwidths `(..., m)`."""
     failed = logsumexp(log_ndtr(-distances) + specimens.log_weights, axis=-1)
     scores = ndtri_exp(np.minimum(failed, -0.01))
@@ -30,7 +30,7 @@ def smooth_scores(distances: Array, specimens: Specimens) -> Array:
     return np.where(failed < -0.5, scores, -ndtri_exp(np.minimum(safe, -0.01)))
 
 
-def _without_leak(margins: Array, bandwidths: Array, specimens: Specimens) -> Array:
+def _without_leak(margins: Array, bandwidths: Array, specimens: ImportanceSample) -> Array:
     """Narrowed until the kernel no longer reaches the bulk of the safe specimens, as it can with a long tail."""
     weights = np.exp(specimens.log_weights)
     place = min(_NEAREST, margins.shape[1] - 1)
@@ -48,12 +48,12 @@ def _without_leak(margins: Array, bandwidths: Array, specimens: Specimens) -> Ar
 class Smoothing:
     """`bandwidths` `(cases, 1, conditions)`, and the `offsets` `(cases,)` that undo their bias at one design."""
 
-    specimens: Specimens
+    specimens: ImportanceSample
     bandwidths: Array
     offsets: Array
 
     @classmethod
-    def of(cls, margins: Array, specimens: Specimens, fallback: Array) -> Self:
+    def of(cls, margins: Array, specimens: ImportanceSample, fallback: Array) -> Self:
         """For `margins` `(cases, m, conditions)`. `fallback` is each condition's bandwidth where it has no scatter."""
         m = margins.shape[1]
         count = max(1, round(0.25 * m * min(1, 512 / m) ** (1 / 3)))

@@ -9,9 +9,9 @@ import param
 
 import uqcore
 from uqcore import Array, Bounds, Context, Curve, FailureProblem, Posterior, Propagator, StepResult, StudyError
-from uqcore_design._cases import Bench
+from uqcore_design._cases import CaseEvaluator
 from uqcore_design._checks import disagreement, unfinished, unmet
-from uqcore_design._search import Search
+from uqcore_design._search import TrustRegionSearch
 from uqcore_design._variables import Variables
 
 _ABOVE_CREDIBLE = 0.025  # the share of a posterior above the upper end that `reliability` reports by default
@@ -71,7 +71,7 @@ class Design(uqcore.Step):
         variables = Variables(context.space, self.variables, self.cost)
         problem = replace(FailureProblem.of(context, self.failure), crashes_fail=True).scaled()
         basis = context.knowledge.basis
-        search = Search(Bench(problem, variables, self.limit, context.rng), self.samples, self.limit)
+        search = TrustRegionSearch(CaseEvaluator(problem, variables, self.limit, context.rng), self.samples, self.limit)
         cautious = found = search.run(variables.start, _ABOVE_CREDIBLE if basis == "posterior" else 0.0)
         if self.risk:
             found = search.with_risk(cautious, self.risk)
@@ -141,7 +141,7 @@ class Design(uqcore.Step):
             "price_error": whole.upper_error,
         }
 
-    def _curves(self, search: Search, variables: Variables) -> dict[str, uqcore.Shape]:
+    def _curves(self, search: TrustRegionSearch, variables: Variables) -> dict[str, uqcore.Shape]:
         designs, pf, error = (np.array(column) for column in zip(*search.path, strict=True))
         steps, label = np.arange(len(pf), dtype=float), "failure probability, in the worst case found so far"
         band = np.maximum(pf - 2 * error, pf / 10), np.minimum(pf + 2 * error, 1)

@@ -5,7 +5,7 @@ import param
 
 import uqcore
 from uqcore import Caution, Context, Curve, Posterior, StepResult, StudyError
-from uqcore_envelopes._cuts import Cut, Cutter, possible_share
+from uqcore_envelopes._cuts import Cutter, PosteriorBox, possible_share
 
 _NO_POSTERIOR = ("there is no posterior to cut.", "Put a `calibrate` step before this one.")
 _REPLICATES = 32
@@ -31,7 +31,7 @@ class AlphaCut(uqcore.Step):
             raise StudyError(*_NO_POSTERIOR)
 
     def run(self, context: Context) -> StepResult:
-        posterior = context.knowledge.earlier if isinstance(context.knowledge, Cut) else context.knowledge
+        posterior = context.knowledge.earlier if isinstance(context.knowledge, PosteriorBox) else context.knowledge
         if not isinstance(posterior, Posterior):
             raise StudyError(*_NO_POSTERIOR)
         cutter = Cutter(posterior)

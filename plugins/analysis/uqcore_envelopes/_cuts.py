@@ -12,7 +12,7 @@ _TRIAL_POINTS = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class Cut(Box):
+class PosteriorBox(Box):
     """The box of a posterior at the level `alpha`."""
 
     alpha: float
@@ -28,13 +28,15 @@ class Cutter:
         self.smoothers = [Smoother.of(values, posterior.weights, low, high) for values, low, high in columns]
         self.memberships = [smoother.membership() for smoother in self.smoothers]
 
-    def cut(self, alpha: float, rng: np.random.Generator, holding: Box | None = None) -> tuple[Cut, list[Caution]]:
+    def cut(
+        self, alpha: float, rng: np.random.Generator, holding: Box | None = None
+    ) -> tuple[PosteriorBox, list[Caution]]:
         """The box at one level, which contains the box `holding`."""
         posterior = self.posterior
         low, high = np.array([membership.cut(alpha) for membership in self.memberships]).T
         if holding is not None:
             low, high = np.minimum(low, holding.low), np.maximum(high, holding.high)
-        box = Cut(posterior.space, low, high, posterior, alpha)
+        box = PosteriorBox(posterior.space, low, high, posterior, alpha)
         warnings = []
         if split := [name for name, each in zip(self.names, self.memberships, strict=True) if each.pieces(alpha) > 1]:
             message = (
@@ -44,9 +46,9 @@ class Cutter:
             warnings.append(Caution("disconnected-cut", message))
         if possible_share(box, rng) == 0:
             nearest = self._likeliest_draw()
-            box = Cut(posterior.space, np.minimum(low, nearest), np.maximum(high, nearest), posterior, alpha)
+            box = PosteriorBox(posterior.space, np.minimum(low, nearest), np.maximum(high, nearest), posterior, alpha)
             if possible_share(box, rng) == 0:
-                box = Cut(posterior.space, nearest, nearest, posterior, alpha)
+                box = PosteriorBox(posterior.space, nearest, nearest, posterior, alpha)
             message = (
                 f"No values in the cuts at alpha = {alpha:g} were found to be possible together, so the box was "
                 "moved to hold the likeliest draw of the posterior. Lower `alpha`."

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 import uqcore
 from uqcore import Array, Box, Context, Knowledge, Population, Space
-from uqcore_envelopes._ranges import Intervals
+from uqcore_envelopes._ranges import IntervalInputs
 
 _REPLICATES = 8
 
@@ -103,7 +103,7 @@ class OutputSource:
             for part in uqcore.blocks(len(z), width):
                 intervals = population[row : row + 1].intervals(z[part])
                 low, high = ({name: x[0] for name, x in end.items()} for end in intervals)
-                ends[:, row, part] = Intervals(self._model, low, high, space.distribution_free).ranges(self.names)
+                ends[:, row, part] = IntervalInputs(self._model, low, high, space.distribution_free).ranges(self.names)
         return ends
 
 

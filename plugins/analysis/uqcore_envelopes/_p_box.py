@@ -8,7 +8,7 @@ import param
 
 import uqcore
 from uqcore import Box, Caution, Context, Envelope, Knowledge, Posterior, StepResult, StudyError, brief
-from uqcore_envelopes._cuts import Cut, Cutter
+from uqcore_envelopes._cuts import Cutter, PosteriorBox
 from uqcore_envelopes._distributions import InputSource, OutputSource, Source
 from uqcore_envelopes._envelope import LEVELS, Outline, outlines
 
@@ -83,7 +83,7 @@ class PBox(uqcore.Step):
         summary["quantities"] = {name: _description(found[name]) for name in names}
         if at:
             summary["cdf"] = {f"{name} <= {x:.12g}": _bounds_at(found[name], x) for name in at for x in at[name]}
-        levels = np.array([box.alpha if isinstance(box, Cut) else 0.0 for box in boxes[::-1]])
+        levels = np.array([box.alpha if isinstance(box, PosteriorBox) else 0.0 for box in boxes[::-1]])
         shapes: dict[str, uqcore.Shape] = {}
         for name in names:
             x, (upper, lower) = found[name].x, found[name].cdf[::-1].swapaxes(0, 1)
@@ -109,7 +109,7 @@ class PBox(uqcore.Step):
     def _boxes(self, context: Context, summary: dict[str, Any]) -> tuple[list[Knowledge], list[Caution], list[str]]:
         """From the innermost to the outermost, with warnings and notes."""
         knowledge = context.knowledge
-        if self.alpha and isinstance(knowledge, Cut):
+        if self.alpha and isinstance(knowledge, PosteriorBox):
             knowledge = knowledge.earlier
             summary["basis"] = knowledge.basis
         if not isinstance(knowledge, Posterior) or not context.space.unknowns:
@@ -121,7 +121,7 @@ class PBox(uqcore.Step):
             note = f"The prior of {', '.join(endless)} has no end, so the bounds leave out its outermost 0.05% there."
             return [knowledge], [], [note] if endless else []
         cutter = Cutter(knowledge)
-        cuts: list[Cut] = []
+        cuts: list[PosteriorBox] = []
         warnings: dict[str, Caution] = {}
         for alpha in sorted(self.alpha or _ALPHAS, reverse=True):
             cut, cautions = cutter.cut(alpha, context.rng, cuts[-1] if cuts else None)

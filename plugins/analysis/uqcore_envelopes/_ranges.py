@@ -10,7 +10,7 @@ _NODES = {1: 9, 2: 3, 3: 3}  # of a first grid, by the number of intervals
 _STEPS = 0.25 * 0.5 ** np.arange(9)
 
 
-class Intervals:
+class IntervalInputs:
     """Specimens whose inputs lie from `low` to `high`, each `(n,)` or `(n, size)`. Only the `free` ones differ."""
 
     def __init__(self, model: Model, low: dict[str, Array], high: dict[str, Array], free: list[str]) -> None:

@@ -26,14 +26,14 @@ def _jackknife(statistic: Callable[..., Array], *parts: Array) -> tuple[Array, A
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class PickFreezeDesign:
     """`values` `(replicates, 2 + factors, count)`: two independent sets, then the first with one factor swapped."""
 
     values: Array
     log_evidence: Array
 
     @classmethod
-    def of(cls, context: Context, cut: Cut, samples: int) -> "Design":
+    def of(cls, context: Context, cut: Cut, samples: int) -> "PickFreezeDesign":
         masks = [np.isin(np.arange(cut.dim), columns) for columns in cut.factors().values()]
         found = []
         for number in range(REPLICATES):

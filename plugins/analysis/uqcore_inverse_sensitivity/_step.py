@@ -7,7 +7,7 @@ import uqcore
 from uqcore import Bars, Caution, Context, Curve, Indices, StepResult, StudyError, suggest
 from uqcore_inverse_sensitivity._cut import Cut, Tally, readings
 from uqcore_inverse_sensitivity._data import DRAWS, Resampled, scaled, spread
-from uqcore_inverse_sensitivity._indices import Design
+from uqcore_inverse_sensitivity._indices import PickFreezeDesign
 from uqcore_inverse_sensitivity._priors import Priors
 
 _MOST_READINGS = 2000
@@ -74,7 +74,7 @@ class InverseSensitivity(uqcore.Step):
     def run(self, context: Context) -> StepResult:
         context = context.variant(knowledge=context.knowledge.without_data())
         cut = self._cut(context)
-        design = Design.of(context, cut, self.samples)
+        design = PickFreezeDesign.of(context, cut, self.samples)
         moments, posterior = design.moments(), design.moments(weighted=True)
         assert moments is not None
         names, (shares, errors) = list(cut.factors()), design.indices()

@@ -7,7 +7,7 @@ import numpy as np
 import uqcore
 from uqcore import Array, Box, BoxSearch, Context, Knowledge, Population
 from uqcore_sensitivity._gauges import Gauge
-from uqcore_sensitivity._narrowing import BINS, Narrowing, part_widths, share_left
+from uqcore_sensitivity._narrowing import BINS, WidthReduction, part_widths, share_left
 
 _REPLICATES = 8
 _MOST_SEARCHED_BINS = 3
@@ -68,7 +68,7 @@ class _Pool:
         return rows[self.values[rows].argmax(axis=0)]
 
 
-def in_box(context: Context, gauge: Gauge, samples: int) -> Narrowing:
+def in_box(context: Context, gauge: Gauge, samples: int) -> WidthReduction:
     """The dummy's bin is the whole box, so its index is what the first search missed and the later ones found."""
     pool = _Pool(gauge)
     gauge.renew(samples, searching=True)
@@ -89,7 +89,7 @@ def in_box(context: Context, gauge: Gauge, samples: int) -> Narrowing:
     widths, indices = _afresh(context, gauge, samples, pool.theta, np.array([pool.extremes(rows) for rows in sets]))
     width_errors, errors = (part[1:].std(axis=0) * np.sqrt(_REPLICATES - 1) for part in (widths, indices))
     floor = float(indices[0, -2] + 2 * errors[-2])
-    return Narrowing(widths[0], width_errors, indices[0, :-2], errors[:-2], np.array(bins), floor)
+    return WidthReduction(widths[0], width_errors, indices[0, :-2], errors[:-2], np.array(bins), floor)
 
 
 def _narrowest(pool: _Pool, whole: BoxSearch, column: int, edges: Array, rng: np.random.Generator) -> Array:

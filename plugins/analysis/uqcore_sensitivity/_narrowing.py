@@ -15,7 +15,7 @@ _CREDIBLE = (0.025, 0.975)
 
 
 @dataclass(frozen=True)
-class Narrowing:
+class WidthReduction:
     """`widths` by part of the gauge. `indices`, their `errors` and the winning `bins` by unknown."""
 
     widths: Array
@@ -37,7 +37,7 @@ def share_left(widths: Array, whole: Array) -> Array:
     return (widths[..., wide] / whole[wide]).mean(axis=-1) if wide.any() else np.ones(widths.shape[:-1])
 
 
-def on_posterior(context: Context, gauge: Gauge, samples: int) -> Narrowing:
+def on_posterior(context: Context, gauge: Gauge, samples: int) -> WidthReduction:
     """Each bin holds a tenth of the draws, so that the other unknowns keep their dependence on the pinched one."""
     rng = context.rng
     theta, which = np.unique(context.knowledge.draw(_DRAWS, rng).theta, axis=0, return_inverse=True)
@@ -62,7 +62,7 @@ def on_posterior(context: Context, gauge: Gauge, samples: int) -> Narrowing:
     winners = indices.argmax(axis=1)[:count]
     replicates = rng.choice(rows, (_BOOTSTRAPS, len(rows)))
     again = [[narrowed(each, theta[:, j])[0][winners[j]] for j in range(count)] for each in replicates]
-    return Narrowing(
+    return WidthReduction(
         width(rows),
         np.std([width(each) for each in replicates], axis=0, ddof=1),
         indices.max(axis=1)[:count],

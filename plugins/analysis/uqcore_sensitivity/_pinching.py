@@ -9,7 +9,7 @@ import uqcore
 from uqcore import Caution, Context, FailureProblem, Indices, StepResult, StudyError
 from uqcore_sensitivity._gauges import AreaGauge, FailureGauge, Gauge
 from uqcore_sensitivity._in_box import in_box
-from uqcore_sensitivity._narrowing import Narrowing, on_posterior
+from uqcore_sensitivity._narrowing import WidthReduction, on_posterior
 from uqcore_sensitivity._outputs import chosen_outputs
 
 _LARGEST_ERROR = 0.1
@@ -82,7 +82,7 @@ class Pinching(uqcore.Step):
         return StepResult(summary, {"pinching": shape}, _too_rough(found), notes)
 
 
-def _too_rough(found: Narrowing) -> list[Caution]:
+def _too_rough(found: WidthReduction) -> list[Caution]:
     wide = found.widths > 0
     error = max(found.errors.max(), (found.width_errors[wide] / found.widths[wide]).max() / 2)
     message = f"The indices or the width have errors of {error:.0%} or more, so the ranking is rough. Raise `samples`."

@@ -1,4 +1,4 @@
-"""A kernel that follows the width of the humps, not the distance between them."""
+"""A kernel that follows the width of the modes, not the distance between them."""
 
 import numpy as np
 

@@ -13,7 +13,7 @@ _NEGLIGIBLE = 1e-4  # of the data's probability, at the nodes that are skipped
 
 
 class Kde(Metric):
-    """The tests' likelihood under a smoothed density of the simulation. For outputs with many humps or odd shapes."""
+    """The tests' likelihood under a smoothed density of the simulation. For outputs with many modes or odd shapes."""
 
     key = "kde"
     is_density = True

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, Comparison, Metric, Scatter
-from uqcore_synthetic._humps import Humps, find_humps, may_hide_humps
 from uqcore_synthetic._moments import MOST_CORRECTED_AXES, Moments, guiding_examples, is_far_from_normal
+from uqcore_synthetic._multimodal import Multimodal, find_modes, may_hide_modes
 
 _FEW_SOURCES = 3
 _MOST_OUTPUTS_FOR_DENSITY = 2
@@ -31,7 +31,7 @@ class Synthetic(Metric):
 
     def log_likelihood(self, observed: Array, simulated: Array) -> Array:
         observed = np.asarray(observed, float)
-        return (find_humps(observed, Scatter()) or Moments(observed, Scatter())).log_likelihood(simulated)
+        return (find_modes(observed, Scatter()) or Moments(observed, Scatter())).log_likelihood(simulated)
 
     def distance(self, observed: Array, simulated: Array) -> Array:
         """How far the log likelihood falls short of that of the data against themselves, as a length per specimen."""
@@ -40,13 +40,13 @@ class Synthetic(Metric):
     def prepare(self, observed: Array, scatter: Scatter) -> Comparison:
         observed = np.asarray(observed, float)
         n, d = observed.shape
-        if humps := find_humps(observed, scatter):
-            *others, last = humps.sizes
-            found = f"The tests form {len(humps.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens"
+        if modes := find_modes(observed, scatter):
+            *others, last = modes.sizes
+            found = f"The tests form {len(modes.sizes)} humps, of {', '.join(map(str, others))} and {last} specimens"
             found = found if scatter.groups == 1 else "The tests form humps under some conditions"
             note = f"{found}, so the shape was compared too: each hump's share, position and scatter."
-            return _comparison(humps, observed, (note,), max(256 * len(humps.sizes), min(2 * n, _MOST_FOR_SHAPE)))
-        hidden = may_hide_humps(observed, scatter)
+            return _comparison(modes, observed, (note,), max(256 * len(modes.sizes), min(2 * n, _MOST_FOR_SHAPE)))
+        hidden = may_hide_modes(observed, scatter)
         reason = "The model can give humps, which means and variances would miss, so"
         if hidden and d == scatter.rank and d <= _MOST_OUTPUTS_FOR_DENSITY:
             return _by_density(observed, scatter, reason)
@@ -67,7 +67,9 @@ def _by_density(observed: Array, scatter: Scatter, reason: str) -> Comparison:
     return replace(density, notes=notes, sample_size=kde.sample_size(len(observed), scatter))
 
 
-def _comparison(form: Humps | Moments, observed: Array, notes: tuple[str, ...], sample_size: int = 0) -> Comparison:
+def _comparison(
+    form: Multimodal | Moments, observed: Array, notes: tuple[str, ...], sample_size: int = 0
+) -> Comparison:
     def distance(simulated: Array) -> Array:
         shortfall = form.log_likelihood(observed[None]) - form.log_likelihood(simulated)
         return np.sqrt(2 * np.maximum(shortfall, 0) / len(observed))

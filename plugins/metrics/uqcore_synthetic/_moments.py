@@ -1,4 +1,4 @@
-"""The synthetic likelihood of one hump: the work on the observed side."""
+"""The synthetic likelihood of one mode: the work on the observed side."""
 
 import math
 
@@ -55,7 +55,7 @@ class _OtherMeans:
 
 
 class Moments:
-    """The likelihood of data with one hump."""
+    """The likelihood of data with one mode."""
 
     def __init__(self, observed: Array, scatter: Scatter, watch_shape: bool = False) -> None:
         n, d = observed.shape

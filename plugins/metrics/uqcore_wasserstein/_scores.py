@@ -12,7 +12,7 @@ _MOST_KNOTS = 64
 class NormalScores:
     """For sorted data `(lines, n)`, increasing maps through the normal scores of their quantiles.
 
-    On the outputs' own scale, a long tail or the gap between two humps would drown every other difference.
+    On the outputs' own scale, a long tail or the gap between two modes would drown every other difference.
     """
 
     def __init__(self, ordered: Array) -> None:

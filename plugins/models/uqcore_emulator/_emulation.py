@@ -18,15 +18,15 @@ from uqcore import (
     Step,
     StepResult,
 )
-from uqcore_emulator._doubt import take_points
+from uqcore_emulator._input_pool import Pool, Reservoir, as_inputs, as_rows, completed, spread_out
 from uqcore_emulator._limit_state import doubtful, emulated_bounds
-from uqcore_emulator._places import Pool, Reservoir, as_inputs, as_rows, completed, spread_out
-from uqcore_emulator._process import Expansion
+from uqcore_emulator._predictive_variance import take_points
+from uqcore_emulator._process import KernelExpansion
 from uqcore_emulator._report import reported
 from uqcore_emulator._scales import varies
 from uqcore_emulator._schedule import Schedule, require_enough
-from uqcore_emulator._stand_in import StandIn
-from uqcore_emulator._surface import Surface, evaluate, one_thread
+from uqcore_emulator._surface import ResponseSurface, evaluate, one_thread
+from uqcore_emulator._surrogates import Surrogates
 from uqcore_emulator._widening import widened
 
 _POOL, _CANDIDATES, _DISTANT = 1000, 3000, 300
@@ -44,9 +44,9 @@ class _Pass:
 
     asked: Reservoir
     answers: int = 0
-    used: dict[str, Surface] = field(default_factory=dict)
+    used: dict[str, ResponseSurface] = field(default_factory=dict)
     pools: list[Pool] = field(default_factory=list)
-    needed: dict[str, Surface] = field(default_factory=dict)
+    needed: dict[str, ResponseSurface] = field(default_factory=dict)
     told: str = "nothing"
     widens_itself: bool = False
 
@@ -54,7 +54,7 @@ class _Pass:
 class GaussianEmulation(Emulation):
     def __init__(self, budget: Budget) -> None:
         super().__init__(budget)
-        self._stand_in: StandIn | None = None
+        self._surrogates: Surrogates | None = None
         self._pool: Pool | None = None
 
     def _dim(self, step: Step) -> int:
@@ -67,7 +67,7 @@ class GaussianEmulation(Emulation):
     def begin(self, step: Step) -> None:
         self._step, self._rng = step, self.context.rng
         self._schedule = Schedule(self.budget, step, self._dim(step))
-        self._stand_in = self._pool = None
+        self._surrogates = self._pool = None
         self._pool_is_all = False  # whether the step has said that nothing else matters
         # Among many runs, the fit must know which matter.
         self.rehearsal = bool(step.budget_share) and (
@@ -77,8 +77,8 @@ class GaussianEmulation(Emulation):
 
     def _start_pass(self) -> None:
         self._pass = _Pass(Reservoir(_POOL, self._rng))
-        self._listening: list[tuple[Reservoir, dict[str, Surface]]] = []
-        self._realised: Callable[[Surface], list[Expansion]] | None = None
+        self._listening: list[tuple[Reservoir, dict[str, ResponseSurface]]] = []
+        self._realised: Callable[[ResponseSurface], list[KernelExpansion]] | None = None
 
     def _spread_out(self, count: int) -> Array:
         return spread_out(self.context, self._step, self.budget.inputs, count, self._rng)
@@ -87,9 +87,9 @@ class GaussianEmulation(Emulation):
         if len(x):
             self.context.report(f"making {len(x)} true runs, after {self.budget.spent} of {self.budget.limit}")
             self.budget.run(as_inputs(x, self.budget.inputs))
-        self._stand_in = None
+        self._surrogates = None
 
-    def _fitted(self) -> StandIn:
+    def _fitted(self) -> Surrogates:
         """The opening runs wait for the first call, so that a step that makes none spends none."""
         if self._pool is None:
             while count := self._schedule.opening(int(self.budget.runs.worked.sum())):
@@ -99,9 +99,9 @@ class GaussianEmulation(Emulation):
                 self._run(x)
             self._require_working()
             self._pool = Pool.of(self._spread_out(_POOL))
-        if self._stand_in is None:
-            self._stand_in = StandIn(self.budget, self._pool)
-        return self._stand_in
+        if self._surrogates is None:
+            self._surrogates = Surrogates(self.budget, self._pool)
+        return self._surrogates
 
     def _untried(self, x: Array) -> Array:
         both = np.vstack([as_rows(self.budget.runs.inputs, self.budget.inputs), x])
@@ -116,13 +116,13 @@ class GaussianEmulation(Emulation):
             )
 
     def predict(self, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None]) -> dict[str, Array]:
-        stand_in, x = self._fitted(), as_rows(inputs, self.budget.inputs)
-        surfaces = stand_in.surfaces(histories)
+        surrogates, x = self._fitted(), as_rows(inputs, self.budget.inputs)
+        surfaces = surrogates.surfaces(histories)
         self._pass.answers += len(x)
         for reservoir, used in [(self._pass.asked, self._pass.used), *self._listening]:
             reservoir.add(x)
             used |= {surface.name: surface for surface in surfaces}
-        crashes = stand_in.region(x) if stand_in.region else None
+        crashes = surrogates.region(x) if surrogates.region else None
         found: dict[str, Array] = {}
         for surface in surfaces:
             with np.errstate(all="ignore"):
@@ -132,14 +132,17 @@ class GaussianEmulation(Emulation):
             found |= {surface.name: values} if surface.name else dict(zip(self.budget.outputs, values.T, strict=True))
         return found
 
-    def _form(self, surface: Surface, count: int) -> list[Expansion]:
+    def _form(self, surface: ResponseSurface, count: int) -> list[KernelExpansion]:
         if self._realised:
             return self._realised(surface)
         return surface.quick_mean(count) if self._pool_is_all else surface.mean
 
     @contextmanager
     def needed(self, margins: Margins | None = None) -> Iterator[None]:
-        heard: tuple[Reservoir, dict[str, Surface]] = Reservoir(_CANDIDATES if margins else _POOL, self._rng), {}
+        heard: tuple[Reservoir, dict[str, ResponseSurface]] = (
+            Reservoir(_CANDIDATES if margins else _POOL, self._rng),
+            {},
+        )
         self._listening.append(heard)
         try:
             yield
@@ -169,10 +172,10 @@ class GaussianEmulation(Emulation):
             yield from self._realisations(count, pool, self._step.in_tails)
 
     def _realisations(self, count: int, pool: Pool, distant: bool) -> Iterator[int]:
-        drawn: dict[Surface, list[list[Expansion]]] = {}
+        drawn: dict[ResponseSurface, list[list[KernelExpansion]]] = {}
         further = self._spread_out(_DISTANT) if distant else pool.x[:0]
 
-        def realised(surface: Surface) -> list[Expansion]:
+        def realised(surface: ResponseSurface) -> list[KernelExpansion]:
             if surface not in drawn:
                 with one_thread():
                     drawn[surface] = surface.realisations(count, pool, further, self._rng)
@@ -185,7 +188,7 @@ class GaussianEmulation(Emulation):
         finally:
             self._realised = None
 
-    def _needs(self) -> tuple[Pool, list[Surface]]:
+    def _needs(self) -> tuple[Pool, list[ResponseSurface]]:
         done = self._pass
         pool = Pool.joined(done.pools, _POOL, self._rng) if done.pools else Pool.of(done.asked.rows())
         return pool, list((done.needed or done.used).values())
@@ -199,14 +202,14 @@ class GaussianEmulation(Emulation):
         self.rehearsal = bool(self._pass.answers) and not self._schedule.finished
         self._start_pass()
 
-    def _next_batch(self, pool: Pool, surfaces: list[Surface], count: int) -> Array:
+    def _next_batch(self, pool: Pool, surfaces: list[ResponseSurface], count: int) -> Array:
         region = self._fitted().region
         weights = pool.weights * self._untried(pool.x)
         if region:
             weights[region(pool.x)] *= _WEIGHT_WHERE_CRASHING
         with one_thread():
-            doubts = [doubt for surface in surfaces for doubt in surface.doubts(pool)] if count else []
-            aimed = pool.x[take_points(doubts, count, weights, self._rng)]
+            variances = [each for surface in surfaces for each in surface.variances(pool)] if count else []
+            aimed = pool.x[take_points(variances, count, weights, self._rng)]
         if count and not len(aimed) and self._step.in_tails:  # nothing has varied yet: go on looking
             aimed = self._spread_out(count)
             return aimed[self._untried(aimed)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from uqcore import Array, column_scales, whitening
 from uqcore_emulator._covariance import ROUGH, SMOOTH, Covariance, first_guess
-from uqcore_emulator._process import Frame, Process
+from uqcore_emulator._process import Frame, OutputProcess
 from uqcore_emulator._scales import Scale, varies
 
 _RUNS_FOR_LENGTHS = 160
@@ -52,7 +52,7 @@ class Training:
         return float(np.sqrt(self.relevance @ misses**2).max(initial=0))
 
 
-def fit_processes(training: Training, y: Array, history: bool = False) -> list[Process]:
+def fit_processes(training: Training, y: Array, history: bool = False) -> list[OutputProcess]:
     """One process for all columns of `y`, or one for each if that predicts clearly better."""
     shared = _best_process(training, y, history)
     if history or not 1 < y.shape[1] <= _MOST_SEPARATE or training.worst_share(y, shared.left_out) < _NEGLIGIBLE:
@@ -63,7 +63,7 @@ def fit_processes(training: Training, y: Array, history: bool = False) -> list[P
     return separate if gain > _GAIN_FOR_SEPARATE else [shared]
 
 
-def _best_process(training: Training, y: Array, history: bool, start: Covariance | None = None) -> Process:
+def _best_process(training: Training, y: Array, history: bool, start: Covariance | None = None) -> OutputProcess:
     from uqcore_emulator._lengths import fitted
 
     x, chosen = training.x, training.chosen
@@ -75,7 +75,7 @@ def _best_process(training: Training, y: Array, history: bool, start: Covariance
         other = fitted(medium[0].like(SMOOTH), *data)
         if other[1] < medium[1]:
             other = fitted(medium[0].like(ROUGH), *data)
-        candidates.append(Process(frame, max(medium, other, key=lambda fit: fit[1])[0], x, y))
+        candidates.append(OutputProcess(frame, max(medium, other, key=lambda fit: fit[1])[0], x, y))
     return min(candidates, key=lambda process: training.log_error(y, process.left_out))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from uqcore import Array, Bounds, Caution, Emulation, FailureProblem, Propagator, Runs
-from uqcore_emulator._places import Pool
+from uqcore_emulator._input_pool import Pool
 from uqcore_emulator._scales import varies
 
 _ROUGH_METHOD = {"type": "auto", "tolerance": 0.2, "max_runs": 10_000}

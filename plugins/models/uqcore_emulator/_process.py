@@ -30,7 +30,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class KernelExpansion:
     """A function of the inputs: a `trend`, plus `weights` times the stationary covariances with the `centres`."""
 
     frame: Frame
@@ -65,7 +65,7 @@ class Expansion:
         return self.frame.values(sums.T)
 
 
-class Process:
+class OutputProcess:
     """Conditioned on runs `x` (n, dim) and `y` (n, columns), with what leaving out each run in turn shows."""
 
     def __init__(self, frame: Frame, covariance: Covariance, x: Array, y: Array) -> None:
@@ -73,7 +73,7 @@ class Process:
         self.points = frame.inputs(x)
         self.covariance, self.factor = _factorised(covariance, self.points)
         components = frame.components(y)
-        self.mean = Expansion.of(frame, self.covariance, self.points, cho_solve((self.factor, True), components))
+        self.mean = KernelExpansion.of(frame, self.covariance, self.points, cho_solve((self.factor, True), components))
         precisions = (solve_triangular(self.factor, np.eye(len(x)), lower=True) ** 2).sum(axis=0)[:, None]
         misses = self.mean.weights / precisions
         self.left_out = frame.values(components - misses)
@@ -82,10 +82,10 @@ class Process:
         """Those misses, for each component, in the sd that the process claims."""
         self.left_out_sd = 1 / np.sqrt(precisions[:, 0])
 
-    def plus(self, centres: Array, weights: Array) -> Expansion:
+    def plus(self, centres: Array, weights: Array) -> KernelExpansion:
         """The mean, with further `weights` on the runs and then on further `centres`."""
         total = weights + np.pad(self.mean.weights, ((0, len(centres)), (0, 0)))
-        return Expansion.of(self.frame, self.covariance, np.vstack([self.points, centres]), total)
+        return KernelExpansion.of(self.frame, self.covariance, np.vstack([self.points, centres]), total)
 
 
 def _factorised(covariance: Covariance, points: Array) -> tuple[Covariance, Array]:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import orth
 
 from uqcore import Array
-from uqcore_emulator._places import Pool
-from uqcore_emulator._process import Expansion, Process
+from uqcore_emulator._input_pool import Pool
+from uqcore_emulator._process import KernelExpansion, OutputProcess
 
 _SHARE_OF_ERROR = 0.25  # adds 3% to it
 _SHARE_OF_SPREAD = 3e-4
@@ -16,7 +16,7 @@ _LEAST_NEW = 1e-14  # of a centre's sum of squares: any less is rounding
 _MOST_CENTRES = 0.6
 
 
-def pruned(process: Process, pool: Pool, relevance: Array) -> Expansion:
+def pruned(process: OutputProcess, pool: Pool, relevance: Array) -> KernelExpansion:
     """Centres are taken one by one, until what is left over the `pool` is well within the process's own error."""
     mean, covariance = process.mean, process.covariance
     points = np.vstack([process.frame.inputs(pool.x), process.points])

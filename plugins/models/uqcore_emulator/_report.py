@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Agreement, Array, Budget, Caution, Shape, StepResult
-from uqcore_emulator._places import Pool, labels
+from uqcore_emulator._input_pool import Pool, labels
 from uqcore_emulator._scales import Scale, varies
 from uqcore_emulator._schedule import fewest_runs
-from uqcore_emulator._stand_in import StandIn
-from uqcore_emulator._surface import Surface, Validation
+from uqcore_emulator._surface import CrossValidation, ResponseSurface
+from uqcore_emulator._surrogates import Surrogates
 
 _DOMINANT_SHARE, _NEGLIGIBLE_SHARE = 0.3, 0.02
 _MARGIN = 0.1  # of the runs' range: a random sample's own next draw often lies a little beyond it
@@ -21,8 +21,8 @@ _MOST_DRAWN, _MOST_POINTS = 6, 200
 def reported(
     result: StepResult,
     budget: Budget,
-    stand_in: StandIn,
-    surfaces: Sequence[Surface],
+    surrogates: Surrogates,
+    surfaces: Sequence[ResponseSurface],
     pool: Pool,
     judged: Sequence[str],
 ) -> StepResult:
@@ -42,22 +42,24 @@ def reported(
         if len(shapes) < _MOST_DRAWN:
             shapes[f"emulator of {name}"] = _agreement(name, checked)
     about = {"budget": budget.limit, "spent": budget.spent, "from_table": budget.given}
-    about["failed"] = int((~stand_in.worked).sum())
+    about["failed"] = int((~surrogates.worked).sum())
     summary, number = dict(result.summary), 1
     while (key := "emulator" + f"_{number}" * (number > 1)) in summary:  # a step may bring several models
         number += 1
     summary[key] = {**about, "cross_validation": rows}
     remedy = "Raise `budget`." if budget.limit else "Add runs to the table."
-    warnings = [*result.warnings, *_crashes(budget, stand_in, pool), *_outside(budget, stand_in.x, pool, remedy)]
-    warnings += _misses({name: row["share_of_spread"] for name, row in rows.items()}, judged, stand_in.x, remedy)
-    note = f"An emulator of {len(stand_in.x):,} true runs stood in for the model. Errors and intervals allow for it."
+    warnings = [*result.warnings, *_crashes(budget, surrogates, pool), *_outside(budget, surrogates.x, pool, remedy)]
+    warnings += _misses({name: row["share_of_spread"] for name, row in rows.items()}, judged, surrogates.x, remedy)
+    note = f"An emulator of {len(surrogates.x):,} true runs stood in for the model. Errors and intervals allow for it."
     shapes = {name + key.removeprefix("emulator"): shape for name, shape in shapes.items()}
     return replace(
         result, summary=summary, shapes=result.shapes | shapes, warnings=warnings, notes=[*result.notes, note]
     )
 
 
-def _by_output(budget: Budget, surfaces: Sequence[Surface], pool: Pool) -> Iterator[tuple[str, Validation]]:
+def _by_output(
+    budget: Budget, surfaces: Sequence[ResponseSurface], pool: Pool
+) -> Iterator[tuple[str, CrossValidation]]:
     for surface in surfaces:
         checked = surface.validation(pool)
         if surface.name:
@@ -65,10 +67,10 @@ def _by_output(budget: Budget, surfaces: Sequence[Surface], pool: Pool) -> Itera
             continue
         for column, name in enumerate(budget.outputs):
             actual, predicted, sd = (each[:, [column]] for each in (checked.actual, checked.predicted, checked.sd))
-            yield name, Validation(actual, predicted, sd, checked.relevance)
+            yield name, CrossValidation(actual, predicted, sd, checked.relevance)
 
 
-def _agreement(name: str, checked: Validation) -> Agreement:
+def _agreement(name: str, checked: CrossValidation) -> Agreement:
     """The runs that matter most; of a history, the value or feature that is missed by most."""
     rows = np.argsort(-checked.relevance, kind="stable")[: min(_MOST_POINTS, np.count_nonzero(checked.relevance))]
     column = int(np.argmax(checked.errors / (checked.spreads + 1e-3 * checked.spreads.max() + 1e-300)))
@@ -99,15 +101,15 @@ def _misses(shares: dict[str, float], judged: Sequence[str], runs: Array, remedy
     return []
 
 
-def _crashes(budget: Budget, stand_in: StandIn, pool: Pool) -> list[Caution]:
-    failed = ~stand_in.worked
+def _crashes(budget: Budget, surrogates: Surrogates, pool: Pool) -> list[Caution]:
+    failed = ~surrogates.worked
     if not failed.any():
         return []
     example = ", ".join(
-        f"{name} = {x:.6g}" for name, x in zip(labels(budget.inputs)[:8], stand_in.tried[failed][0], strict=False)
+        f"{name} = {x:.6g}" for name, x in zip(labels(budget.inputs)[:8], surrogates.tried[failed][0], strict=False)
     )
-    if stand_in.region:
-        share = pool.weights @ stand_in.region(pool.x)
+    if surrogates.region:
+        share = pool.weights @ surrogates.region(pool.x)
         treatment = (
             f"They lie together, so the emulator fails there too: at {share:.1%} of the inputs that this step needs. "
             "The region's edge is known only roughly."

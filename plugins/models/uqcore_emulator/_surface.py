@@ -9,10 +9,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from uqcore import Array
-from uqcore_emulator._doubt import Doubt, anchor, shares_of_misses, take_points
 from uqcore_emulator._fitting import Training, fit_processes
-from uqcore_emulator._places import Pool
-from uqcore_emulator._process import Expansion
+from uqcore_emulator._input_pool import Pool
+from uqcore_emulator._predictive_variance import PredictiveVariance, anchor, shares_of_misses, take_points
+from uqcore_emulator._process import KernelExpansion
 from uqcore_emulator._pruning import pruned
 from uqcore_emulator._scales import varies
 from uqcore_emulator._schedule import MOST_RUNS
@@ -32,7 +32,7 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class CrossValidation:
     """The runs `(n, columns)`, each as the others predict it, with its sd, and how much each run matters."""
 
     actual: Array
@@ -51,7 +51,7 @@ class Validation:
         return np.sqrt(self.relevance @ (self.actual - self.relevance @ self.actual) ** 2)
 
 
-class Surface:
+class ResponseSurface:
     """Fitted to runs at `x` with results `y`, with most care for those near the `pool`."""
 
     def __init__(self, name: str, x: Array, y: Array, pool: Pool, history: bool) -> None:
@@ -69,7 +69,7 @@ class Surface:
         self.mean = [process.mean for process in self._processes]
         self._pool, self._relevance, self._answers = pool, training.relevance, 0
 
-    def quick_mean(self, count: int) -> list[Expansion]:
+    def quick_mean(self, count: int) -> list[KernelExpansion]:
         """For `count` more answers near the pool. It is pruned once that pays; its realisations never are."""
         if self._answers <= _ANSWERS_TO_PRUNE < self._answers + count:
             with one_thread():
@@ -77,26 +77,28 @@ class Surface:
         self._answers += count
         return self._pruned if self._answers > _ANSWERS_TO_PRUNE else self.mean
 
-    def doubts(self, pool: Pool, further: Array | None = None) -> list[Doubt]:
+    def variances(self, pool: Pool, further: Array | None = None) -> list[PredictiveVariance]:
         """At the pool's inputs, followed by any `further` ones."""
         blind = self._processes[0].frame.inputs.sizes == 0
         if (blind & varies(np.vstack([self._x[:1], pool.x]))).any():  # the step varies what was constant so far
             self._fit(pool)
         x = pool.x if further is None else np.vstack([pool.x, further])
         relevance = pool.relevance(self._x)
-        return [Doubt(process, x, relevance) for process in self._processes]
+        return [PredictiveVariance(process, x, relevance) for process in self._processes]
 
-    def realisations(self, count: int, pool: Pool, distant: Array, rng: np.random.Generator) -> list[list[Expansion]]:
+    def realisations(
+        self, count: int, pool: Pool, distant: Array, rng: np.random.Generator
+    ) -> list[list[KernelExpansion]]:
         """They vary as they should over the `pool`, and roughly so over the `distant` inputs."""
-        doubts = self.doubts(pool, distant)
+        variances = self.variances(pool, distant)
         weights = np.pad(pool.weights, (0, len(distant)))
-        anchors = anchor(doubts, weights, rng)
-        stretches = [doubt.shortfall(weights) for doubt in doubts]
-        anchors += len(take_points(doubts, _DISTANT_ANCHORS, np.pad(np.ones(len(distant)), (len(pool.x), 0)), rng))
+        anchors = anchor(variances, weights, rng)
+        stretches = [each.shortfall(weights) for each in variances]
+        anchors += len(take_points(variances, _DISTANT_ANCHORS, np.pad(np.ones(len(distant)), (len(pool.x), 0)), rng))
         normals = (rng.standard_normal((anchors, len(self._x))) for _ in range(count))
-        return [[each.realisation(z * s) for each, s in zip(doubts, stretches, strict=True)] for z in normals]
+        return [[each.realisation(z * s) for each, s in zip(variances, stretches, strict=True)] for z in normals]
 
-    def validation(self, pool: Pool) -> Validation:
+    def validation(self, pool: Pool) -> CrossValidation:
         relevance = pool.relevance(self._x)
         sds = []
         for process in self._processes:
@@ -105,11 +107,11 @@ class Surface:
             sizes = np.sqrt(shares @ (process.scores @ frame.axes.T) ** 2) * process.left_out_sd[:, None]
             centres = frame.outputs(process.left_out)
             sds.append((frame.outputs.undo(centres + sizes) - frame.outputs.undo(centres - sizes)) / 2)
-        return Validation(
+        return CrossValidation(
             self._y, np.hstack([each.left_out for each in self._processes]), np.hstack(sds), relevance, not self.whole
         )
 
 
-def evaluate(expansions: Sequence[Expansion], x: Array) -> Array:
+def evaluate(expansions: Sequence[KernelExpansion], x: Array) -> Array:
     """`(n, columns)`, with each column contiguous."""
     return expansions[0](x) if len(expansions) == 1 else np.vstack([each(x).T for each in expansions]).T

@@ -7,7 +7,7 @@ import numpy as np
 import param
 
 from uqcore import Bounds, Caution, FailureProblem, Population, Posterior, Propagator
-from uqcore_bounds._box import BoxSearch
+from uqcore_bounds._box import ExtremeSearch
 from uqcore_bounds._cube import Cube
 from uqcore_bounds._intervals import envelope_of, outermost_system, uniform_system
 from uqcore_bounds._outcome import bounds_from, precise_bounds
@@ -90,9 +90,9 @@ class Auto(Propagator):
     ) -> Bounds:
         problem = middle.problem
         cube = Cube(problem.knowledge, rng)
-        upward = BoxSearch(most, cube, self._precision(), rng)
+        upward = ExtremeSearch(most, cube, self._precision(), rng)
         upper = upward.extreme(1)
-        lower = (upward if least is most else BoxSearch(least, cube, self._precision(), rng)).extreme(-1)
+        lower = (upward if least is most else ExtremeSearch(least, cube, self._precision(), rng)).extreme(-1)
         problem.report("averaging over the box")
         rough = math.sqrt(lower.estimate.probability * upper.estimate.probability)
         mean, failures = middle.average_over_box(self._precision().final(rough), rng)

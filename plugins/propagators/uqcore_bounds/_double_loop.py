@@ -81,8 +81,8 @@ class DoubleLoop(Propagator):
                 return sign * loop.log_probabilities(cube.at(v))
 
             starts = distant_best(points, sign * values, _STARTS, within=1.0)
-            summits = np.array([pattern_search(objective, cube, start, 0.2, 0.03, 0.03)[0] for start in starts])
-            ends.append(cube.at(summits[objective(summits).argmax()][None]))
+            optima = np.array([pattern_search(objective, cube, start, 0.2, 0.03, 0.03)[0] for start in starts])
+            ends.append(cube.at(optima[objective(optima).argmax()][None]))
         lower, upper = (loop.afresh(end, rng) for end in ends)
         if self.inner.gives_failures:  # a sampling method, to which the unknowns are only more dimensions
             mean, failures = system.average_over_box(self.inner, rng)

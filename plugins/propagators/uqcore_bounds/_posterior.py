@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, Caution, Estimate, Population, Posterior, effective_size, resample
-from uqcore_bounds._ladders import LOG_FLOOR, Sample, descend, sharpened
+from uqcore_bounds._batched_subset import LOG_FLOOR, PooledSample, descend, sharpened
 from uqcore_bounds._precision import Precision
 from uqcore_bounds._system import Inputs, System
 
@@ -46,7 +46,7 @@ class PosteriorRanking:
         system.problem.report("ranking the posterior's draws")
         members, weights = members_of(posterior, _MOST_MEMBERS, rng)
         anchors = members[resample(weights, _ANCHORS, rng)]
-        sample = Sample.pooled(system, descend(system, anchors, 256, rng), 16)
+        sample = PooledSample.pooled(system, descend(system, anchors, 256, rng), 16)
         rough = sample.log_probability(system, members)
         order = np.argsort(rough, kind="stable")
         self._members, self._weights = members[order], weights[order]
@@ -73,13 +73,17 @@ class PosteriorRanking:
             outer = weights @ (fails if sign > 0 else ~fails) > tail
             return Estimate(float(outer == (sign > 0)), 0.0, len(members))
         anchors = members[self._near(np.arange(len(weights)), weights, tail, _TAIL_ANCHORS)]
-        ladders = descend(self._system, anchors, _FINE_KEEP, self._rng)
-        ladders = [sharpened(self._system, ladder, self._precision.steering(), self._rng) for ladder in ladders]
-        logs = self._rank_outermost(Sample.pooled(self._system, ladders, _KEEP), members, weights, sign, tail)
+        subset_runs = descend(self._system, anchors, _FINE_KEEP, self._rng)
+        subset_runs = [
+            sharpened(self._system, subset_run, self._precision.steering(), self._rng) for subset_run in subset_runs
+        ]
+        logs = self._rank_outermost(PooledSample.pooled(self._system, subset_runs, _KEEP), members, weights, sign, tail)
         if weights[: len(logs)].sum() > 2 * tail + 1.5 * _SLACK:  # the first ranking was poor, so this may be too
             order = np.argsort(-sign * logs, kind="stable")
             members, weights = members[order], weights[order]
-            logs = self._rank_outermost(Sample.pooled(self._system, ladders, _FINE_KEEP), members, weights, sign, tail)
+            logs = self._rank_outermost(
+                PooledSample.pooled(self._system, subset_runs, _FINE_KEEP), members, weights, sign, tail
+            )
         weights = weights[: len(logs)]
         quantile, error = quantile_with_error(-sign * logs, weights, tail, self._draws)
         band = self._near(-sign * logs, weights, tail, _BAND)
@@ -96,7 +100,9 @@ class PosteriorRanking:
         error = math.hypot(found.standard_error, probability * error)
         return replace(found, probability=probability, standard_error=error, warnings=warnings)
 
-    def _rank_outermost(self, sample: Sample, members: Population, weights: Array, sign: int, tail: float) -> Array:
+    def _rank_outermost(
+        self, sample: PooledSample, members: Population, weights: Array, sign: int, tail: float
+    ) -> Array:
         """Finer log probabilities of the first members, as far in as any of them still turns out to be in the tail."""
         logs, reached, levels = np.empty(0), 2 * tail, np.cumsum(weights)
         while len(logs) < len(weights):

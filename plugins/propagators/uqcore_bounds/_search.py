@@ -14,7 +14,7 @@ _MOST_SWEEPS = 12
 _DIFFERENCE = 0.01
 _MOST_TESTED = 24
 _NEARLY_AS_HIGH = 0.7
-_VALLEY = 0.05
+_TROUGH = 0.05
 
 
 def pattern_search(
@@ -93,16 +93,16 @@ def distant_best(points: Array, values: Array, count: int, within: float) -> lis
     return chosen
 
 
-def other_hills(objective: Objective, cube: Cube, points: Array, summits: Array, count: int) -> list[Array]:
-    """Up to `count` of the highest points that top all known `summits`, or that a valley parts from each of them."""
-    values, best = objective(points), objective(summits).max()
+def other_optima(objective: Objective, cube: Cube, points: Array, optima: Array, count: int) -> list[Array]:
+    """Up to `count` of the highest points that top all known `optima`, or that a trough parts from each of them."""
+    values, best = objective(points), objective(optima).max()
     found: list[Array] = []
     for row in np.argsort(-values, kind="stable")[:_MOST_TESTED]:
         if len(found) == count or values[row] < best - _NEARLY_AS_HIGH:
             break
-        known = np.array([*summits, *found])
+        known = np.array([*optima, *found])
         between = cube.project(np.vstack([points[row] + share * (known - points[row]) for share in (0.25, 0.5, 0.75)]))
         floors = objective(between).reshape(3, -1).min(axis=0)
-        if (values[row] > best + _VALLEY and not found) or (floors < values[row] - _VALLEY).all():
+        if (values[row] > best + _TROUGH and not found) or (floors < values[row] - _TROUGH).all():
             found.append(points[row])
     return found

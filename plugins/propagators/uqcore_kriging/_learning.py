@@ -8,8 +8,8 @@ import param
 from scipy.special import chdtri
 
 from uqcore import Acceptance, Array, Caution, Curve, Estimate, LimitState, Propagator, StudyError, sobol_points
-from uqcore_kriging._doubt import Survey, next_batch, scouts
-from uqcore_kriging._posterior import Budget, learn_posterior
+from uqcore_kriging._acquisition import Candidates, exploration_points, next_batch
+from uqcore_kriging._posterior import LearningSettings, learn_posterior
 from uqcore_kriging._surrogate import Surrogate, fit
 
 _GROWTH_TO_RETUNE = 1.15
@@ -17,7 +17,7 @@ _CALM_ROUNDS = 2
 _CALM_ROUNDS_WITHOUT_FAILURE = 6
 _NEGLIGIBLE = 1e-12
 _REMEMBERED_MISSES = 12
-_MOST_SCOUTS = 24
+_MOST_EXPLORING = 24
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class ActiveKriging(Propagator):
 
     def _survey(
         self, surrogate: Surrogate, caution: float, limit_state: LimitState, rng: np.random.Generator
-    ) -> Survey:
+    ) -> Candidates:
         raise NotImplementedError
 
     def _integrate(self, surrogate: LimitState, tolerance: float, rng: np.random.Generator) -> Estimate:
@@ -64,13 +64,13 @@ class ActiveKriging(Propagator):
         if limit_state.dim == 0:
             return Propagator.from_spec("monte-carlo").estimate(limit_state, rng)
         if isinstance(limit_state, Acceptance):
-            budget = Budget(self.max_runs, self.batch, self.initial_runs, self.tolerance)
+            budget = LearningSettings(self.max_runs, self.batch, self.initial_runs, self.tolerance)
             return learn_posterior(limit_state, budget, rng)
         z = self._first_design(limit_state.dim, rng)
         margins = limit_state(z)
         surrogate = fit(z, margins, None, retune=True)
         rounds: list[_Round] = []
-        misses, scouted = np.empty(0), 0.0
+        misses, explored = np.empty(0), 0.0
         while True:
             # A Gaussian process is often too sure of itself. Its misses at the latest runs tell by how much.
             caution = max(1.0, math.sqrt(np.mean(misses[-_REMEMBERED_MISSES:] ** 2))) if len(misses) else 1.0
@@ -81,11 +81,11 @@ class ActiveKriging(Propagator):
             # Beyond this radius lies too little probability to matter.
             radius = math.sqrt(chdtri(limit_state.dim, self.tolerance * max(survey.probability, _NEGLIGIBLE)))
             left = self.max_runs - len(z)
-            if not left or (settled and radius < scouted + 0.5):
+            if not left or (settled and radius < explored + 0.5):
                 break
             if settled:  # the surrogate cannot doubt a region that no run hints at, so look once more all round
-                count = max(self.batch, min(4 * limit_state.dim, _MOST_SCOUTS))
-                added, scouted = scouts(z, radius, min(count, left), rng), radius
+                count = max(self.batch, min(4 * limit_state.dim, _MOST_EXPLORING))
+                added, explored = exploration_points(z, radius, min(count, left), rng), radius
             else:
                 added = next_batch(surrogate, survey, min(self.batch, left), rng)
             found = limit_state(added)

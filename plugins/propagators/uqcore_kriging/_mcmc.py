@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, Estimate, LimitState, Propagator
-from uqcore_kriging._doubt import Survey
+from uqcore_kriging._acquisition import Candidates
 from uqcore_kriging._learning import ActiveKriging
 from uqcore_kriging._surrogate import Surrogate
 
@@ -14,7 +14,7 @@ _REACH = 3.0
 """A point may fail if its margin is within this many standard deviations of zero."""
 _SURVEY_CALLS = 15_000
 _FINAL_CALLS = 500_000
-_SCOUTS = 2000
+_DISTANT_POINTS = 2000
 
 
 class AkMcmc(ActiveKriging):
@@ -24,7 +24,7 @@ class AkMcmc(ActiveKriging):
 
     def _survey(
         self, surrogate: Surrogate, caution: float, limit_state: LimitState, rng: np.random.Generator
-    ) -> Survey:
+    ) -> Candidates:
         def least_margin(z: Array) -> Array:
             mean, sd = surrogate.predict(z)
             return mean - _REACH * caution * sd
@@ -33,9 +33,11 @@ class AkMcmc(ActiveKriging):
         found = _sample(LimitState(dim, least_margin, limit_state.report), 0.05, _SURVEY_CALLS + 100 * dim, rng)
         if found.failures is None:
             # Nothing comes near failure, so the next runs go far out, to where it is least unlikely.
-            return Survey.of(surrogate, 3 * rng.standard_normal((_SCOUTS, dim)), np.full(_SCOUTS, -700.0), caution)
+            return Candidates.of(
+                surrogate, 3 * rng.standard_normal((_DISTANT_POINTS, dim)), np.full(_DISTANT_POINTS, -700.0), caution
+            )
         count = len(found.failures)
-        return Survey.of(surrogate, found.failures, np.full(count, math.log(found.probability / count)), caution)
+        return Candidates.of(surrogate, found.failures, np.full(count, math.log(found.probability / count)), caution)
 
     def _integrate(self, surrogate: LimitState, tolerance: float, rng: np.random.Generator) -> Estimate:
         found = _sample(surrogate, tolerance, _FINAL_CALLS, rng)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uqcore import Array, Caution, Estimate, LimitState, blocks, effective_size, resample
-from uqcore_kriging._doubt import Survey
+from uqcore_kriging._acquisition import Candidates
 from uqcore_kriging._learning import ActiveKriging
 from uqcore_kriging._surrogate import Surrogate
 
@@ -25,10 +25,10 @@ class AkMcs(ActiveKriging):
 
     def _survey(
         self, surrogate: Surrogate, caution: float, limit_state: LimitState, rng: np.random.Generator
-    ) -> Survey:
+    ) -> Candidates:
         for size in _POOLS:
             z, log_weights = _pool(min(size, _MOST_VALUES // limit_state.dim), limit_state.dim, rng)
-            survey = Survey.of(surrogate, z, log_weights - math.log(len(z)), caution)
+            survey = Candidates.of(surrogate, z, log_weights - math.log(len(z)), caution)
             if survey.telling >= _FEWEST_TELLING:
                 break
         return survey

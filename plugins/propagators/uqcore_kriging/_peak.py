@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uqcore import Acceptance, Array, normalised_weights, resample
-from uqcore_kriging._relief import Relief, depth
+from uqcore_kriging._log_density import LogDensitySurrogate, depth
 
 _CHAINS = 128
 _MOVES = 24
@@ -61,8 +61,8 @@ class Peak:
         z = self._chains[self._rng.permutation(distinct)[:count]]
         values = limit_state.log_likelihood(z)
         if self.temperature == 1:
-            found, expected = values + log_prior(z), np.maximum(self.relief(z), self.relief.top - 1e3)
-            drops = self.relief.top - np.maximum(found, expected)
+            found, expected = values + log_prior(z), np.maximum(self.surrogate(z), self.surrogate.top - 1e3)
+            drops = self.surrogate.top - np.maximum(found, expected)
             importance = np.exp(-np.maximum(drops - self.dim / 2 - 1, 0) / 3)
             self.misses = np.append(self.misses, np.clip(found - expected, -3, 10) * importance)
         self.add(z, values)
@@ -79,10 +79,10 @@ class Peak:
         heights = self.values / self.temperature + log_prior(self.z)
         near = int(np.count_nonzero(heights > heights.max() - 3 * depth(self.dim)))
         retune = last or self.temperature > 1 or not self._tuned_at / 2 < near < _GROWTH_TO_RETUNE * self._tuned_at
-        self.relief = Relief(self.z, heights, self._settings, retune)
+        self.surrogate = LogDensitySurrogate(self.z, heights, self._settings, retune)
         if last:  # no run will put a summit of the surrogate's own making to the test
-            self.relief.headroom = self.dim / 2
-        self._settings, self._tuned_at = self.relief.settings, near if retune else self._tuned_at
+            self.surrogate.headroom = self.dim / 2
+        self._settings, self._tuned_at = self.surrogate.settings, near if retune else self._tuned_at
         self._move_chains(heights)
 
     def _widening(self) -> float:
@@ -95,12 +95,12 @@ class Peak:
         widening = np.repeat([1.0, self._widening()] if self.temperature == 1 else [0.5, 1.5], _CHAINS)
         weights = normalised_weights(heights / _WIDENING)
         z = self.z[rng.permutation(resample(weights, count, rng))]
-        current = self.relief(z)
+        current = self.surrogate(z)
         for _ in range(_MOVES):
-            steps = rng.standard_normal(z.shape) @ self.relief.factor
+            steps = rng.standard_normal(z.shape) @ self.surrogate.factor
             steps[::2] = 0.05 * steps[::2] + (z[rng.permutation(count)] - z[rng.permutation(count)])[::2] / 1.4
             proposed = z + steps * (2.4 / math.sqrt(self.dim) * np.exp(-1.5 * rng.random((count, 1)) ** 2))
-            found = self.relief(proposed)
+            found = self.surrogate(proposed)
             accepted = found > current - widening * rng.exponential(size=count)
             z[accepted], current[accepted] = proposed[accepted], found[accepted]
         self._chains = z[np.isfinite(current)] if np.isfinite(current).sum() > _CHAINS else z

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from uqcore import Acceptance, Array, Caution, Estimate, RunError, sobol_scores
+from uqcore_kriging._mode_search import ModeSearch, matters, nearest
 from uqcore_kriging._peak import Peak, runs_per_level
-from uqcore_kriging._rivals import Rivals, matters, nearest
-from uqcore_kriging._sample import Sample
+from uqcore_kriging._sample import SurrogatePosterior
 
 _MISS_PER_TOLERANCE = 4
 _MISS_TO_WARN = 1.2
@@ -17,7 +17,7 @@ _LEAST_LOG = -600
 
 
 @dataclass(frozen=True)
-class Budget:
+class LearningSettings:
     """The propagator's settings."""
 
     runs: int
@@ -26,7 +26,7 @@ class Budget:
     tolerance: float
 
 
-def learn_posterior(limit_state: Acceptance, budget: Budget, rng: np.random.Generator) -> Estimate:
+def learn_posterior(limit_state: Acceptance, budget: LearningSettings, rng: np.random.Generator) -> Estimate:
     """Learn the highest peak, look for others, and test the finished surrogate on fresh runs."""
     start, goal = limit_state.calls, _MISS_PER_TOLERANCE * budget.tolerance
     end = start + budget.runs
@@ -43,12 +43,12 @@ def learn_posterior(limit_state: Acceptance, budget: Budget, rng: np.random.Gene
     z, values = _first_design(limit_state, budget, end - reserve, rng)
     peaks = [Peak(z, values, budget.runs // 12, rng)]
     refine(peaks, start + budget.runs * 3 // 5)
-    searched = Rivals(limit_state, peaks, budget.batch, end - reserve, rng).search(z, values)
+    searched = ModeSearch(limit_state, peaks, budget.batch, end - reserve, rng).search(z, values)
     peaks = [peak for peak in peaks if matters(peak, peaks)]
     while True:
         refine(peaks, end - reserve)
         arrived, settled = all(peak.temperature == 1 for peak in peaks), all(peak.error <= goal for peak in peaks)
-        sample = Sample.of(peaks, rng)
+        sample = SurrogatePosterior.of(peaks, rng)
         tested = sample.draws[: min(end - limit_state.calls, 40 + 3 * z.shape[1] if settled else reserve)]
         found = limit_state.log_likelihood(tested)
         verdict = sample.judge(found, peaks)
@@ -75,7 +75,9 @@ def learn_posterior(limit_state: Acceptance, budget: Budget, rng: np.random.Gene
     )
 
 
-def _first_design(limit_state: Acceptance, budget: Budget, limit: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _first_design(
+    limit_state: Acceptance, budget: LearningSettings, limit: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Draws from the prior, until enough of them have a likelihood above zero."""
     dim = limit_state.dim - 1
     count = budget.initial_runs or max(min(max(2 * runs_per_level(dim), 64), budget.runs // 5), 4)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from uqcore import Array, RunError, blocks, column_scales, effective_size, normalised_weights, resample
+from uqcore_kriging._mode_search import nearest
 from uqcore_kriging._peak import Peak, log_prior
-from uqcore_kriging._rivals import nearest
 
 _POOL, _DRAWS = 20_000, 4000
 _LEAST_YIELD = 0.07
@@ -17,7 +17,7 @@ _KERNEL_WIDTH = 0.6
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SurrogateTest:
     log_ratio: float
     """The log of the true evidence over the surrogate's."""
     error: float
@@ -29,7 +29,7 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class SurrogatePosterior:
     """Equally weighted `draws` in random order, with the log likelihoods `expected` there."""
 
     draws: Array
@@ -38,7 +38,7 @@ class Sample:
     worth: float
 
     @classmethod
-    def of(cls, peaks: list[Peak], rng: np.random.Generator) -> "Sample":
+    def of(cls, peaks: list[Peak], rng: np.random.Generator) -> "SurrogatePosterior":
         """By importance sampling about the chains, which also weighs the peaks against each other."""
         pool, heights, log_weights = _pool(peaks, rng)
         weights = normalised_weights(log_weights)
@@ -51,15 +51,17 @@ class Sample:
         """Whether the posterior fills little of its own spread. One surrogate loses parts of such a shape unseen."""
         return self.worth < _LEAST_YIELD * _POOL
 
-    def judge(self, found: Array, peaks: list[Peak]) -> Verdict:
+    def judge(self, found: Array, peaks: list[Peak]) -> SurrogateTest:
         """From the true log likelihoods at the first of the draws."""
         count, misses = len(found), found - self.expected[: len(found)]
         if count < 4 or not np.isfinite(misses).any():
-            return Verdict(0.0, 1.0, 1.0, math.inf)
+            return SurrogateTest(0.0, 1.0, 1.0, math.inf)
         log_ratio = float(logsumexp(misses)) - math.log(count)
         # To first order, an error in the log density moves a mean by its covariance with that error.
         tested = self.draws[:count]
-        errors = found + log_prior(tested) - np.choose(nearest(peaks, tested), [peak.relief(tested) for peak in peaks])
+        errors = (
+            found + log_prior(tested) - np.choose(nearest(peaks, tested), [peak.surrogate(tested) for peak in peaks])
+        )
         errors = np.maximum(errors - np.median(errors[np.isfinite(errors)]), -3)
         standard = (tested - self.draws.mean(axis=0)) / column_scales(self.draws)
         squared_shift = max(np.mean(((errors - errors.mean()) @ standard / count) ** 2), errors.var() / count)
@@ -67,7 +69,7 @@ class Sample:
         variance = max(np.exp(misses - log_ratio).var(ddof=1), math.expm1(min(errors.var(), 5))) / count
         worth = 1 / (1 / self.worth + 1 / _DRAWS + squared_shift)
         miss = max(float(errors.std()), abs(log_ratio) / 2)
-        return Verdict(log_ratio, math.sqrt(variance + 1 / self.worth), worth, miss)
+        return SurrogateTest(log_ratio, math.sqrt(variance + 1 / self.worth), worth, miss)
 
 
 def _pool(peaks: list[Peak], rng: np.random.Generator) -> tuple[Array, Array, Array]:
@@ -76,9 +78,9 @@ def _pool(peaks: list[Peak], rng: np.random.Generator) -> tuple[Array, Array, Ar
         peak.refit(last=True)
     parts = []
     for number, peak in enumerate(peaks):
-        z, log_density = _about(peak.draws, 1e-2 * peak.relief.factor, rng)
+        z, log_density = _about(peak.draws, 1e-2 * peak.surrogate.factor, rng)
         doubt = 2.5 * min(peak.error, 1) ** 2  # where a rough likelihood is little known, it may well hold a bump
-        heights = np.where(nearest(peaks, z) == number, peak.relief(z, doubt), -np.inf)
+        heights = np.where(nearest(peaks, z) == number, peak.surrogate(z, doubt), -np.inf)
         parts.append((z, heights, heights - log_density - math.log(len(z))))
     z, heights, log_weights = (np.concatenate(each) for each in zip(*parts, strict=True))
     if not np.isfinite(log_weights).any():

@@ -58,7 +58,7 @@ class Surrogate:
 
 def fit(z: Array, margins: Array, last: Surrogate | None, retune: bool) -> Surrogate:
     """A surrogate through all the runs. Unless `retune`, it keeps the kernel and the scale of the `last`."""
-    margins = _with_stand_ins(margins)
+    margins = _with_substitutes(margins)
     if last and not retune:
         return Surrogate(
             _through(last.process.kernel_, z, last.scaled(margins)), last.unit, last.compressed, last.tuned_at
@@ -77,12 +77,12 @@ def _scaled(margins: Array, unit: float, compressed: bool) -> Array:
     return np.arcsinh(margins / unit) if compressed else margins / unit
 
 
-def _with_stand_ins(margins: Array) -> Array:
+def _with_substitutes(margins: Array) -> Array:
     """A crash stands in as a typical margin of its sign, and a tie at zero as the least one, so the sign is clear."""
     ordinary = np.isfinite(margins) & (abs(margins) > np.finfo(float).tiny)
     sizes = abs(margins[ordinary]) if ordinary.any() else np.ones(1)
-    stand_ins = np.where(np.isfinite(margins), sizes.min(), np.median(sizes))
-    return np.where(ordinary, margins, np.where(margins > 0, stand_ins, -stand_ins))
+    substitutes = np.where(np.isfinite(margins), sizes.min(), np.median(sizes))
+    return np.where(ordinary, margins, np.where(margins > 0, substitutes, -substitutes))
 
 
 def _through(kernel: Any, z: Array, values: Array) -> Any:

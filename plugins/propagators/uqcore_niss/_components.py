@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from uqcore import Array, Reporter, blocks, sobol_points
-from uqcore_niss._sample import REPLICATES, Sample
+from uqcore_niss._sample import REPLICATES, FailureSample
 
 GRID = np.linspace(0, 1, 25)
 PAIR_STRIDE = 4
@@ -34,7 +34,7 @@ class _Factor(Protocol):
 class _Reweighting:
     """The parameters of a distribution: the ratio of densities."""
 
-    def __init__(self, sample: Sample, index: int, local: bool, rng: np.random.Generator) -> None:
+    def __init__(self, sample: FailureSample, index: int, local: bool, rng: np.random.Generator) -> None:
         self._sample, self._index, self._local, self._rng = sample, index, local, rng
         self._mixture = sample.design.mixtures[index]
         self.columns: list[int] = self._mixture.group.columns.tolist()
@@ -65,7 +65,7 @@ class _Projection:
     Its degree is one above the highest that stands out from the noise.
     """
 
-    def __init__(self, sample: Sample, column: int, local: bool, averaged: Array) -> None:
+    def __init__(self, sample: FailureSample, column: int, local: bool, averaged: Array) -> None:
         self.columns, self._local = [column], local
         self._axes = sample.design.axes
         nodes, weights = _quadrature(1, 512, None)
@@ -110,7 +110,7 @@ class Expansion:
     leading: list[int]
 
 
-def expand(sample: Sample, form: str, averaged: Array, report: Reporter, rng: np.random.Generator) -> Expansion:
+def expand(sample: FailureSample, form: str, averaged: Array, report: Reporter, rng: np.random.Generator) -> Expansion:
     """`averaged` is that of the sample."""
     axes = sample.design.axes
     factors: list[_Factor] = [_Reweighting(sample, index, form != "global", rng) for index in range(len(axes.groups))]

@@ -8,16 +8,20 @@ from scipy.special import expit, logit, ndtr, ndtri
 from uqcore import Array, Caution, FailureProblem, LimitState, Population
 from uqcore_niss._axes import worth
 from uqcore_niss._extremes import MISS, REMEDY, Limit
-from uqcore_niss._fresh import Fresh, log_odds
-from uqcore_niss._sample import Sample
-from uqcore_niss._surface import Surface
+from uqcore_niss._reestimation import Reestimator, log_odds
+from uqcore_niss._sample import FailureSample
+from uqcore_niss._surface import LogOddsSurface
 
 _DRAWS = 4096
 _PER_END = 4
 
 
 def credible(
-    problem: FailureProblem, sample: Sample, surface: Surface, fresh: Fresh, rng: np.random.Generator
+    problem: FailureProblem,
+    sample: FailureSample,
+    surface: LogOddsSurface,
+    fresh: Reestimator,
+    rng: np.random.Generator,
 ) -> tuple[list[Limit], Population]:
     """The ends of the credible interval, and draws of the posterior in the order that the expansion ranks them.
 
@@ -42,7 +46,7 @@ def credible(
     return limits, draws
 
 
-def _expected(problem: FailureProblem, sample: Sample, surface: Surface, theta: Array) -> Array:
+def _expected(problem: FailureProblem, sample: FailureSample, surface: LogOddsSurface, theta: Array) -> Array:
     """The log odds at draws of the posterior. Reweighting follows a large group's dependent unknowns better."""
     axes, expected = sample.design.axes, surface(theta)[:, 0]
     if not any(group.is_large for group in axes.groups):
@@ -53,7 +57,7 @@ def _expected(problem: FailureProblem, sample: Sample, surface: Surface, theta: 
     return logit(p.clip(1e-3 * p.mean() + 1e-300, 1 - 1e-6)) + expected - surface(middling)[:, 0]
 
 
-def _end(problem: FailureProblem, draws: Population, expected: Array, level: float, fresh: Fresh) -> list[float]:
+def _end(problem: FailureProblem, draws: Population, expected: Array, level: float, fresh: Reestimator) -> list[float]:
     """One quantile as log odds, its error, the variance that the expansion missed there, and whether any run failed."""
     tail = min(level, 1 - level)
     near = np.flatnonzero(abs((np.arange(_DRAWS) + 0.5) / _DRAWS - level) <= max(tail / 4, _PER_END / _DRAWS))

@@ -18,7 +18,7 @@ _EDGE_SHARE = (1 / 8, 1 / 4)
 _CENTRE_SHARE = 1 / 2
 
 
-class Mixture:
+class GroupMixture:
     """Equally likely `members` of a group: edges of its box, `draws` of the unknowns and, if `local`, the centre."""
 
     def __init__(self, axes: Axes, group: Group, draws: Array, local: bool, rng: np.random.Generator) -> None:
@@ -63,13 +63,13 @@ class Mixture:
         return np.where(reached, top + np.log(densities.mean(axis=0)), np.inf), densities / densities.sum(axis=0)
 
 
-class Design:
+class SamplingDesign:
     """Turns `dim` standard normal scores into runs. The first `picks` of them choose the unknowns."""
 
     def __init__(self, axes: Axes, local: bool, rng: np.random.Generator) -> None:
         self.axes = axes
         draws = axes.knowledge.draw(MEMBERS, rng).theta
-        self.mixtures = [Mixture(axes, group, draws, local, rng) for group in axes.groups]
+        self.mixtures = [GroupMixture(axes, group, draws, local, rng) for group in axes.groups]
         widths = [len(axes.constants.columns), *(mixture.dim for mixture in self.mixtures)]
         self.picks = sum(widths)
         self.dim = self.picks + axes.knowledge.space.scatter_dim

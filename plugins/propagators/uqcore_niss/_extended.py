@@ -8,9 +8,9 @@ import param
 import uqcore
 from uqcore import Array, Bounds, BoxSearch, Caution, FailureProblem, Population, StudyError, Table
 from uqcore_niss._axes import Axes, log_density, worth
-from uqcore_niss._fresh import Fresh
-from uqcore_niss._opening import open_sample
-from uqcore_niss._sample import Sample, bootstrap, mean_and_error
+from uqcore_niss._pilot import open_sample
+from uqcore_niss._reestimation import Reestimator
+from uqcore_niss._sample import FailureSample, bootstrap, mean_and_error
 from uqcore_niss._special import in_order, require_scatter, when_none_failed, without_unknowns
 
 _DRAWS = 2048
@@ -46,7 +46,7 @@ class ExtendedMonteCarlo(uqcore.Propagator):
         self.check(problem)
         axes = Axes(problem.knowledge)
         if not axes.columns:
-            return without_unknowns(problem, Fresh(None, rng))
+            return without_unknowns(problem, Reestimator(None, rng))
         design, counting = open_sample(problem, axes, self.form == "local", self.max_runs, rng)
         counting.grow(self.failures, self.max_runs)
         sample = counting.sample(design)
@@ -68,7 +68,7 @@ class ExtendedMonteCarlo(uqcore.Propagator):
         return in_order(bounds, problem)
 
 
-def _over_box(problem: FailureProblem, sample: Sample, rng: np.random.Generator) -> tuple[list, list, Array]:
+def _over_box(problem: FailureProblem, sample: FailureSample, rng: np.random.Generator) -> tuple[list, list, Array]:
     def both_ways(population: Population) -> Array:
         p = sample.reweighted(population.theta, problem.report).mean(axis=1)
         return np.column_stack([-np.log(p + np.finfo(float).tiny), p])
@@ -80,7 +80,9 @@ def _over_box(problem: FailureProblem, sample: Sample, rng: np.random.Generator)
     return np.minimum(values, 1).tolist(), errors.tolist(), theta
 
 
-def _over_posterior(problem: FailureProblem, sample: Sample, rng: np.random.Generator) -> tuple[list, list, Array]:
+def _over_posterior(
+    problem: FailureProblem, sample: FailureSample, rng: np.random.Generator
+) -> tuple[list, list, Array]:
     theta = problem.knowledge.draw(_DRAWS, rng).theta
     replicates, levels = sample.reweighted(theta, problem.report), [0.5 - problem.level / 2, 0.5 + problem.level / 2]
     # The draws of the posterior are resampled along with the replicates.
@@ -93,7 +95,7 @@ def _over_posterior(problem: FailureProblem, sample: Sample, rng: np.random.Gene
     return values.tolist(), errors.tolist(), theta[abs(p[:, None] - values[1:]).argmin(axis=0)]
 
 
-def _diagnose(sample: Sample, theta: Array, rng: np.random.Generator) -> tuple[Table, list[Caution]]:
+def _diagnose(sample: FailureSample, theta: Array, rng: np.random.Generator) -> tuple[Table, list[Caution]]:
     """The mean weight, which needs no model run and should be 1, and the effective number of failures."""
     design = sample.design
     count = min(_CHECK_POINTS, 2**21 // design.dim)

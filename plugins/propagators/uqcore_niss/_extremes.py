@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import expit
 
 from uqcore import Array, BoxSearch, Caution, Estimate, FailureProblem, Population, sobol_points
-from uqcore_niss._fresh import Fresh, log_odds
-from uqcore_niss._rival import rival
-from uqcore_niss._sample import Sample
-from uqcore_niss._surface import Surface
+from uqcore_niss._reestimation import Reestimator, log_odds
+from uqcore_niss._reweighted_extreme import reweighted_extreme
+from uqcore_niss._sample import FailureSample
+from uqcore_niss._surface import LogOddsSurface
 from uqcore_niss._ties import settle
 
-_SCOUTS = 512
+_SCREENED = 512
 _NEAR_FACE, _WIGGLE = 0.02, 0.1
 MISS = math.log(1.5)
 REMEDY = "Leave `propagator` out, so that the default searches without an expansion."
@@ -28,7 +28,11 @@ class Limit:
 
 
 def extremes(
-    problem: FailureProblem, sample: Sample, surface: Surface, fresh: Fresh, rng: np.random.Generator
+    problem: FailureProblem,
+    sample: FailureSample,
+    surface: LogOddsSurface,
+    fresh: Reestimator,
+    rng: np.random.Generator,
 ) -> list[Limit]:
     """The least and the greatest value. Their errors include what the bootstrap says a wrong location would cost."""
 
@@ -37,7 +41,7 @@ def extremes(
         return np.hstack([-values, values])
 
     search = BoxSearch(problem.knowledge, both_ways)
-    search.visit(sobol_points(_SCOUTS, len(sample.design.axes.names), rng))
+    search.visit(sobol_points(_SCREENED, len(sample.design.axes.names), rng))
     search.explore(rng)
     limits = []
     for side, (best, *resampled), sign in zip(("lower", "upper"), search.best().reshape(2, -1), (-1, 1), strict=True):
@@ -48,7 +52,7 @@ def extremes(
         theta, fresh.runs = search.theta[best], fresh.runs + runs
         found = fresh(problem.at(theta), values[0, 0])
         warnings = _surprise(side, sign, found, values[0, 0], surface.middle)
-        other, borders = rival(sample, theta, sign, problem.report, rng)
+        other, borders = reweighted_extreme(sample, theta, sign, problem.report, rng)
         if (other != theta).any():
             second = fresh(problem.at(other))
             if sign * (second.probability - found.probability) > 0:

@@ -11,11 +11,11 @@ from uqcore_niss._charts import charts
 from uqcore_niss._components import LEADING, expand
 from uqcore_niss._credible import credible, over_draws
 from uqcore_niss._extremes import extremes
-from uqcore_niss._fresh import Fresh
-from uqcore_niss._opening import open_sample
-from uqcore_niss._sample import REPLICATES, Sample, mean_and_error, search
+from uqcore_niss._pilot import open_sample
+from uqcore_niss._reestimation import Reestimator
+from uqcore_niss._sample import REPLICATES, FailureSample, mean_and_error, search
 from uqcore_niss._special import in_order, require_scatter, when_none_failed, without_unknowns
-from uqcore_niss._surface import Surface
+from uqcore_niss._surface import LogOddsSurface
 
 _RARE = 0.0015  # below this, a search takes fewer runs than counting
 _FEWEST_TO_SEARCH = 20_000
@@ -52,7 +52,7 @@ class Niss(Propagator):
 
     def bound(self, problem: FailureProblem, rng: np.random.Generator) -> Bounds:
         self.check(problem)
-        axes, fresh = Axes(problem.knowledge), Fresh(self.inner, rng)
+        axes, fresh = Axes(problem.knowledge), Reestimator(self.inner, rng)
         if not axes.columns:
             return without_unknowns(problem, fresh)
         form, note = self._choose(axes)
@@ -61,7 +61,7 @@ class Niss(Propagator):
             return when_none_failed(sample)
         averaged = sample.averaged(rng)
         expansion = expand(sample, form, averaged, problem.report, rng)
-        surface = Surface(sample, expansion.leading, rng)
+        surface = LogOddsSurface(sample, expansion.leading, rng)
         if problem.knowledge.basis == "posterior":
             (lower, upper), draws = credible(problem, sample, surface, fresh, rng)
             found = fresh(over_draws(problem, draws))
@@ -89,7 +89,7 @@ class Niss(Propagator):
         form = "hybrid" if len(axes.constants.columns) else "local"
         return form, f"Chose {form} NISS, since a distribution has too many unknowns to average over quickly."
 
-    def _sample(self, problem: FailureProblem, axes: Axes, local: bool, rng: np.random.Generator) -> Sample:
+    def _sample(self, problem: FailureProblem, axes: Axes, local: bool, rng: np.random.Generator) -> FailureSample:
         design, counting = open_sample(problem, axes, local, self.max_runs, rng)
         each = (self.max_runs - counting.runs) // REPLICATES
         if counting.counts.sum() < _RARE * counting.runs and each >= _FEWEST_TO_SEARCH:

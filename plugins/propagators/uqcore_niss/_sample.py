@@ -20,7 +20,7 @@ from uqcore import (
     sobol_scores,
 )
 from uqcore_niss._axes import log_density
-from uqcore_niss._design import Design
+from uqcore_niss._design import SamplingDesign
 
 REPLICATES = 16
 _DRAWS_PER_AVERAGE = 64
@@ -29,10 +29,10 @@ _RESAMPLES = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class FailureSample:
     """Failed runs, sorted by replicate. Within a replicate, the `weights` add up to its failure probability."""
 
-    design: Design
+    design: SamplingDesign
     scores: Array
     weights: Array
     replicate: Array
@@ -132,14 +132,14 @@ class Counting:
     def failures(self) -> Array:
         return np.concatenate([part for kept in self._failures for part in kept])
 
-    def sample(self, design: Design) -> Sample:
+    def sample(self, design: SamplingDesign) -> FailureSample:
         scores = self.failures()
         limit = None if len(scores) else -math.expm1(math.log(0.05) / self.runs)
         weights = np.full(len(scores), REPLICATES / self.runs)
-        return Sample(design, scores, weights, np.arange(REPLICATES).repeat(self.counts), self.runs, limit)
+        return FailureSample(design, scores, weights, np.arange(REPLICATES).repeat(self.counts), self.runs, limit)
 
 
-def limit_state_of(problem: FailureProblem, design: Design) -> LimitState:
+def limit_state_of(problem: FailureProblem, design: SamplingDesign) -> LimitState:
     """The margin over the unknowns and the scatter together."""
 
     def margin(scores: Array) -> Array:
@@ -149,7 +149,9 @@ def limit_state_of(problem: FailureProblem, design: Design) -> LimitState:
     return LimitState(design.dim, margin, problem.report)
 
 
-def search(counting: Counting, design: Design, propagator: Propagator, wanted: int, rng: np.random.Generator) -> Sample:
+def search(
+    counting: Counting, design: SamplingDesign, propagator: Propagator, wanted: int, rng: np.random.Generator
+) -> FailureSample:
     """For failures too rare to count: each replicate is one estimate by a rare-event method."""
     scores, weights, runs = [], [], counting.runs
     warnings: dict[str, Caution] = {}
@@ -165,7 +167,7 @@ def search(counting: Counting, design: Design, propagator: Propagator, wanted: i
     replicate = np.arange(len(scores)).repeat([len(each) for each in scores])
     limit = None if len(replicate) else found.confidence_limit
     parts = np.concatenate(scores), np.concatenate(weights), replicate
-    return Sample(design, *parts, runs, limit, list(warnings.values()))
+    return FailureSample(design, *parts, runs, limit, list(warnings.values()))
 
 
 def mean_and_error(replicates: Array) -> tuple[float, float]:

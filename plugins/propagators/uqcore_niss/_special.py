@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from uqcore import Bounds, Caution, FailureProblem, StudyError
-from uqcore_niss._fresh import Fresh
-from uqcore_niss._sample import Sample
+from uqcore_niss._reestimation import Reestimator
+from uqcore_niss._sample import FailureSample
 
 
 def require_scatter(problem: FailureProblem, key: str) -> None:
@@ -19,7 +19,7 @@ def require_scatter(problem: FailureProblem, key: str) -> None:
         )
 
 
-def without_unknowns(problem: FailureProblem, fresh: Fresh) -> Bounds:
+def without_unknowns(problem: FailureProblem, fresh: Reestimator) -> Bounds:
     """A plain estimate, where no unknown reaches the model."""
     found = fresh(problem.at(problem.knowledge.draw(1, fresh.rng).theta[0]))
     p, error = found.probability, found.standard_error
@@ -49,7 +49,7 @@ def in_order(bounds: Bounds, problem: FailureProblem) -> Bounds:
     return bounds
 
 
-def when_none_failed(sample: Sample) -> Bounds:
+def when_none_failed(sample: FailureSample) -> Bounds:
     # The unknowns' own distribution is this share of the one that was sampled.
     share = math.prod(mixture.drawn_share for mixture in sample.design.mixtures)
     limit = min((sample.confidence_limit or 1.0) / share, 1.0)

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from uqcore import Array, sobol_points
 from uqcore_niss._regression import Regression
-from uqcore_niss._sample import REPLICATES, Sample, bootstrap
+from uqcore_niss._sample import REPLICATES, FailureSample, bootstrap
 
 # Each unknown's column with its degree.
 Term = tuple[tuple[int, int], ...]
@@ -26,10 +26,10 @@ _MOST_ADDED = 40
 _HIDDEN_SHARE = 0.3  # the likely size of a second-order term, beside the slope of its weaker unknown
 
 
-class Surface:
+class LogOddsSurface:
     """Starts linear, and takes on each further term that stands out from the noise."""
 
-    def __init__(self, sample: Sample, leading: list[int], rng: np.random.Generator) -> None:
+    def __init__(self, sample: FailureSample, leading: list[int], rng: np.random.Generator) -> None:
         design, axes = sample.design, sample.design.axes
         picks = np.concatenate([sobol_points(_NODES, design.picks, rng) for _ in range(REPLICATES)])
         nodes = design.theta(ndtri(picks))
@@ -66,7 +66,7 @@ class Surface:
         polynomials = {i: self._polynomials(theta[:, i], i) for i in {i for term in terms for i, _ in term}}
         return np.array([math.prod((polynomials[i][d] for i, d in term), start=np.ones(len(theta))) for term in terms])
 
-    def _moments(self, sample: Sample, terms: list[Term]) -> Array:
+    def _moments(self, sample: FailureSample, terms: list[Term]) -> Array:
         """`(terms, replicates)`: the mean of each term times the failure indicator.
 
         A group's unknowns are averaged over all members that could have given a run, which removes most of the noise.

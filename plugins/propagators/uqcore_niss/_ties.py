@@ -6,7 +6,7 @@ An unknown whose effect is lost in the noise of a count of failures still shifts
 import numpy as np
 
 from uqcore import Array, BoxSearch, FailureProblem, sobol_scores
-from uqcore_niss._surface import Surface
+from uqcore_niss._surface import LogOddsSurface
 
 _PILOT, _NEAREST = 128, 24
 _COMMON = 3.0  # in log odds; beyond it, the pilot has too few runs near failure
@@ -15,7 +15,7 @@ _MOST_AXES = 10
 
 
 def settle(
-    problem: FailureProblem, surface: Surface, search: BoxSearch, row: int, sign: int, rng: np.random.Generator
+    problem: FailureProblem, surface: LogOddsSurface, search: BoxSearch, row: int, sign: int, rng: np.random.Generator
 ) -> tuple[int, int]:
     """The row of `search` after trying each doubtful unknown at its ends, and the runs that took."""
     here, dim = surface(search.theta[[row]])[0], search.cube.shape[1]

@@ -11,7 +11,7 @@ import param
 
 import uqcore
 from uqcore import Array, Caution, Context, Knowledge, ModelFunction, StepResult, StudyError
-from uqcore_pdem._design import Design, check_space, coarse_cells, interpolate, points_setting
+from uqcore_pdem._design import PointSet, check_space, coarse_cells, interpolate, points_setting
 
 _FEWEST_SAMPLES = 1024
 _SECOND_OPINIONS = 2**14
@@ -24,7 +24,7 @@ class _CellModel(uqcore.Simulator):
 
     counts_runs = False
 
-    def __init__(self, design: Design, values: dict[str, Array], times: Mapping[str, Array]) -> None:
+    def __init__(self, design: PointSet, values: dict[str, Array], times: Mapping[str, Array]) -> None:
         super().__init__(outputs=list(values), histories=dict(times) or None)
         self._design, self._values = design, values
 
@@ -98,7 +98,7 @@ class PdemCalibrate(uqcore.Step):
     def run(self, context: Context) -> StepResult:
         model = context.model
         context.report("selecting the points")
-        design = Design(context.knowledge.without_data(), self.points, context.rng)
+        design = PointSet(context.knowledge.without_data(), self.points, context.rng)
         context.report(f"running the model at {self.points} points")
         values = model(design.inputs, dict.fromkeys(model.histories))
         result = self._calibration(context).run(context.variant(model=_CellModel(design, values, model.histories)))
@@ -121,7 +121,7 @@ class PdemCalibrate(uqcore.Step):
         return replace(result, summary=summary, warnings=warnings, notes=[design.note(), *result.notes])
 
 
-def _cell_error(context: Context, design: Design, values: dict[str, Array], posterior: Knowledge) -> float:
+def _cell_error(context: Context, design: PointSet, values: dict[str, Array], posterior: Knowledge) -> float:
     """How far the cells move the mean or the scatter of what was measured, in the tests' standard errors."""
     rng, space, tests = context.rng, context.space, context.observations
     members = design.members(posterior, rng)

@@ -11,7 +11,7 @@ _MOVES = 12
 _MOST_UNEVEN = 10
 
 
-class Cells:
+class VoronoiCells:
     """Each of `points` `(N, d)` owns the values that are nearest to it, once a `pool` of its law is whitened."""
 
     def __init__(self, points: Array, pool: Array) -> None:

@@ -7,7 +7,7 @@ import param
 
 import uqcore
 from uqcore import Array, Caution, Knowledge, Population, Space, StudyError, sobol_points, sobol_scores
-from uqcore_pdem._cells import Cells
+from uqcore_pdem._cells import VoronoiCells
 
 POOL = 2**16
 _MEMBERS = 1024
@@ -34,7 +34,7 @@ def check_space(space: Space, points: int, user: str) -> None:
         raise StudyError(f"{points} points are too few for {axes} inputs.", f"Give at least {least}.", key="points")
 
 
-class Design:
+class PointSet:
     """Cells in the inputs that vary, laid out for the mixture of all the distributions that may turn up."""
 
     def __init__(self, knowledge: Knowledge, count: int, rng: np.random.Generator, *, to_edges: bool = False) -> None:
@@ -47,7 +47,7 @@ class Design:
         # Shuffled, since two Sobol sets in step are far from independent.
         chosen = members[rng.permutation(np.arange(count) % len(members))]
         start = chosen.inputs(sobol_scores(count, self._space.scatter_dim, rng)[:, None])
-        self.cells = Cells.selected(self.rows(start), pool)
+        self.cells = VoronoiCells.selected(self.rows(start), pool)
         self.discrepancy = self.cells.discrepancy(pool)
         self.inputs = {name: x[:, 0] for name, x in start.items()}
         """The model's inputs at the points."""
@@ -91,7 +91,7 @@ def coarse_cells(probabilities: Array, law: str) -> list[Caution]:
     return [Caution("coarse-cells", message)] if probabilities.max() > _LARGEST_CELL else []
 
 
-def interpolate(cells: Cells, values: Array, x: Array) -> Array:
+def interpolate(cells: VoronoiCells, values: Array, x: Array) -> Array:
     """A smooth second opinion on `values` `(N, k)` between the points, by which the cells' error is judged.
 
     It is NaN in the cells of failed runs.

@@ -9,7 +9,7 @@ import param
 import uqcore
 from uqcore import Array, Bounds, Caution, FailureProblem, Population, Posterior, Shape, effective_size, sobol_scores
 from uqcore_pdem._density import in_real_time, in_virtual_time
-from uqcore_pdem._design import Design, check_space, coarse_cells, interpolate, points_setting
+from uqcore_pdem._design import PointSet, check_space, coarse_cells, interpolate, points_setting
 
 _SECOND_OPINIONS = 2**14
 _SCORES_TO_RANK = 2**11
@@ -19,7 +19,7 @@ _ROUGH = 0.25
 
 
 @dataclass(frozen=True)
-class _Finding:
+class _Probability:
     """The failure probability under one law of the inputs."""
 
     probability: float
@@ -36,7 +36,7 @@ class _Finding:
 class _Runs:
     """The one set of runs, which any law of the inputs can weigh."""
 
-    def __init__(self, design: Design, problem: FailureProblem, values: dict[str, Array]) -> None:
+    def __init__(self, design: PointSet, problem: FailureProblem, values: dict[str, Array]) -> None:
         self.design, self._problem = design, problem
         scales = problem.scales or {}
         self.margins = np.column_stack(
@@ -52,7 +52,7 @@ class _Runs:
             self._problem.report("weighing the runs for each value of the unknowns")
         return found
 
-    def under(self, members: Population, rng: np.random.Generator) -> _Finding:
+    def under(self, members: Population, rng: np.random.Generator) -> _Probability:
         """For the mixture of the members. The error is that of letting each cell fail or hold as a whole."""
         cells = self.design.cells
         probabilities = cells.probabilities(self.design.pooled(members, rng))
@@ -64,7 +64,9 @@ class _Runs:
         variance = wrong.sum() ** 2 + wrong @ wrong + probability * (1 - probability) / len(x)
         if members.space.scatter_dim and self._fails[probabilities > 0].all():
             variance += effective_size(probabilities) ** -2  # a safe region smaller than a cell would go unseen
-        return _Finding(probability, math.sqrt(variance), probabilities, int((self._fails & (probabilities > 0)).sum()))
+        return _Probability(
+            probability, math.sqrt(variance), probabilities, int((self._fails & (probabilities > 0)).sum())
+        )
 
 
 class Pdem(uqcore.Propagator):
@@ -112,12 +114,12 @@ class Pdem(uqcore.Propagator):
             warnings, [design.note()], self._figures(problem, runs, values, mean.probabilities),
         )  # fmt: skip
 
-    def _run_once(self, problem: FailureProblem, rng: np.random.Generator) -> tuple[Design, dict[str, Array]]:
+    def _run_once(self, problem: FailureProblem, rng: np.random.Generator) -> tuple[PointSet, dict[str, Array]]:
         """All of a step's requirements share the points and the runs."""
         laid_out, made = (self, problem.knowledge), (self, problem.knowledge, problem.model)
         if laid_out not in problem.shared:
             problem.report("selecting the points")
-            problem.shared[laid_out] = Design(problem.knowledge, self.points, rng, to_edges=True)
+            problem.shared[laid_out] = PointSet(problem.knowledge, self.points, rng, to_edges=True)
         design = problem.shared[laid_out]
         if made not in problem.shared:
             problem.report(f"running the model at {self.points} points")
@@ -154,7 +156,7 @@ def _extremes(runs: _Runs, knowledge: uqcore.Knowledge, rng: np.random.Generator
     return search.theta[search.best()]
 
 
-def _credible_ends(runs: _Runs, posterior: Posterior, level: float, rng: np.random.Generator) -> list[_Finding]:
+def _credible_ends(runs: _Runs, posterior: Posterior, level: float, rng: np.random.Generator) -> list[_Probability]:
     """Each is found afresh on the few members that rank nearest to it."""
     members = posterior.draw(_RANKED_MEMBERS, rng)
     rough = runs.probability_of_each(members, _ranking_scores(posterior.space, rng))
@@ -165,11 +167,11 @@ def _credible_ends(runs: _Runs, posterior: Posterior, level: float, rng: np.rand
         found = runs.under(members[order[nearest[: 4 if posterior.space.scatter_dim else 1]]], rng)
         spread = 2 * math.sqrt(share * (1 - share) / draws)
         error = math.hypot(found.error, np.ptp(np.quantile(rough, np.clip([share - spread, share + spread], 0, 1))) / 4)
-        ends.append(_Finding(found.probability, error, found.probabilities, found.failed_points))
+        ends.append(_Probability(found.probability, error, found.probabilities, found.failed_points))
     return sorted(ends, key=lambda each: each.probability)
 
 
-def _unresolved(findings: dict[str, _Finding], points: int) -> list[Caution]:
+def _unresolved(findings: dict[str, _Probability], points: int) -> list[Caution]:
     doubtful = [
         name
         for name, found in findings.items()

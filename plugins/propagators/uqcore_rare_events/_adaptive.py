@@ -5,7 +5,7 @@ import numpy as np
 from uqcore import Estimate, LimitState
 from uqcore_rare_events._budget import Budgeted
 from uqcore_rare_events._importance import FEWEST_RUNS, sample_by_importance
-from uqcore_rare_events._monte_carlo import Tally
+from uqcore_rare_events._monte_carlo import FailureCount
 
 _PILOT = 2000
 _COMMON = 0.015
@@ -17,7 +17,7 @@ class Adaptive(Budgeted):
     key = "adaptive"
 
     def _sample(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
-        tally = Tally(limit_state, rng)
+        tally = FailureCount(limit_state, rng)
         tally.draw(min(_PILOT, self.max_runs // 10))
         if tally.failed >= _COMMON * tally.draws:
             reason = "failure is common enough to count"

@@ -11,7 +11,7 @@ from uqcore import Caution, Estimate, LimitState, Propagator, RunError, StudyErr
 from uqcore_rare_events._budget import without_scatter
 from uqcore_rare_events._design_point import DesignPoint, find_design_point
 from uqcore_rare_events._importance import FEWEST_RUNS, sample_by_importance
-from uqcore_rare_events._monte_carlo import Tally
+from uqcore_rare_events._monte_carlo import FailureCount
 
 _CHECK_TOLERANCE = 0.03
 _GAP_TO_WARN = 0.1
@@ -51,7 +51,7 @@ class Form(Propagator):
         point = self._search(limit_state)
         check = None
         if self.check_runs:
-            tally = Tally(limit_state, rng)
+            tally = FailureCount(limit_state, rng)
             check = sample_by_importance(limit_state, tally, _CHECK_TOLERANCE, self.check_runs, rng, point)
         runs = limit_state.calls - start
         if point is None:

@@ -10,8 +10,8 @@ from uqcore_rare_events._budget import Budgeted, most_failures, most_points
 from uqcore_rare_events._capped import Capped, Weighted
 from uqcore_rare_events._design_point import DesignPoint, find_design_point, further_design_points
 from uqcore_rare_events._levels import Descent, descend
-from uqcore_rare_events._mixture import FEW_DIMENSIONS, Mixture, Proposal, fit_mixture
-from uqcore_rare_events._monte_carlo import Tally
+from uqcore_rare_events._mixture import FEW_DIMENSIONS, Proposal, SubspaceMixture, fit_mixture
+from uqcore_rare_events._monte_carlo import FailureCount
 from uqcore_rare_events._search import search_widely
 
 FEWEST_RUNS = 1000
@@ -32,12 +32,12 @@ class Importance(Budgeted):
     max_runs = param.Integer(2_000_000, bounds=(FEWEST_RUNS, None))
 
     def _sample(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
-        return sample_by_importance(limit_state, Tally(limit_state, rng), self.tolerance, self.max_runs, rng)
+        return sample_by_importance(limit_state, FailureCount(limit_state, rng), self.tolerance, self.max_runs, rng)
 
 
 def sample_by_importance(
     limit_state: LimitState,
-    tally: Tally,
+    tally: FailureCount,
     tolerance: float,
     most_runs: int,
     rng: np.random.Generator,
@@ -80,12 +80,12 @@ def sample_by_importance(
 
 def _first_mixtures(
     limit_state: LimitState,
-    tally: Tally,
+    tally: FailureCount,
     descent: Descent,
     design_point: DesignPoint | None,
     search_runs: int,
     rng: np.random.Generator,
-) -> list[tuple[float, Mixture]]:
+) -> list[tuple[float, SubspaceMixture]]:
     """A weighted mixture from each search that found something."""
     parts = []
     if len(descent.failures):
@@ -101,7 +101,7 @@ def _first_mixtures(
     if limit_state.dim > FEW_DIMENSIONS:  # there, slopes place a region in fewer runs than samples do
         points = further_design_points(limit_state, points, failures[:chains], 3 * search_runs // 4)
     if points:
-        parts.append((1.0 if limit_state.dim > FEW_DIMENSIONS else 0.5, Mixture.about(points)))
+        parts.append((1.0 if limit_state.dim > FEW_DIMENSIONS else 0.5, SubspaceMixture.about(points)))
     return parts
 
 

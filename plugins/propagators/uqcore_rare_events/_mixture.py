@@ -18,7 +18,7 @@ _UNSCALED_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class SubspaceMixture:
     """Components of unit variance about `centres` along the orthonormal `axes`, and of sd `scales` across them."""
 
     axes: Array
@@ -27,7 +27,7 @@ class Mixture:
     shares: Array
 
     @classmethod
-    def about(cls, points: Sequence[DesignPoint]) -> "Mixture":
+    def about(cls, points: Sequence[DesignPoint]) -> "SubspaceMixture":
         """The inputs' own distribution, shifted to each design point, and most often to the nearest."""
         indices = np.array([max(point.index, 0.0) for point in points])
         axes, directions = np.linalg.qr(np.column_stack([point.direction for point in points]))
@@ -58,7 +58,7 @@ class Mixture:
 class Proposal:
     """Mixtures from different evidence, each drawn from in proportion to its weight."""
 
-    parts: Sequence[tuple[float, Mixture]]
+    parts: Sequence[tuple[float, SubspaceMixture]]
 
     @property
     def _shares(self) -> Array:
@@ -78,7 +78,7 @@ class Proposal:
         return log_weights
 
 
-def fit_mixture(z: Array, effective: float, rng: np.random.Generator) -> Mixture:
+def fit_mixture(z: Array, effective: float, rng: np.random.Generator) -> SubspaceMixture:
     """From equally weighted failures that are worth `effective` independent ones."""
     axes = _stretched_axes(z, effective)
     along = z @ axes
@@ -92,7 +92,7 @@ def fit_mixture(z: Array, effective: float, rng: np.random.Generator) -> Mixture
     shares = 0.8 * counts / len(z) + 0.2 / len(counts)
     # A twin of each component keeps the inputs' own spread, so that no tail is drawn too thinly.
     twinned = np.concatenate([(1 - _UNSCALED_SHARE) * shares, _UNSCALED_SHARE * shares])
-    return Mixture(axes, np.tile(centres, (2, 1)), np.concatenate([scales, np.ones(len(scales))]), twinned)
+    return SubspaceMixture(axes, np.tile(centres, (2, 1)), np.concatenate([scales, np.ones(len(scales))]), twinned)
 
 
 def _stretched_axes(z: Array, effective: float) -> Array:

@@ -11,7 +11,7 @@ from uqcore_rare_events._budget import Budgeted, confidence_limit, most_failures
 _FIRST_DRAWS = 1000
 
 
-class Tally:
+class FailureCount:
     """Independent draws of the inputs, counted, with the first failures kept."""
 
     def __init__(self, limit_state: LimitState, rng: np.random.Generator) -> None:
@@ -60,7 +60,7 @@ class MonteCarlo(Budgeted):
         self._check_fixed(self.samples)
 
     def _sample(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
-        tally = Tally(limit_state, rng)
+        tally = FailureCount(limit_state, rng)
         if self.samples:
             tally.draw(self.samples)
         else:

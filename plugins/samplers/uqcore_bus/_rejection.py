@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqcore import Acceptance, Array, Caution, Estimate, Propagator, RunError, Target, effective_size
-from uqcore_bus._ceiling import CeilingPassedError, Watched, climb
+from uqcore_bus._max_likelihood import CeilingPassedError, TrackedLikelihood, maximise
 
 _MOST_RESTARTS = 6
 _MENDABLE = 1.0
@@ -30,7 +30,7 @@ class Accepted:
 
 def accept(propagator: Propagator, target: Target, rng: np.random.Generator, flat: bool = False) -> Accepted:
     """A likelihood that is nearly `flat` needs no climb: the best of some draws is ceiling enough."""
-    likelihood = Watched(target)
+    likelihood = TrackedLikelihood(target)
     limit_state = Acceptance(target.dim, likelihood, target.report)
     if propagator.finds_ceiling:
         found = propagator.estimate(limit_state, rng)
@@ -53,11 +53,11 @@ def accept(propagator: Propagator, target: Target, rng: np.random.Generator, fla
 
 
 def _under_ceiling(
-    propagator: Propagator, limit_state: Acceptance, likelihood: Watched, flat: bool, rng: np.random.Generator
+    propagator: Propagator, limit_state: Acceptance, likelihood: TrackedLikelihood, flat: bool, rng: np.random.Generator
 ) -> Estimate:
     """Start again, from a higher ceiling, whenever the propagator comes upon a far greater likelihood."""
     for _ in range(_MOST_RESTARTS):
-        limit_state.ceiling = climb(likelihood, flat, rng)
+        limit_state.ceiling = maximise(likelihood, flat, rng)
         likelihood.limit = limit_state.ceiling + _MENDABLE * (3 if flat else 1)
         try:
             return propagator.estimate(limit_state, rng)

@@ -7,10 +7,10 @@ import numpy as np
 
 from uqcore import Array, resample
 from uqcore.numerics import GaussianMixture, fit_gaussian_mixture
-from uqcore_tmcmc._likelihood import Likelihood
+from uqcore_tmcmc._likelihood import StagedLikelihood
 from uqcore_tmcmc._mixture import log_prior, with_tails
 from uqcore_tmcmc._moves import is_climbing, is_remote, memory, propose, wander
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._stage import Particles
 
 _ACCEPTANCE = 0.35
 _MEMORY_ON_THE_WAY, _MEMORY_AT_THE_END = 0.5, 0.15
@@ -19,7 +19,9 @@ _REMOTE_MOVES = 20
 _MOST_COMPONENTS = 8
 
 
-def run_chains(stage: Stage, count: int, moves: int | None, likelihood: Likelihood, rng: np.random.Generator) -> Stage:
+def run_chains(
+    stage: Particles, count: int, moves: int | None, likelihood: StagedLikelihood, rng: np.random.Generator
+) -> Particles:
     """Resample `count` particles, and move them `moves` times, or else until they have forgotten their start."""
     parents = resample(stage.weights, count, rng)
     z, log_likelihood = stage.z[parents], stage.log_likelihood[parents]

@@ -12,10 +12,10 @@ from scipy.special import expit, ndtr
 from uqcore import Array, Target
 from uqcore_tmcmc._chains import fit_halves, halves
 from uqcore_tmcmc._mixture import log_prior
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._stage import Particles
 
 
-def bridged_evidence(stage: Stage, target: Target, rng: np.random.Generator) -> tuple[float, float]:
+def bridged_evidence(stage: Particles, target: Target, rng: np.random.Generator) -> tuple[float, float]:
     """Each half of the equally weighted particles is bridged to a mixture fitted to the other half."""
     at_posterior, at_reference = [], []
     for half, mixture in zip(halves(len(stage.z)), fit_halves(stage.z), strict=True):

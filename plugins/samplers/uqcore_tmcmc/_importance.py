@@ -12,10 +12,10 @@ import numpy as np
 
 from uqcore import Array, effective_size, resample, weighted_quantiles
 from uqcore.numerics import GaussianMixture, fit_gaussian_mixture
-from uqcore_tmcmc._likelihood import Likelihood
+from uqcore_tmcmc._likelihood import StagedLikelihood
 from uqcore_tmcmc._mixture import ahead_of, log_prior, with_tails
 from uqcore_tmcmc._mode_search import as_mixture, find_modes
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._stage import Particles
 from uqcore_tmcmc._tempering import next_step
 
 _CAP = 20.0  # times the mean weight
@@ -26,7 +26,7 @@ _AHEAD_SHARE, _SIZES_AHEAD = 0.25, (0.2, 0.025)  # what is left of the effective
 
 
 class Round(NamedTuple):
-    stage: Stage
+    stage: Particles
     """The old particles and the fresh draws together."""
     efficiency: float
     """The fresh draws' effective size over their number."""
@@ -39,7 +39,9 @@ class Round(NamedTuple):
     size: int = 0
 
 
-def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Stage, GaussianMixture]:
+def plan(
+    stage: Particles, wary: bool, likelihood: StagedLikelihood, rng: np.random.Generator
+) -> tuple[Particles, GaussianMixture]:
     """The stage with a new fit to its particles, and a proposal that also reaches what they may have missed.
 
     A `wary` one looks further ahead and has heavier tails.
@@ -61,7 +63,7 @@ def plan(stage: Stage, wary: bool, likelihood: Likelihood, rng: np.random.Genera
 
 
 def draw_round(
-    stage: Stage, proposal: GaussianMixture, count: int, likelihood: Likelihood, rng: np.random.Generator
+    stage: Particles, proposal: GaussianMixture, count: int, likelihood: StagedLikelihood, rng: np.random.Generator
 ) -> Round:
     """Add `count` draws from `proposal`. Their capped weights and the old weight above the cap must sum to 1."""
     from scipy.optimize import brentq
@@ -109,7 +111,7 @@ def draw_round(
     return Round(merged, worth / count, missed, log_evidence + math.log(ratios.mean()), error, climbing, count)
 
 
-def _rise(stage: Stage, old: Array, values: Array, fresh: Array) -> float:
+def _rise(stage: Particles, old: Array, values: Array, fresh: Array) -> float:
     """By how many standard errors the fresh draws' log likelihoods exceed the old ones: on average, or at the top."""
     old, fresh = old / old.sum(), fresh / fresh.sum()
     before, after = stage.log_likelihood, np.where(fresh > 0, values, stage.log_likelihood.min())

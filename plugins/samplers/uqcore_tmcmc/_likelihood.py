@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqcore import Array, RunError, Target, normalised_weights, resample
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._stage import Particles
 
 _PROBES = 24
 _MOST_DISAGREEMENT = 1.0  # the sd of the tempered log likelihoods' difference
@@ -17,7 +17,7 @@ class OutOfCallsError(Exception):
     """The next batch would pass the limit."""
 
 
-class Likelihood:
+class StagedLikelihood:
     def __init__(self, target: Target, most_calls: int) -> None:
         self.rough = target.has_rough
         self._target = target
@@ -49,7 +49,7 @@ class Likelihood:
         excluded = z[values == -np.inf][:_PROBES]
         return bool(len(excluded)) and bool((self._evaluate(excluded, rough=False) > -np.inf).any())
 
-    def rough_will_do(self, stage: Stage, exponent: float, landmarks: Array) -> bool:
+    def rough_will_do(self, stage: Particles, exponent: float, landmarks: Array) -> bool:
         """Whether it can take `stage` on to `exponent`. The `landmarks` stand for modes that have few particles."""
         if exponent < self._next_probe:
             return True

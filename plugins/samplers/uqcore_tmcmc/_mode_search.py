@@ -13,9 +13,9 @@ from scipy.special import chdtri
 
 from uqcore import Array, weighted_quantiles
 from uqcore.numerics import GaussianMixture
-from uqcore_tmcmc._likelihood import Likelihood
+from uqcore_tmcmc._likelihood import StagedLikelihood
 from uqcore_tmcmc._mixture import log_prior, with_tails
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._stage import Particles
 
 _SURPRISE = math.log(10)
 _DEPTH = 8.0  # how far below the particles' log density a point may lie on the flank of a narrow mode
@@ -24,19 +24,21 @@ _MOST_CLIMBS = 6
 _NEIGHBOURS = 5  # more would reach across the trough to the next mode
 
 
-class Mode(NamedTuple):
+class NarrowMode(NamedTuple):
     mean: Array
     factor: Array
     settled: bool
     """Whether enough points lie near its peak to show the mode's size."""
 
 
-def find_modes(stage: Stage, mixture: GaussianMixture, likelihood: Likelihood, rng: np.random.Generator) -> list[Mode]:
+def find_modes(
+    stage: Particles, mixture: GaussianMixture, likelihood: StagedLikelihood, rng: np.random.Generator
+) -> list[NarrowMode]:
     """The peaks that `mixture` misses, each climbed by small batches of draws around the best points so far."""
     density = stage.exponent * stage.log_likelihood + log_prior(stage.z)
     floor = float(weighted_quantiles(density, 0.05, stage.weights)) - _DEPTH
     usual = float(stage.weights @ (density - mixture.log_density(stage.z)))
-    modes: list[Mode] = []
+    modes: list[NarrowMode] = []
     for climb in range(_MOST_CLIMBS + 1):
         if (seen := likelihood.seen()) is None:
             break
@@ -50,18 +52,18 @@ def find_modes(stage: Stage, mixture: GaussianMixture, likelihood: Likelihood, r
     return modes
 
 
-def as_mixture(modes: list[Mode]) -> GaussianMixture:
+def as_mixture(modes: list[NarrowMode]) -> GaussianMixture:
     means, factors, _ = zip(*modes, strict=True)
     return with_tails(GaussianMixture(np.full(len(modes), 1 / len(modes)), np.array(means), np.array(factors)))
 
 
-def _peaks(z: Array, density: Array, mixture: GaussianMixture, floor: float, usual: float) -> list[Mode]:
+def _peaks(z: Array, density: Array, mixture: GaussianMixture, floor: float, usual: float) -> list[NarrowMode]:
     dim = z.shape[1]
     strays = np.flatnonzero(density > floor)
     surprise = density[strays] - mixture.log_density(z[strays]) - usual
     strays = strays[surprise > _SURPRISE][np.argsort(-surprise[surprise > _SURPRISE])]
     columns = np.ascontiguousarray(z.T)
-    modes: list[Mode] = []
+    modes: list[NarrowMode] = []
     for tried in range(_MOST_TRIES):
         if not len(strays) or tried - len(modes) == _MOST_MISSES:
             break
@@ -76,11 +78,11 @@ def _peaks(z: Array, density: Array, mixture: GaussianMixture, floor: float, usu
         if density[neighbours].max() <= density[group[0]]:
             offsets, heights = standard[:, group], density[group] - density[group[0]]
             centre, factor, settled = _paraboloid(offsets, heights) or _around_best(offsets, heights)
-            modes.append(Mode(z[group[0]] + mixture.factors[k] @ centre, mixture.factors[k] @ factor, settled))
+            modes.append(NarrowMode(z[group[0]] + mixture.factors[k] @ centre, mixture.factors[k] @ factor, settled))
     return modes
 
 
-def _paraboloid(offsets: Array, heights: Array) -> Mode | None:
+def _paraboloid(offsets: Array, heights: Array) -> NarrowMode | None:
     """The Gaussian whose log density fits the highest points, if one does; of the given shape while they are few."""
     dim, count = offsets.shape
     first, second = np.triu_indices(dim)
@@ -104,14 +106,14 @@ def _paraboloid(offsets: Array, heights: Array) -> Mode | None:
     if centre @ centre > 9 * dim or scale**2 > 9 * curvatures[0]:  # too far from the points, or too wide for a peak
         return None
     settled = full and fitted[0] + centre @ fitted[1 : dim + 1] / 2 < dim / 2 + 1
-    return Mode(scale * centre, 1.1 * scale * np.linalg.cholesky(covariance), settled)
+    return NarrowMode(scale * centre, 1.1 * scale * np.linalg.cholesky(covariance), settled)
 
 
-def _around_best(offsets: Array, density: Array) -> Mode:
+def _around_best(offsets: Array, density: Array) -> NarrowMode:
     """A Gaussian for points `(dim, n)` in falling order of density, the first at the origin."""
     dim, count = offsets.shape
     if count < dim + 2:
-        return Mode(np.zeros(dim), 0.4 * np.eye(dim), False)
+        return NarrowMode(np.zeros(dim), 0.4 * np.eye(dim), False)
     # Points spread evenly down to this depth have the covariance of a Gaussian peak.
     high = int((density > density[0] - dim / 2 - 1).sum())
     settled = high >= 2 * dim + 2
@@ -120,4 +122,4 @@ def _around_best(offsets: Array, density: Array) -> Mode:
     best = best - centre[:, None]
     scatter = best @ best.T
     covariance = (scatter + (np.trace(scatter) / best.shape[1] + 1e-24) * np.eye(dim)) / (best.shape[1] + dim)
-    return Mode(centre, (1.25 if settled else 0.8) * np.linalg.cholesky(covariance), settled)
+    return NarrowMode(centre, (1.25 if settled else 0.8) * np.linalg.cholesky(covariance), settled)

@@ -13,7 +13,7 @@ _JUMP_CHANCE = 0.3
 _SMALL_SHARE = 0.1
 
 
-class Proposal(NamedTuple):
+class ProposedMove(NamedTuple):
     points: Array
     log_ratio: Array
     """The reference density at the old points over that at the new: the Hastings term."""
@@ -21,7 +21,7 @@ class Proposal(NamedTuple):
     """Where a short step also changed component, which says little about the step's length."""
 
 
-def propose(z: Array, mixture: GaussianMixture, step: float, rng: np.random.Generator) -> Proposal:
+def propose(z: Array, mixture: GaussianMixture, step: float, rng: np.random.Generator) -> ProposedMove:
     """A move that is reversible with respect to the mixture. At `step` 1 it all but forgets where it started.
 
     Each point is given a component and a scale by their conditional laws, takes a Crank-Nicolson step in that
@@ -39,7 +39,7 @@ def propose(z: Array, mixture: GaussianMixture, step: float, rng: np.random.Gene
     jumps = rng.random(count) < max(_JUMP_CHANCE, step**2)
     new = np.where(jumps, rng.choice(len(mixture.shares), count, p=mixture.shares), own)
     points = mixture.place(moved, new)
-    return Proposal(points, log_before - mixture.log_density(points), new != own)
+    return ProposedMove(points, log_before - mixture.log_density(points), new != own)
 
 
 def is_remote(z: Array, mixture: GaussianMixture) -> Array:

@@ -10,8 +10,8 @@ from uqcore import Array, RunError, sobol_points
 from uqcore.numerics import GaussianMixture
 from uqcore_tmcmc._chains import run_chains
 from uqcore_tmcmc._importance import Round, draw_round, plan
-from uqcore_tmcmc._likelihood import Likelihood
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._likelihood import StagedLikelihood
+from uqcore_tmcmc._stage import Particles
 from uqcore_tmcmc._tempering import next_step
 
 _MOST_PRIOR_ROUNDS = 500
@@ -22,17 +22,17 @@ _LEAST_SHARE_KEPT = 0.3
 _POOR, _GOOD = 0.14, 0.35  # efficiencies of importance sampling
 
 
-class Run:
+class TemperingRun:
     """Chooses each stage's exponent, likelihood and way of renewing the particles, by how the earlier stages went."""
 
-    def __init__(self, likelihood: Likelihood, count: int, moves: int | None, rng: np.random.Generator) -> None:
+    def __init__(self, likelihood: StagedLikelihood, count: int, moves: int | None, rng: np.random.Generator) -> None:
         self._likelihood, self._count, self._moves, self._rng = likelihood, count, moves, rng
         self._efficiency = 0.0 if moves else 0.7
         """That of the latest importance sampling, or 0 while chains do the work."""
         self._setbacks = self._wait = 0
         """Importance sampling is tried again after a wait that doubles with each setback in a row."""
 
-    def from_prior(self, dim: int) -> Stage:
+    def from_prior(self, dim: int) -> Particles:
         """Draw until enough points have a likelihood above zero."""
         likelihood, count = self._likelihood, self._count
         points: list[Array] = []
@@ -52,9 +52,9 @@ class Run:
                 f"The likelihood is zero at all {count * len(values):,} draws from the prior. "
                 "Check that the unknowns' ranges let the model reach the data, or widen the metric's kernel."
             )
-        return Stage(np.concatenate(points), np.concatenate(values), np.full(size, 1 / size), size)
+        return Particles(np.concatenate(points), np.concatenate(values), np.full(size, 1 / size), size)
 
-    def advance(self, stage: Stage) -> Stage:
+    def advance(self, stage: Particles) -> Particles:
         """The next stage: by importance sampling if that works, and else by chains."""
         likelihood = self._likelihood
         following = self._tempered(stage)
@@ -80,7 +80,7 @@ class Run:
             self._efficiency, self._wait, self._setbacks = 0.0, 2**self._setbacks - 1, self._setbacks + 1
         return run_chains(following, self._count, self._moves, likelihood, self._rng)
 
-    def _tempered(self, stage: Stage) -> Stage:
+    def _tempered(self, stage: Particles) -> Particles:
         """Longer steps while the mixture fits well, if they leave particles enough to fit the next."""
         dim = stage.z.shape[1]
         share = 0.5
@@ -91,7 +91,7 @@ class Run:
         shortfall = stage.log_likelihood - stage.log_likelihood.max()
         return replace(stage.reweighted(rise * shortfall), exponent=exponent, memory=0.0)
 
-    def _made_exact(self, stage: Stage, count: float) -> Stage:
+    def _made_exact(self, stage: Particles, count: float) -> Particles:
         """About `count` of the particles, weighted for the exact likelihood; or a new start, if it rules them out."""
         self._likelihood.become_exact()
         thin = stage.thinned(count, self._rng)
@@ -102,7 +102,7 @@ class Run:
         thin = replace(thin, log_likelihood=exact, effective=max(1.0, thin.effective * possible.mean()))
         return thin.at(possible).reweighted(thin.exponent * changes)
 
-    def _by_importance(self, stage: Stage, proposal: GaussianMixture, trial: bool) -> tuple[Stage, bool]:
+    def _by_importance(self, stage: Particles, proposal: GaussianMixture, trial: bool) -> tuple[Particles, bool]:
         """The particles after some rounds of fresh draws, and whether those were enough. A `trial` starts small."""
         last = stage.exponent == 1
         if last:  # the result should rest on fresh draws

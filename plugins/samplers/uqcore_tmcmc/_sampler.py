@@ -9,9 +9,9 @@ from scipy.special import ndtr
 from uqcore import Caution, Draws, Sampler, Target, resample
 from uqcore_tmcmc._chains import distinct
 from uqcore_tmcmc._evidence import bridged_evidence
-from uqcore_tmcmc._likelihood import Likelihood, OutOfCallsError
-from uqcore_tmcmc._run import Run
-from uqcore_tmcmc._stage import Stage
+from uqcore_tmcmc._likelihood import OutOfCallsError, StagedLikelihood
+from uqcore_tmcmc._run import TemperingRun
+from uqcore_tmcmc._stage import Particles
 
 _MEMORY_TO_WARN = 0.35
 _FEWEST_EFFECTIVE_DRAWS = 50
@@ -42,7 +42,9 @@ class Tmcmc(Sampler):
 
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
         count = min(self.particles or max(1000, 50 * target.dim), self.max_calls // 2)
-        run = Run(Likelihood(target, self.max_calls - count), count, self.moves, rng)  # the evidence takes the rest
+        run = TemperingRun(
+            StagedLikelihood(target, self.max_calls - count), count, self.moves, rng
+        )  # the evidence takes the rest
         stage, number = run.from_prior(target.dim), 0
         while stage.exponent < 1 and number < self.max_stages:
             try:
@@ -54,7 +56,7 @@ class Tmcmc(Sampler):
         return _draws(stage.equalised(count, rng), number, target, rng)
 
 
-def _draws(stage: Stage, number: int, target: Target, rng: np.random.Generator) -> Draws:
+def _draws(stage: Particles, number: int, target: Target, rng: np.random.Generator) -> Draws:
     if stage.exponent < 1:
         message = (
             f"Sampling stopped after stage {number}, at exponent {stage.exponent:.3g} of 1, so these draws "
@@ -73,7 +75,7 @@ def _draws(stage: Stage, number: int, target: Target, rng: np.random.Generator) 
     return Draws(ndtr(stage.z), None, log_evidence, error, stage.effective, warnings)
 
 
-def _fraction(stage: Stage, number: int) -> float:
+def _fraction(stage: Particles, number: int) -> float:
     """The exponent grows by a roughly steady factor, which tells how many stages are left."""
     to_go = -math.log(stage.exponent) / math.log(1 + 3 / math.sqrt(stage.z.shape[1]))
     return number / (number + to_go + 0.5)

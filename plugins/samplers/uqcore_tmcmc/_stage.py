@@ -9,7 +9,7 @@ from uqcore.numerics import GaussianMixture
 
 
 @dataclass(frozen=True)
-class Stage:
+class Particles:
     """Particles from `prior x likelihood^exponent` in the normal space, with weights that sum to 1."""
 
     z: Array
@@ -25,16 +25,16 @@ class Stage:
     evidence: tuple[float, float] | None = None
     """Its logarithm and the standard error of that, where the draws gave them."""
 
-    def reweighted(self, log_factors: Array) -> "Stage":
+    def reweighted(self, log_factors: Array) -> "Particles":
         weights = normalised_weights(np.log(self.weights) + log_factors)
         effective = self.effective * min(1.0, effective_size(weights) / effective_size(self.weights))
         return replace(self, weights=weights, effective=effective, evidence=None).at(weights > 1e-100)
 
-    def at(self, rows: Array) -> "Stage":
+    def at(self, rows: Array) -> "Particles":
         weights = self.weights[rows]
         return replace(self, z=self.z[rows], log_likelihood=self.log_likelihood[rows], weights=weights / weights.sum())
 
-    def thinned(self, count: float, rng: np.random.Generator) -> "Stage":
+    def thinned(self, count: float, rng: np.random.Generator) -> "Particles":
         """Particles lighter than `1 / count` are raised to that weight or dropped, by lot."""
         light = self.weights < 1 / count
         kept = ~light
@@ -43,7 +43,7 @@ class Stage:
         added = 1 / effective_size(thin.weights) - 1 / effective_size(self.weights)
         return replace(thin, effective=1 / (1 / self.effective + max(added, 0.0)))
 
-    def equalised(self, count: int, rng: np.random.Generator | None) -> "Stage":
+    def equalised(self, count: int, rng: np.random.Generator | None) -> "Particles":
         """`count` equally weighted particles, with copies side by side."""
         rows = resample(self.weights, count, rng)
         rounding = ((np.bincount(rows, minlength=len(self.z)) / count - self.weights) ** 2).sum()

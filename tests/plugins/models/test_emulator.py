@@ -10,7 +10,7 @@ import uqcore
 from budget_problems import LIMIT_STATES, against, five_inputs, limit_state, smooth, standard_normals
 from example_data import EXAMPLES, pier_specimens, pier_tests
 from uqcore_emulator._covariance import Covariance
-from uqcore_emulator._process import Frame, Process
+from uqcore_emulator._process import Frame, OutputProcess
 from uqcore_emulator._scales import Scale
 
 pytestmark = pytest.mark.slow
@@ -43,7 +43,7 @@ def test_the_compiled_mean_and_the_cross_validation_match_scikit_learns_own_kern
     y = np.column_stack([np.sin(x[:, 0]) * x[:, 1], x[:, 2] ** 2])
     frame = Frame(*(Scale(np.zeros(size), np.zeros(size), np.ones(size)) for size in (3, 2)), np.eye(2))
     covariance = Covariance(smoothness, np.log([2.0, 1e-4, *lengths]))
-    process = Process(frame, covariance, x, y)
+    process = OutputProcess(frame, covariance, x, y)
     theirs = GaussianProcessRegressor(
         2 * kernels.Matern(lengths, nu=nu) + kernels.DotProduct(), alpha=1e-4, optimizer=None
     )

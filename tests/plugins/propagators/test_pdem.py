@@ -8,7 +8,7 @@ from scipy import stats
 import uqcore
 from studies import codes
 from uqcore import StudyError
-from uqcore_pdem._cells import Cells
+from uqcore_pdem._cells import VoronoiCells
 from uqcore_pdem._density import evolving_density
 from uqcore_pdem._tvd import advance
 
@@ -30,7 +30,7 @@ def assert_within_error(row, exact, name="estimate"):
 
 def test_on_one_axis_the_cells_end_at_the_midpoints():
     rng, pool = np.random.default_rng(0), (np.arange(20_000)[:, None] + 0.5) / 20_000
-    cells = Cells.selected(rng.random((20, 1)), pool)
+    cells = VoronoiCells.selected(rng.random((20, 1)), pool)
     x = np.sort(cells.points[:, 0])
     np.testing.assert_allclose(x, (np.arange(20) + 0.5) / 20, atol=1e-3)
     np.testing.assert_allclose(cells.probabilities(pool), 1 / 20, atol=2e-4)
@@ -44,10 +44,10 @@ def test_on_one_axis_the_cells_end_at_the_midpoints():
 def test_selection_cuts_the_discrepancy_whatever_the_units():
     rng = np.random.default_rng(0)
     start, pool = uqcore.sobol_scores(300, 2, rng), uqcore.sobol_scores(2**15, 2, rng)
-    cells = Cells.selected(start, pool)
-    assert cells.discrepancy(pool) < 0.007 < Cells(start, pool).discrepancy(pool)
+    cells = VoronoiCells.selected(start, pool)
+    assert cells.discrepancy(pool) < 0.007 < VoronoiCells(start, pool).discrepancy(pool)
     units = np.array([1e11, 1e-6])
-    scaled = Cells.selected((start + 50) * units, (pool + 50) * units)
+    scaled = VoronoiCells.selected((start + 50) * units, (pool + 50) * units)
     np.testing.assert_allclose(scaled.probabilities((pool + 50) * units), cells.probabilities(pool), atol=3e-4)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from uqcore import Acceptance, Array, inside_unit
+from uqcore_kriging._log_density import depth
 from uqcore_kriging._peak import Peak, runs_per_level
-from uqcore_kriging._relief import depth
 
 _PROBES = np.array([[0.2], [0.45], [0.7]])
-_VALLEY_SHARE = 0.15
+_TROUGH_SHARE = 0.15
 _FEWEST_STARTS = 5
 
 
@@ -27,8 +27,8 @@ def matters(peak: Peak, peaks: list[Peak]) -> bool:
     return bool(peak.heights.max() > max(each.heights.max() for each in peaks) - depth(peak.dim))
 
 
-class Rivals:
-    """Climbs from each good run of the first design that a valley parts from the known `peaks`."""
+class ModeSearch:
+    """Climbs from each good run of the first design that a trough parts from the known `peaks`."""
 
     def __init__(
         self, limit_state: Acceptance, peaks: list[Peak], batch: int, limit: int, rng: np.random.Generator
@@ -46,12 +46,12 @@ class Rivals:
         for row in best[np.isfinite(values[best])]:
             if self._left < len(_PROBES):
                 return False
-            gap = self._valley(z[row], values[row])
+            gap = self._trough(z[row], values[row])
             if gap and not self._climb(z[row], values[row], gap):
                 return False
         return len(best) >= _FEWEST_STARTS
 
-    def _valley(self, z: Array, value: float) -> float:
+    def _trough(self, z: Array, value: float) -> float:
         """The distance to the nearest peak if the likelihood dips on the way there, and otherwise 0."""
         peak = self._peaks[nearest(self._peaks, z[None])[0]]
         goal = peak.draws[np.argmin(((peak.draws - z) ** 2).sum(axis=1))]
@@ -60,7 +60,7 @@ class Rivals:
         found = self._limit_state.log_likelihood(probes)
         summit = peak.values[np.argmax(peak.heights)]
         before = np.minimum(np.maximum.accumulate([value, *found[:-1]]), summit - peak.dim)
-        if (found < before - _VALLEY_SHARE * (summit - before) - 1 - 3 * peak.relief.roughness).any():
+        if (found < before - _TROUGH_SHARE * (summit - before) - 1 - 3 * peak.surrogate.roughness).any():
             return float(np.linalg.norm(goal - z))
         peak.add(probes, found)
         return 0.0
@@ -71,16 +71,16 @@ class Rivals:
         if self._left < count:
             return False
         z = start + min(0.25 * gap / math.sqrt(dim), 0.4) * self._rng.standard_normal((count, dim))
-        rival = Peak(np.vstack([start, z]), np.append(value, self._limit_state.log_likelihood(z)), 0, self._rng)
+        candidate = Peak(np.vstack([start, z]), np.append(value, self._limit_state.log_likelihood(z)), 0, self._rng)
         while self._left > len(_PROBES):
-            best = np.argmax(rival.heights)
-            if not self._valley(rival.z[best], rival.values[best]):
+            best = np.argmax(candidate.heights)
+            if not self._trough(candidate.z[best], candidate.values[best]):
                 return True
-            if len(rival.misses) >= count / 2:
-                self._peaks.append(rival)
+            if len(candidate.misses) >= count / 2:
+                self._peaks.append(candidate)
                 return True
             goal = min(self._limit_state.calls + count // 2, self._limit)
             while self._limit_state.calls < goal:
-                rival.learn(self._limit_state, min(self._batch, self._left))
+                candidate.learn(self._limit_state, min(self._batch, self._left))
                 self._limit_state.report(f"{self._limit_state.calls} likelihood calls: climbing another peak")
         return False

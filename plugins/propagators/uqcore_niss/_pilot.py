@@ -6,7 +6,7 @@ import numpy as np
 
 from uqcore import Array, FailureProblem, Knowledge, sobol_scores
 from uqcore_niss._axes import Axes
-from uqcore_niss._design import Design
+from uqcore_niss._design import SamplingDesign
 from uqcore_niss._sample import REPLICATES, Counting, limit_state_of
 
 _RUNS = 16_384
@@ -14,9 +14,9 @@ _MOST_VALUES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
-class _Opening:
+class _Pilot:
     purpose: tuple[Knowledge, np.random.Generator, bool, int]
-    design: Design
+    design: SamplingDesign
     scores: list[Array]
     values: list[dict[str, Array]]
     served: set[tuple[tuple[str, ...], bool]]
@@ -24,14 +24,14 @@ class _Opening:
 
 def open_sample(
     problem: FailureProblem, axes: Axes, local: bool, most_runs: int, rng: np.random.Generator
-) -> tuple[Design, Counting]:
+) -> tuple[SamplingDesign, Counting]:
     """The design, and its first runs counted. The same question asked twice gets a new sample."""
     each = min(_RUNS, most_runs) // REPLICATES
     purpose = problem.knowledge, rng, local, each
     question = tuple(condition.text for condition in problem.conditions.values()), problem.crashes_fail
-    opening = problem.shared.get(_Opening)
+    opening = problem.shared.get(_Pilot)
     if opening is None or opening.purpose != purpose or question in opening.served:
-        opening = _Opening(purpose, Design(axes, local, rng), [], [], set())
+        opening = _Pilot(purpose, SamplingDesign(axes, local, rng), [], [], set())
     design = opening.design
     counting = Counting(limit_state_of(problem, design), rng)
     if (design.dim + problem.width) * each * REPLICATES > _MOST_VALUES:
@@ -47,5 +47,5 @@ def open_sample(
         margins = [condition.margin(opening.values[number]) for condition in problem.conditions.values()]
         counting.record(number, opening.scores[number], problem.worst(np.column_stack(margins)))
     opening.served.add(question)
-    problem.shared[_Opening] = opening
+    problem.shared[_Pilot] = opening
     return design, counting

@@ -16,7 +16,7 @@ _MOST_COUNTED = 2**16
 
 
 @dataclass
-class Fresh:
+class Reestimator:
     """Estimates by `inner`, or else by Sobol points where failure is common and `adaptive` where it is rare."""
 
     inner: Propagator | None

@@ -15,14 +15,14 @@ from uqcore_bounds._system import System
 _CHAIN = 4
 _MOST_LEVELS = 22
 LOG_FLOOR = math.log(1e-14)
-"""About as far down as a ladder sees."""
+"""About as far down as a subset run sees."""
 _SHALLOW = 3
 _HUGE = 1e100
 _SMOOTHED_SHARE = 16
 
 
 @dataclass
-class Ladder:
+class SubsetRun:
     """At level `i`, the `scores` are distributed as those with a margin of at most `thresholds[i]`."""
 
     theta: Array
@@ -46,24 +46,24 @@ class Ladder:
         return float(log_severity(self.margins[None], self._weights)[0])
 
 
-def descend(system: System, population: Population, size: int, rng: np.random.Generator) -> list[Ladder]:
-    """One ladder for each row, down to the level at which a quarter of the `size` samples fail."""
+def descend(system: System, population: Population, size: int, rng: np.random.Generator) -> list[SubsetRun]:
+    """One subset run for each row, down to the level at which a quarter of the `size` samples fail."""
     first = sobol_scores(size if system.dim else 1, system.dim, rng)
     parts = blocks(len(population), 4 * size * system.dim)
-    return [ladder for rows in parts for ladder in _descend(system, population[rows], first, rng)]
+    return [subset_run for rows in parts for subset_run in _descend(system, population[rows], first, rng)]
 
 
-def _descend(system: System, population: Population, first: Array, rng: np.random.Generator) -> list[Ladder]:
-    ladders = active = [Ladder(theta) for theta in population.theta]
-    z, g = np.broadcast_to(first, (len(ladders), *first.shape)), system.margins(population, first)
+def _descend(system: System, population: Population, first: Array, rng: np.random.Generator) -> list[SubsetRun]:
+    subset_runs = active = [SubsetRun(theta) for theta in population.theta]
+    z, g = np.broadcast_to(first, (len(subset_runs), *first.shape)), system.margins(population, first)
     thresholds, shares, steps = np.full(len(z), np.inf), np.ones(len(z)), np.full(len(z), 0.8)
     seeds = len(first) // _CHAIN
     for level in range(_MOST_LEVELS + 1):
-        for row, ladder in enumerate(active):
-            ladder.scores.append(z[row])
-            ladder.thresholds.append(thresholds[row])
-            ladder.shares.append(shares[row])
-            ladder.margins = g[row]
+        for row, subset_run in enumerate(active):
+            subset_run.scores.append(z[row])
+            subset_run.thresholds.append(thresholds[row])
+            subset_run.shares.append(shares[row])
+            subset_run.margins = g[row]
         thresholds = np.sort(g, axis=1)[:, seeds - 1]
         going = thresholds > 0
         # On a plateau, go on from whatever lies below it.
@@ -73,7 +73,7 @@ def _descend(system: System, population: Population, first: Array, rng: np.rando
         going &= inside.any(axis=1)
         if level == _MOST_LEVELS or not going.any():
             break
-        active = [ladder for ladder, goes in zip(active, going, strict=True) if goes]
+        active = [subset_run for subset_run, goes in zip(active, going, strict=True) if goes]
         population, z, g, inside = population[going], z[going], g[going], inside[going]
         thresholds, shares, steps = thresholds[going], shares[going] * inside.mean(axis=1), steps[going]
         rows = np.arange(len(z))[:, None]
@@ -88,55 +88,57 @@ def _descend(system: System, population: Population, first: Array, rng: np.rando
             chain.append((np.where(moved[..., None], proposed, z), np.where(moved, margins, g)))
             steps = np.minimum(steps * np.exp(moved.mean(axis=1) - 0.4), 1.0)
         z, g = (np.concatenate(states[::-1], axis=1) for states in zip(*chain[1:], strict=True))
-    return ladders
+    return subset_runs
 
 
 def sharpened(
-    system: System, ladder: Ladder, inner: Propagator, rng: np.random.Generator, above: float = 0.0
-) -> Ladder:
-    """The ladder cut at a level that holds a few times its probability, or `above`, and that level drawn anew.
+    system: System, subset_run: SubsetRun, inner: Propagator, rng: np.random.Generator, above: float = 0.0
+) -> SubsetRun:
+    """The subset run cut at a level that holds a few times its probability, or `above`, and that level drawn anew.
 
-    Deep in a small ladder most samples are relatives, so it weighs one failure region against another poorly.
+    Deep in a small subset run most samples are relatives, so it weighs one failure region against another poorly.
     """
-    wanted = 2 * max(math.exp(min(ladder.log_probability, 0)), above)
-    last = int(np.count_nonzero(np.array(ladder.shares) >= wanted)) - 1
+    wanted = 2 * max(math.exp(min(subset_run.log_probability, 0)), above)
+    last = int(np.count_nonzero(np.array(subset_run.shares) >= wanted)) - 1
     if last < _SHALLOW or wanted < math.exp(LOG_FLOOR):
-        return ladder
-    threshold = ladder.thresholds[last]
+        return subset_run
+    threshold = subset_run.thresholds[last]
     shifted = replace(system, margins=lambda population, z: system.margins(population, z) - threshold)
-    one = system.problem.knowledge.space.at(ladder.theta[None])
+    one = system.problem.knowledge.space.at(subset_run.theta[None])
     found = shifted.estimate(inner, one, rng)
     if found.failures is None or not len(found.failures):
-        return ladder
-    z = found.failures[rng.choice(len(found.failures), len(ladder.margins), len(found.failures) < len(ladder.margins))]
-    scores, shares = [*ladder.scores[:last], z], [*ladder.shares[:last], found.probability]
-    return Ladder(ladder.theta, scores, ladder.thresholds[: last + 1], shares, system.margins(one, z)[0])
+        return subset_run
+    z = found.failures[
+        rng.choice(len(found.failures), len(subset_run.margins), len(found.failures) < len(subset_run.margins))
+    ]
+    scores, shares = [*subset_run.scores[:last], z], [*subset_run.shares[:last], found.probability]
+    return SubsetRun(subset_run.theta, scores, subset_run.thresholds[: last + 1], shares, system.margins(one, z)[0])
 
 
 @dataclass(frozen=True)
-class Sample:
+class PooledSample:
     """Weighted scores that resolve failure near each of some values of the unknowns."""
 
     z: Array
     weights: Array
 
     @classmethod
-    def pooled(cls, system: System, ladders: list[Ladder], keep: int) -> "Sample":
+    def pooled(cls, system: System, subset_runs: list[SubsetRun], keep: int) -> "PooledSample":
         """`keep` points of each last level and fewer of those above, weighted by the density of the whole mixture."""
         parts, counts = [], []
-        for number, ladder in enumerate(ladders):
-            size = len(ladder.margins)
-            counts.append([min(size, max(keep >> up, keep // 32, 1)) for up in range(len(ladder.scores))][::-1])
-            # Ladders may share their first level, so each gives another part of it.
-            kept = zip(ladder.scores, counts[-1], strict=True)
+        for number, subset_run in enumerate(subset_runs):
+            size = len(subset_run.margins)
+            counts.append([min(size, max(keep >> up, keep // 32, 1)) for up in range(len(subset_run.scores))][::-1])
+            # Subset runs may share their first level, so each gives another part of it.
+            kept = zip(subset_run.scores, counts[-1], strict=True)
             parts += [z[(number * count + np.arange(count)) % size] for z, count in kept]
         z = np.concatenate(parts)
         density = np.zeros(len(z))
-        for ladder, count in zip(ladders, counts, strict=True):
+        for subset_run, count in zip(subset_runs, counts, strict=True):
             density += count[0]
             if len(count) > 1:
-                margins = system.margins(system.problem.knowledge.space.at(ladder.theta[None]), z)[0]
-                density += (margins[:, None] <= ladder.thresholds[1:]) @ (np.array(count) / ladder.shares)[1:]
+                margins = system.margins(system.problem.knowledge.space.at(subset_run.theta[None]), z)[0]
+                density += (margins[:, None] <= subset_run.thresholds[1:]) @ (np.array(count) / subset_run.shares)[1:]
         return cls(z, 1 / density)
 
     def log_probability(self, system: System, population: Population) -> Array:

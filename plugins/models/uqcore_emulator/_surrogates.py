@@ -8,14 +8,14 @@ import numpy as np
 
 from uqcore import Budget, Reduction, RunError
 from uqcore_emulator._crashes import Region
-from uqcore_emulator._places import Pool, as_rows
-from uqcore_emulator._surface import Surface, one_thread
+from uqcore_emulator._input_pool import Pool, as_rows
+from uqcore_emulator._surface import ResponseSurface, one_thread
 
 _MOST_KEPT = 12
 _MOST_FEATURES = 128  # any more are taken for a history's own values
 
 
-class StandIn:
+class Surrogates:
     """Surfaces are fitted when first asked for, each to the true runs' own values of a reduction."""
 
     def __init__(self, budget: Budget, pool: Pool) -> None:
@@ -28,20 +28,20 @@ class StandIn:
         with one_thread():
             self.region = Region.of(self.tried, ~self.worked)
         # Each entry holds its reduction, so that no other can be given the same id.
-        self._by_reduction: dict[tuple[str, int], tuple[Reduction | None, Surface]] = {}
-        self._by_values: dict[bytes, Surface] = {}
+        self._by_reduction: dict[tuple[str, int], tuple[Reduction | None, ResponseSurface]] = {}
+        self._by_values: dict[bytes, ResponseSurface] = {}
 
     @cached_property
-    def _single(self) -> Surface:
+    def _single(self) -> ResponseSurface:
         with one_thread():
             y = np.column_stack([self._outputs[name] for name in self._budget.outputs])
-            return Surface("", self.x, y, self._pool, False)
+            return ResponseSurface("", self.x, y, self._pool, False)
 
-    def surfaces(self, histories: Mapping[str, Reduction | None]) -> list[Surface]:
+    def surfaces(self, histories: Mapping[str, Reduction | None]) -> list[ResponseSurface]:
         single = [self._single] if self._budget.outputs else []
         return single + [self._of_history(name, reduce) for name, reduce in histories.items()]
 
-    def _of_history(self, name: str, reduce: Reduction | None) -> Surface:
+    def _of_history(self, name: str, reduce: Reduction | None) -> ResponseSurface:
         key = name, id(reduce)
         if key not in self._by_reduction:
             with one_thread():
@@ -51,7 +51,7 @@ class StandIn:
                     del kept[next(iter(kept))]  # type: ignore[arg-type]
         return self._by_reduction[key][1]
 
-    def _of_values(self, name: str, reduce: Reduction | None) -> Surface:
+    def _of_values(self, name: str, reduce: Reduction | None) -> ResponseSurface:
         y = np.ascontiguousarray(reduce(self._outputs[name].copy()) if reduce else self._outputs[name], float)
         finite = np.isfinite(y).all(axis=1)
         if not finite.any():
@@ -59,5 +59,5 @@ class StandIn:
         digest = hashlib.sha256(name.encode() + y.tobytes()).digest()
         if digest not in self._by_values:
             whole = reduce is None or y.shape[1] > _MOST_FEATURES
-            self._by_values[digest] = Surface(name, self.x[finite], y[finite], self._pool, whole)
+            self._by_values[digest] = ResponseSurface(name, self.x[finite], y[finite], self._pool, whole)
         return self._by_values[digest]

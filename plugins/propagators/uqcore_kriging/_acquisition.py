@@ -12,18 +12,18 @@ _CANDIDATES = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Candidates:
     """Weighted points that cover wherever the model may fail, as the surrogate sees them."""
 
     z: Array
     probability: float
     telling: int
     """The number of points that fail or well may."""
-    log_doubts: Array
+    log_misclassified: Array
     """For each point, the log of its probability times the chance that its sign is wrong."""
 
     @classmethod
-    def of(cls, surrogate: Surrogate, z: Array, log_weights: Array, caution: float) -> "Survey":
+    def of(cls, surrogate: Surrogate, z: Array, log_weights: Array, caution: float) -> "Candidates":
         """`caution` widens the surrogate's standard deviation."""
         mean, sd = surrogate.predict(z)
         probability = float(np.exp(log_weights[mean <= 0]).sum())
@@ -33,18 +33,18 @@ class Survey:
     @property
     def doubt(self) -> float:
         """The expected probability on the wrong side. Errors of opposite sign are not taken to cancel."""
-        return float(np.exp(self.log_doubts).sum())
+        return float(np.exp(self.log_misclassified).sum())
 
 
-def next_batch(surrogate: Surrogate, survey: Survey, count: int, rng: np.random.Generator) -> Array:
+def next_batch(surrogate: Surrogate, survey: Candidates, count: int, rng: np.random.Generator) -> Array:
     """Points that between them remove most variance where the sign is in doubt.
 
     A run's effect on the variance is known before it is made, so each choice allows for those before it.
     """
     wanted = max(_CANDIDATES, 2 * count)
-    chosen, repeats = np.unique(resample(normalised_weights(survey.log_doubts), wanted, rng), return_counts=True)
+    chosen, repeats = np.unique(resample(normalised_weights(survey.log_misclassified), wanted, rng), return_counts=True)
     if len(chosen) < count:
-        chosen = np.argsort(-survey.log_doubts)[:count]
+        chosen = np.argsort(-survey.log_misclassified)[:count]
         repeats = np.ones(len(chosen), int)
     z = survey.z[chosen]
     covariance = surrogate.covariance(z)
@@ -60,7 +60,7 @@ def next_batch(surrogate: Surrogate, survey: Survey, count: int, rng: np.random.
     return z[batch]
 
 
-def scouts(z: Array, radius: float, count: int, rng: np.random.Generator) -> Array:
+def exploration_points(z: Array, radius: float, count: int, rng: np.random.Generator) -> Array:
     """Points on a sphere about the origin, each as far as can be from the runs `z` and from the others."""
     from scipy.spatial.distance import cdist
 

@@ -7,7 +7,7 @@ spikes. No low-order expansion follows that, but reweighting by that one distrib
 import numpy as np
 
 from uqcore import Array, Reporter, blocks, effective_size, sobol_points
-from uqcore_niss._sample import Sample
+from uqcore_niss._sample import FailureSample
 
 _FIRST_POINTS, _POINTS = 1024, 256
 _STEPS = (0.2, 0.2, 0.1, 0.1, 0.05, 0.05, 0.02, 0.01)
@@ -17,7 +17,9 @@ _CLOSENESS = 8.0
 _FEWEST_EFFECTIVE = 100
 
 
-def rival(sample: Sample, theta: Array, sign: int, report: Reporter, rng: np.random.Generator) -> tuple[Array, bool]:
+def reweighted_extreme(
+    sample: FailureSample, theta: Array, sign: int, report: Reporter, rng: np.random.Generator
+) -> tuple[Array, bool]:
     """`theta` with those distributions at their least (`sign` -1) or greatest, and if that borders the impossible."""
     axes, found, borders = sample.design.axes, theta.copy(), False
     rows = rng.permutation(len(sample))[:_MOST_FAILURES]
@@ -39,7 +41,9 @@ def rival(sample: Sample, theta: Array, sign: int, report: Reporter, rng: np.ran
     return found, borders
 
 
-def _climb(sample: Sample, index: int, rows: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, bool]:
+def _climb(
+    sample: FailureSample, index: int, rows: Array, weights: Array, rng: np.random.Generator
+) -> tuple[Array, bool]:
     """By random steps, which can follow a slanting border as steps along the axes cannot."""
     mixture = sample.design.mixtures[index]
     dim, borders = len(mixture.centre), False

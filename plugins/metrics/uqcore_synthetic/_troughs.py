@@ -1,4 +1,4 @@
-"""Finds the valleys between clear humps in the data, in any direction."""
+"""Finds the troughs between clear modes in the data, in any direction."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from uqcore import Array, Scatter, whitening
 
-_FEWEST_IN_A_HUMP = 3
+_FEWEST_IN_A_MODE = 3
 FEWEST_SPECIMENS, _MOST_SPECIMENS = 8, 2000
 _MOST_AXES, _MOST_FOR_DIRECTIONS = 12, 256
 _MOST_GAPS = 24
@@ -15,8 +15,8 @@ _STARTS, _ROUNDS, _FINALISTS = 8, 5, 2
 
 
 @dataclass(frozen=True)
-class Valley:
-    """The plane `y @ normal = offset`, scaled so that the valley reaches to 1 or more on each side."""
+class Trough:
+    """The plane `y @ normal = offset`, scaled so that the trough reaches to 1 or more on each side."""
 
     normal: Array
     offset: float
@@ -25,8 +25,8 @@ class Valley:
         return values @ self.normal - self.offset
 
 
-def find_valley(observed: Array, scatter: Scatter) -> Valley | None:
-    """The clearest valley, if it is deeper than chance would leave in a sample with one hump."""
+def find_trough(observed: Array, scatter: Scatter) -> Trough | None:
+    """The clearest trough, if it is deeper than chance would leave in a sample with one mode."""
     if len(observed) < FEWEST_SPECIMENS:
         return None
     rng = np.random.default_rng(0)  # the same data must always be split in the same way
@@ -36,33 +36,33 @@ def find_valley(observed: Array, scatter: Scatter) -> Valley | None:
     some = values[:_MOST_FOR_DIRECTIONS]
     axes = whitening(some, min(scatter.rank or _MOST_AXES, _MOST_AXES, n // 6))
     k = axes.shape[1]
-    # Each search for a direction finds chance valleys more easily, so it must show a deeper one.
+    # Each search for a direction finds chance troughs more easily, so it must show a deeper one.
     lines = [(column, len(values.T) ** 0.5) for column in np.eye(len(values.T))[np.ptp(values, axis=0) > 0]]
     if k and len(lines) > 1:
         directions = _parting_directions((some - some.mean(axis=0)) @ axes) @ axes.T
         lines += [(direction, k) for direction in directions]
-    best, valley = math.log(scatter.groups), None  # each group of tests is another chance to be misled
+    best, trough = math.log(scatter.groups), None  # each group of tests is another chance to be misled
     for direction, searched in lines:
         x = np.sort(values @ direction)
         depth, low, high = _deepest_on_line(x)
         if high > low and (margin := depth - _depth_needed(x, (low + high) / 2, searched)) > best:
-            best, valley = margin, _across(direction, x, low, high)
-    return valley
+            best, trough = margin, _across(direction, x, low, high)
+    return trough
 
 
-def _across(direction: Array, x: Array, low: float, high: float) -> Valley:
-    """The cut lies nearer the narrower hump, so that the other's tail stays on its own side."""
+def _across(direction: Array, x: Array, low: float, high: float) -> Trough:
+    """The cut lies nearer the narrower mode, so that the other's tail stays on its own side."""
     below, above = x[x <= low].std() + 1e-300, x[x >= high].std() + 1e-300
     share = min(max(below / (below + above), 0.15), 0.85)
     reach = min(share, 1 - share) * (high - low)
-    return Valley(direction / reach, (low + share * (high - low)) / reach)
+    return Trough(direction / reach, (low + share * (high - low)) / reach)
 
 
 def _depth_needed(x: Array, cut: float, searched: float) -> float:
     """What an even density seldom gives by chance, but less where the sides lie far apart for their widths.
 
     The halves of a normal lie 2.7 sd apart, and those of a uniform 3.5. The search for a direction finds chance
-    valleys too, the more so the more axes it covers.
+    troughs too, the more so the more axes it covers.
     """
     below, above = x[x < cut], x[x >= cut]
     variance = sum(side.var() * (len(side) + 2) / max(len(side) - 1.5, 1) for side in (below, above)) / 2
@@ -73,7 +73,7 @@ def _depth_needed(x: Array, cut: float, searched: float) -> float:
 
 
 def _unrounded(values: Array, rng: np.random.Generator) -> Array:
-    """Spread tied values over the step that they were rounded to, since the gaps between steps are no valleys."""
+    """Spread tied values over the step that they were rounded to, since the gaps between steps are no troughs."""
     spread = values.copy()
     for column in spread.T:
         gaps = np.diff(np.unique(column))
@@ -88,13 +88,13 @@ def _parting_directions(scores: Array) -> Array:
     n, k = scores.shape
     if k == 1:
         return np.ones((1, 1))
-    # Equal humps make the kurtosis low, and unequal ones the skewness high.
+    # Equal modes make the kurtosis low, and unequal ones the skewness high.
     weighted = scores * (scores**2).sum(axis=1, keepdims=True)
     directions = np.vstack(
         [np.eye(k), np.linalg.eigh(weighted.T @ scores)[1].T, weighted.sum(axis=0), scores[:_STARTS]]
     )
     counts = np.arange(1, n)
-    allowed = np.minimum(counts, n - counts) >= _FEWEST_IN_A_HUMP
+    allowed = np.minimum(counts, n - counts) >= _FEWEST_IN_A_MODE
     for _ in range(_ROUNDS):
         directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
         along = directions @ scores.T
@@ -111,7 +111,7 @@ def _deepest_on_line(x: Array) -> tuple[float, float, float]:
 
     The depth is a log likelihood ratio against an even density, for the side where that is less.
     """
-    n, edge = len(x), _FEWEST_IN_A_HUMP - 1
+    n, edge = len(x), _FEWEST_IN_A_MODE - 1
     sizes = np.unique(np.geomspace(1, n, 2 * n.bit_length()).astype(int))
     # Among many specimens, only the widest gaps between neighbours are tried, beside stretches of 2% and more.
     inner = sizes[(sizes > max(1, n // 50)) & (sizes <= n // 4)]

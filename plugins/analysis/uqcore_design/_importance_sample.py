@@ -15,7 +15,7 @@ _PLAIN_SHARE, _WIDE_SHARE = 0.125, 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Specimens:
+class ImportanceSample:
     """Normal scores `z`, with `log_weights` that make sums over them estimates of probabilities."""
 
     z: Array

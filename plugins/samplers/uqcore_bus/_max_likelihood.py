@@ -14,7 +14,7 @@ class CeilingPassedError(Exception):
     """Ends a propagator's run whose ceiling has proved too low."""
 
 
-class Watched:
+class TrackedLikelihood:
     """A target's likelihood at normal scores. It remembers its best point, and interrupts above `limit`."""
 
     def __init__(self, target: Target) -> None:
@@ -37,7 +37,7 @@ class Watched:
         return values
 
 
-def climb(likelihood: Watched, flat: bool, rng: np.random.Generator) -> float:
+def maximise(likelihood: TrackedLikelihood, flat: bool, rng: np.random.Generator) -> float:
     """The greatest log likelihood that differential evolution finds from the prior and the best point so far.
 
     If the likelihood is nearly `flat`, the draws from the prior suffice.

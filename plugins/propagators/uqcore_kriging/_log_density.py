@@ -22,7 +22,7 @@ def depth(dim: int) -> float:
     return float(chdtri(dim, 1e-5)) / 2
 
 
-class Relief:
+class LogDensitySurrogate:
     """Runs far below the peak would spoil the fit, so they only mark their neighbourhood as empty."""
 
     def __init__(self, z: Array, heights: Array, settings: Array | None, retune: bool) -> None:

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from uqcore import Array
-from uqcore_emulator._process import Expansion, Process
+from uqcore_emulator._process import KernelExpansion, OutputProcess
 
 _NEIGHBOURS = 6
 _SHARE_FROM_AFAR = 0.25
@@ -18,7 +18,7 @@ _VARIANCE_LEFT = 0.05
 _MOST_STRETCH = 4.0
 
 
-def shares_of_misses(process: Process, points: Array, relevance: Array, skipped: int = 0) -> Array:
+def shares_of_misses(process: OutputProcess, points: Array, relevance: Array, skipped: int = 0) -> Array:
     """`(points, runs)`: the say of each run's miss in the error at each point, without the `skipped` nearest.
 
     One covariance cannot suit a model that is smooth here and kinked there, and the misses nearby tell how far off it
@@ -32,10 +32,10 @@ def shares_of_misses(process: Process, points: Array, relevance: Array, skipped:
     return shares * (runs / max(runs - len(process.covariance.logs), runs / 2)) ** 2
 
 
-class Doubt:
+class PredictiveVariance:
     """A process's covariance at the inputs `x`, factorised column by column as points of them are taken as known."""
 
-    def __init__(self, process: Process, x: Array, relevance: Array) -> None:
+    def __init__(self, process: OutputProcess, x: Array, relevance: Array) -> None:
         self.process = process
         self._points = process.frame.inputs(x)
         covariance = process.covariance
@@ -69,7 +69,7 @@ class Doubt:
         whole = weights @ (self.stretch * (self.variance + self.process.covariance.noise))
         return min(math.sqrt(whole / held), _MOST_STRETCH) if held > 0 else 1.0
 
-    def realisation(self, normals: Array) -> Expansion:
+    def realisation(self, normals: Array) -> KernelExpansion:
         """A function that fits the runs as well as the mean does, from `normals` (pivots, runs).
 
         Its errors in the several outputs go together as the misses of the runs nearby do.
@@ -83,34 +83,36 @@ class Doubt:
         return process.plus(self._points[pivots], np.vstack([-on_runs, on_pivots]))
 
 
-def take_points(doubts: Sequence[Doubt], count: int, weights: Array, rng: np.random.Generator) -> list[int]:
+def take_points(
+    variances: Sequence[PredictiveVariance], count: int, weights: Array, rng: np.random.Generator
+) -> list[int]:
     """Up to `count` points, each the best of a few drawn in proportion to the weighted variance that is left."""
     taken: list[int] = []
-    stakes = [weights * doubt.stretch for doubt in doubts]
-    stakes = [stake / (stake @ doubt.variance or 1.0) for stake, doubt in zip(stakes, doubts, strict=True)]
+    stakes = [weights * variance.stretch for variance in variances]
+    stakes = [stake / (stake @ variance.variance or 1.0) for stake, variance in zip(stakes, variances, strict=True)]
     while len(taken) < count:
-        chances = np.sum([stake * doubt.left for stake, doubt in zip(stakes, doubts, strict=True)], axis=0)
+        chances = np.sum([stake * variance.left for stake, variance in zip(stakes, variances, strict=True)], axis=0)
         if not chances.sum() > 0:
             break
         rows = rng.choice(len(chances), _PROPOSALS, p=chances / chances.sum())
-        columns = [doubt.columns(rows) for doubt in doubts]
+        columns = [variance.columns(rows) for variance in variances]
         best = int(np.argmax(sum(each**2 @ stake for each, stake in zip(columns, stakes, strict=True))))
-        for doubt, each in zip(doubts, columns, strict=True):
-            doubt.take(int(rows[best]), each[best])
+        for variance, each in zip(variances, columns, strict=True):
+            variance.take(int(rows[best]), each[best])
         taken.append(int(rows[best]))
     return taken
 
 
-def anchor(doubts: Sequence[Doubt], weights: Array, rng: np.random.Generator) -> int:
+def anchor(variances: Sequence[PredictiveVariance], weights: Array, rng: np.random.Generator) -> int:
     """Take the points that hold most of the variance, for realisations to vary at; returns their number."""
 
-    def share_left(doubt: Doubt) -> float:
-        stake = weights * doubt.stretch
-        return float(stake @ doubt.left / (stake @ doubt.variance or 1.0))
+    def share_left(variance: PredictiveVariance) -> float:
+        stake = weights * variance.stretch
+        return float(stake @ variance.left / (stake @ variance.variance or 1.0))
 
     taken = 0
     for _ in range(_MOST_ANCHORS // 8):
-        taken += len(take_points(doubts, 8, weights, rng))
-        if max(map(share_left, doubts)) < _VARIANCE_LEFT:
+        taken += len(take_points(variances, 8, weights, rng))
+        if max(map(share_left, variances)) < _VARIANCE_LEFT:
             break
     return taken
