@@ -47,6 +47,7 @@ from uqcore._contracts.step import Context, Step, StepResult
 from uqcore._data.data import Data
 from uqcore._data.histories import History, Reduction, history_band
 from uqcore._data.measurements import Intervals, Measurements, Numbers
+from uqcore._data.numbers import standard_numeral
 from uqcore._data.observations import Observations
 from uqcore._data.records import RecordKeys
 from uqcore._data.runs import Runs
@@ -210,6 +211,7 @@ __all__ = [
     "slice_directions",
     "sobol_points",
     "sobol_scores",
+    "standard_numeral",
     "stop_if_cancelled",
     "stored_runs",
     "suggest",

@@ -16,9 +16,9 @@ from uqcore_dashboards._compose_page import ComposePage
 from uqcore_dashboards._data_page import DataPage
 from uqcore_dashboards._draft import Draft
 from uqcore_dashboards._forms import Forms
-from uqcore_dashboards._narrowing import Narrowing
+from uqcore_dashboards._narrowing import StagePlots
 from uqcore_dashboards._results_page import ComparePage, Outcome, ResultsPage
-from uqcore_dashboards._runner import Run
+from uqcore_dashboards._runner import StudyProcess
 from uqcore_dashboards._start_page import start_page
 from uqcore_dashboards._widgets import MAX_UPLOAD_MB, NAVY, button, html, row, settled, stack
 
@@ -36,7 +36,7 @@ class Dashboard:
     def __init__(self, studies: Sequence[Study | str | Path] = ()) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="uqcore-", ignore_cleanup_errors=True)
         self._forms: Forms | None = None
-        self._run: Run | None = None
+        self._run: StudyProcess | None = None
         self._edits, self._refreshing = 0, False
         self._title, self._status, self._notice = html(align="center"), html(align="center"), html()
         self._progress = pn.indicators.Progress(value=0, width=140, visible=False, margin=(15, 10), bar_color="info")
@@ -69,8 +69,8 @@ class Dashboard:
         self.layout = stack(bar, self._notice, self._tabs)
         self._set_title("")
         self._set_status("Choose where to start")
-        for title, load in list(named.items())[:1]:
-            self._open_study(title, load)
+        if named:
+            self._open_study(*next(iter(named.items())))
 
     def close(self) -> None:
         self.cancel()
@@ -178,7 +178,7 @@ class Dashboard:
         try:
             folder = self._new_folder()
             study.to_zip(folder / "study.zip")
-            self._run = Run(study, folder, Path(self._scratch.name, "study.runs.sqlite"), draft.workers)
+            self._run = StudyProcess(study, folder, Path(self._scratch.name, "study.runs.sqlite"), draft.workers)
             self._set_running(True)
             await self._follow(self._run)
             self._set_status("Drawing the results")
@@ -209,8 +209,8 @@ class Dashboard:
             self._results.begin()
             self._tabs.active = _RESULTS
 
-    async def _follow(self, run: Run) -> None:
-        narrowings: dict[str, Narrowing] = {}
+    async def _follow(self, run: StudyProcess) -> None:
+        narrowings: dict[str, StagePlots] = {}
         async for report in run.reports():
             if "text" in report:
                 self._set_status(report["text"])
@@ -219,7 +219,7 @@ class Dashboard:
                 self._notice.object += _html.box("notice", report["notice"])
             elif "stage" in report:
                 if report["step"] not in narrowings:
-                    narrowings[report["step"]] = await asyncio.to_thread(Narrowing, list(report["stage"]))
+                    narrowings[report["step"]] = await asyncio.to_thread(StagePlots, list(report["stage"]))
                     self._results.live.objects = narrowings[report["step"]].panes()
                 # Bokeh models may be changed only while the document is locked.
                 pn.state.execute(partial(narrowings[report["step"]].add, report["stage"]), schedule=True)

@@ -5,18 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uqcore import (
-    Array,
-    Band,
-    Densities,
-    Histories,
-    Probabilities,
-    Results,
-    Samples,
-    StepResult,
-    TextTable,
-    readable,
-)
+from uqcore import Array, Band, Densities, Histories, Probabilities, Results, Samples, StepResult, TextTable, readable
 from uqcore_dashboards import _html
 from uqcore_dashboards._estimate_views import draw_probabilities
 from uqcore_dashboards._plots import DASHES, MOST_PANELS, SERIES, Figure, Layer, density, extent, figure, line
@@ -89,11 +78,8 @@ def _curves(shapes: list[tuple[str, Any]], labels: list[str]) -> Iterator[Figure
         if isinstance(shape, Densities):
             axes, x, y = (shape.name, "density of a new specimen"), shape.x, shape.predictive
         elif isinstance(shape, Band):
-            axes, x, y = (
-                (shape.name, f"median {'density' if shape.quantity == 'density' else 'CDF'}"),
-                shape.x,
-                shape.middle,
-            )
+            quantity = "density" if shape.quantity == "density" else "CDF"
+            axes, x, y = (shape.name, f"median {quantity}"), shape.x, shape.middle
         elif isinstance(shape, Histories):
             axes, x, y = ("time", f"median of {shape.name}"), shape.times, shape.middle
         else:

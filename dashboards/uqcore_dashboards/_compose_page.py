@@ -177,7 +177,9 @@ class ComposePage:
     def _plugin_switches(self) -> list[Any]:
         offered: dict[str, list[str]] = {}
         for name, group in uqcore.registry().groups.items():
-            for key, component in group.items() if name != "examples" else ():
+            if name == "examples":
+                continue
+            for key, component in group.items():
                 offered.setdefault(plugin_of(component), []).append(key)
         labels = {f"{plugin}: {', '.join(keys)}": plugin for plugin, keys in sorted(offered.items())}
         switches = pn.widgets.CheckBoxGroup(options=labels, value=list(labels.values()))

@@ -6,15 +6,7 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.models import CustomJS, Slider
 
-from uqcore import (
-    Array,
-    Band,
-    Curve,
-    Densities,
-    Envelope,
-    Histories,
-    Surface,
-)
+from uqcore import Array, Band, Curve, Densities, Envelope, Histories, Surface
 from uqcore_dashboards import _html
 from uqcore_dashboards._plots import (
     BLACK,
@@ -96,13 +88,15 @@ def draw_histories(shape: Histories) -> Figure:
 
     def panel(centre: Array | float, y_label: str, labelled: bool) -> Any:
         count = 0 if shape.tests is None else len(shape.tests)
-        labels = (f"{count} test{'s' * (count > 1)}", f"{shape.level:.0%} of simulated specimens", "simulated median")
-        tests, share, median = labels if labelled else ("", "", "")
-        layers = (
-            []
-            if shape.tests is None
-            else [curves(shape.times, shape.tests - centre, GREY if count > 20 else BLACK, tests)]
+        labels = (
+            "1 test" if count == 1 else f"{count} tests",
+            f"{shape.level:.0%} of simulated specimens",
+            "simulated median",
         )
+        tests, share, median = labels if labelled else ("", "", "")
+        layers = []
+        if shape.tests is not None:
+            layers.append(curves(shape.times, shape.tests - centre, GREY if count > 20 else BLACK, tests))
         layers.append(band(shape.times, shape.lower - centre, shape.upper - centre, label=share))
         layers.append(line(shape.times, shape.middle - centre, label=median))
         return figure("", layers, "time", y_label, (WIDE[0], 270 if labelled else 210)).model

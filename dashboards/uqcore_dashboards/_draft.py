@@ -2,7 +2,6 @@
 
 import copy
 import io
-import itertools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -38,8 +37,10 @@ def _write_table(name: str, content: bytes, folder: Path) -> str:
     stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-").removeprefix("data-")[:40]
     ending = ".xlsx" if content.startswith(b"PK") else ".csv"
     # A saved study holds its files side by side, so no two may share a name.
-    paths = (folder / f"data-{stem}{f'-{number}' * (number > 1)}{ending}" for number in itertools.count(1))
-    path = next(path for path in paths if not path.exists())
+    path, number = folder / f"data-{stem}{ending}", 1
+    while path.exists():
+        number += 1
+        path = folder / f"data-{stem}-{number}{ending}"
     path.write_bytes(content)
     return str(path)
 
@@ -162,7 +163,7 @@ class Draft:
     def vet(self, component: Component, key: str) -> None:
         """Refuse what a browser may not name, and plugins that are switched off."""
         for place, part in parts(component, key):
-            tables = tables_of(type(part)) + ["histories"] * isinstance(part, uqcore.Data)
+            tables = ["file", "histories"] if isinstance(part, uqcore.Data) else tables_of(type(part))
             named = {path for name, path in reaches(part) if name not in tables or path not in self._uploads}
             if not named <= self._trusted:
                 problem = "a file, a program or a function cannot be chosen from the browser."

@@ -75,11 +75,8 @@ def text(shown: Any) -> str:
 
 def _inline(shown: Any) -> str:
     if isinstance(shown, dict):
-        return (
-            "{ "
-            + ", ".join(f"{tomlkit.key(name).as_string()} = {_inline(item)}" for name, item in shown.items())
-            + " }"
-        )
+        entries = (f"{tomlkit.key(name).as_string()} = {_inline(item)}" for name, item in shown.items())
+        return "{ " + ", ".join(entries) + " }"
     if isinstance(shown, list | tuple):
         return "[" + ", ".join(map(_inline, shown)) + "]"
     return str(tomlkit.item(shown).as_string())

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from uqcore import (
-    Agreement,
-    Bars,
-    Indices,
-    Probabilities,
-)
+from uqcore import Agreement, Bars, Indices, Probabilities
 from uqcore_dashboards._plots import (
     BLACK,
     BLUE,
@@ -86,6 +81,6 @@ def draw_bars(shape: Bars) -> Figure:
     layers = [spans(0 * values, values, y, width=14), spans(values - margin, values + margin, y, BLACK, width=1.5)]
     if shape.reference is not None:
         layers.append(line(np.full(2, shape.reference), np.array([1, -len(y)]), GREY, dash="dashed"))
-    label = shape.label + ", with two standard errors" * bool(margin.any())
-    title = shape.title + f" (the first {len(y)} of {len(shape.values)})" * (len(y) < len(shape.values))
+    label = f"{shape.label}, with two standard errors" if margin.any() else shape.label
+    title = f"{shape.title} (the first {len(y)} of {len(shape.values)})" if len(y) < len(shape.values) else shape.title
     return figure(title, layers, label, "", (590, 80 + 26 * len(y)), shape.names[:MOST_PANELS])

@@ -47,8 +47,8 @@ class Forms:
         for mistake in mistakes:
             place = self.place(mistake)
             within = mistake.key.removeprefix(place).lstrip(".")
-            text = f"{within}: " * bool(within) + f"{mistake.problem[:1].upper()}{mistake.problem[1:]} {mistake.remedy}"
-            shown[place] = _html.box("mistake", text)
+            text = f"{mistake.problem[:1].upper()}{mistake.problem[1:]} {mistake.remedy}"
+            shown[place] = _html.box("mistake", f"{within}: {text}" if within else text)
         for key, slot in self._slots.items():
             slot.param.update(object=shown.get(key, ""), visible=key in shown)
 
@@ -93,23 +93,13 @@ class Forms:
         parameters = {name: kind for name, kind in component.parameters().items() if name not in leave_out}
         fixed = [name for name, kind in parameters.items() if is_trusted_only(kind) or not is_editable(component)]
         fixed = [name for name in fixed if name not in (*ALWAYS_EDITABLE, *tables_of(component))]
-        shown = {name: _fixed_text(spec[name]) for name in fixed if name in spec}
-        items = (
-            [
-                html(
-                    _html.facts(shown)
-                    + _html.box("hint", "These name code or files on the server, so they cannot be changed here.")
-                )
-            ]
-            if shown
-            else []
-        )
-        rare = [
-            name
-            for name, kind in parameters.items()
-            if name not in fixed and (name == "name" or (kind.precedence or 0) > 0)
-        ]
-        usual = [name for name in parameters if name not in fixed and name not in rare]
+        items = []
+        if shown := {name: _fixed_text(spec[name]) for name in fixed if name in spec}:
+            hint = _html.box("hint", "These name code or files on the server, so they cannot be changed here.")
+            items.append(html(_html.facts(shown) + hint))
+        editable = [name for name in parameters if name not in fixed]
+        rare = [name for name in editable if name == "name" or (parameters[name].precedence or 0) > 0]
+        usual = [name for name in editable if name not in rare]
 
         def build(names: list[str]) -> list[Any]:
             return [self._field(component, name, spec, f"{key}.{name}") for name in names]
@@ -132,11 +122,8 @@ class Forms:
 
         if isinstance(kind, uqcore.Nested):
             return self._nested(kind, name, spec, key)
-        doc = html(
-            _html.doc("Its name in the results." if name == "name" else kind.doc or ""),
-            align="center",
-            margin=(14, 5, 0, 5),
-        )
+        hint = "Its name in the results." if name == "name" else kind.doc or ""
+        doc = html(_html.doc(hint), align="center", margin=(14, 5, 0, 5))
         if name in tables_of(component):
             return stack(self._table(name, spec, store, doc, key), self.slot(key), css_classes=[_css_class(key)])
         if isinstance(kind, uqcore.Quantity):
@@ -196,7 +183,9 @@ class Forms:
     ) -> tuple[Any, Any]:
         """A switch between known, unknown and a prior, with the boxes that each needs."""
         start = _mode(value, optional)
-        modes = [_NOT_GIVEN] * optional + [_KNOWN, _UNKNOWN, _PRIOR] + [_OTHER] * (type(kind) is not uqcore.Quantity)
+        modes = [_NOT_GIVEN, _KNOWN, _UNKNOWN, _PRIOR] if optional else [_KNOWN, _UNKNOWN, _PRIOR]
+        if type(kind) is not uqcore.Quantity:  # a subclass takes more, such as a matrix
+            modes.append(_OTHER)
         mode = pn.widgets.Select(label=name, options=modes, value=start, width=110, **FIELD)
         texts = [value, "", ""] if start == _KNOWN else ["", *value] if start == _UNKNOWN else ["", "", ""]
         single, low, high = (
@@ -213,7 +202,8 @@ class Forms:
             self.forget(f"{key}.")
             own_slot = self._slots.get(key)
             below.objects = [self.component(uqcore.Marginal, prior, key, "prior")] if mode.value == _PRIOR else []
-            self._slots.update({key: own_slot} if own_slot else {})
+            if own_slot:
+                self._slots[key] = own_slot
 
         def read(event: Any) -> None:
             if event.obj is mode:

@@ -35,7 +35,7 @@ def doc(text: str) -> str:
 
 
 def details(title: str, markup: str, is_open: bool) -> str:
-    return f"<details{' open' * is_open}>{tag('summary', title)}{markup}</details>"
+    return f"<details{' open' if is_open else ''}>{tag('summary', title)}{markup}</details>"
 
 
 def facts(values: Mapping[str, str]) -> str:

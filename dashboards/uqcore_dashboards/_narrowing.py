@@ -12,7 +12,7 @@ Stage = dict[str, list[float]]
 """Each unknown's 5%, 50% and 95% quantile."""
 
 
-class Narrowing:
+class StagePlots:
     """Each unknown's interval against the stage. Stages only change the data, which is far quicker than redrawing."""
 
     def __init__(self, names: list[str]) -> None:
@@ -23,10 +23,8 @@ class Narrowing:
         }
 
     def panes(self) -> list[Any]:
-        heading = _html.tag("h3", "The posterior narrows, stage by stage") + _html.box(
-            "hint", "Median and 90% interval."
-        )
-        return laid_out([heading, list(self._figures.values())])
+        heading = _html.tag("h3", "The posterior narrows, stage by stage")
+        return laid_out([heading + _html.box("hint", "Median and 90% interval."), list(self._figures.values())])
 
     def add(self, stage: Stage) -> None:
         self._stages.append(stage)

@@ -12,10 +12,8 @@ _SCORES = np.linspace(-2.8, 2.8, 225)
 
 def p_box(marginal: uqcore.Marginal) -> dict[str, Array]:
     """The least and greatest CDF, over corners of the unknowns' ranges and points between."""
-    space, rng = (
-        uqcore.Space({"x": marginal if marginal.distribution_free else marginal.for_trial()}),
-        np.random.default_rng(0),
-    )
+    space = uqcore.Space({"x": marginal if marginal.distribution_free else marginal.for_trial()})
+    rng = np.random.default_rng(0)
     space.check(rng)
     inner = uqcore.sobol_points(128, len(space.unknowns), rng)
     corners = space.at(space.from_cube(np.where(inner < 0.5, 0.001, 0.999)))
@@ -24,11 +22,8 @@ def p_box(marginal: uqcore.Marginal) -> dict[str, Array]:
     low, high = space.inputs["x"].interval(_SCORES[None], population.parameters("x"))
     left, right = low.min(axis=0), high.max(axis=0)
     pad = 0.05 * (right[-1] - left[0]) or 0.05 * abs(left[0]) or 1.0
-    x = np.unique(
-        np.concatenate(
-            [left, right, np.nextafter(left, -np.inf), np.nextafter(right, -np.inf), [left[0] - pad, right[-1] + pad]]
-        )
-    )
+    steps = np.concatenate([left, right])
+    x = np.unique(np.concatenate([steps, np.nextafter(steps, -np.inf), [left[0] - pad, right[-1] + pad]]))
     levels = ndtr(_SCORES)
     return {"x": x, "lower": np.interp(x, right, levels, 0, 1), "upper": np.interp(x, left, levels, 0, 1)}
 

@@ -17,11 +17,10 @@ import uqcore
 _IN_MEMORY = re.compile("<(DataFrame|in memory)>")
 
 
-class Run:
+class StudyProcess:
     """A study at work in `folder`. A slow model's runs are kept beside the study's file, or else in `store`."""
 
     def __init__(self, study: uqcore.Study, folder: Path, store: Path, workers: int = 1) -> None:
-        self.folder = folder
         self.cancelled = False
         if study.usual_store and not _IN_MEMORY.search(study.to_toml()):
             # Nothing is in memory only, so it runs where it stands and shares its runs with the command line.
@@ -60,8 +59,7 @@ class Run:
                 continue
             line = self._reports.get()
             if line is None:
-                if self._process.returncode:
-                    code = self._process.returncode
+                if code := self._process.returncode:
                     raise uqcore.RunError(
                         f"The run crashed (exit code {code}). Look for the cause in the server's log."
                     )

@@ -4,11 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from uqcore import (
-    Array,
-    Samples,
-    resample,
-)
+from uqcore import Array, Samples, resample
 from uqcore_dashboards._plots import (
     BLACK,
     BLUE,

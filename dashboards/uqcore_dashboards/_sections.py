@@ -41,7 +41,7 @@ def sections(results: Results, with_numbers: bool = True) -> Iterator[Block]:
         others: list[Block] = []
         for kind, view in _views.VIEWS.items():
             shapes = [shape for shape in step.shapes.values() if shape.kind == kind]
-            others += _drawn([(shape, partial(lambda draw, one: [draw(one)], view, shape)) for shape in shapes])
+            others += _drawn([(shape, partial(_one_figure, view, shape)) for shape in shapes])
         if figures := [figure for block in others if not isinstance(block, str) for figure in block]:
             if of_samples:
                 yield _html.tag("h3", "Further plots")
@@ -51,6 +51,10 @@ def sections(results: Results, with_numbers: bool = True) -> Iterator[Block]:
         if rest := [shape for shape in step.shapes.values() if shape.kind not in drawn]:
             alone = len(rest) == len(step.shapes)  # beside plots, tables are detail
             yield "".join(_html.details(shape.title, _views.as_table(shape), is_open=alone) for shape in rest)
+
+
+def _one_figure(view: Callable[[Shape], Figure], shape: Shape) -> list[Figure]:
+    return [view(shape)]
 
 
 def _sample_blocks(step: StepResult, observed: dict[str, Array]) -> Iterator[Block]:

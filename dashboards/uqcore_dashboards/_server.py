@@ -45,11 +45,11 @@ def run_server(
     # Panel points its style sheets at a CDN when it updates a pane that has just left the page.
     pn.reactive.CDN_DIST = LOCAL_DIST
     port = _free_port(address, port)
-    names = [
-        *_LOCAL_NAMES,
-        *([] if ":" in address else [address]),
-        *([] if is_loopback(address) else [socket.gethostname()]),
-    ]
+    names = list(_LOCAL_NAMES)
+    if ":" not in address:
+        names.append(address)
+    if not is_loopback(address):
+        names.append(socket.gethostname())
     origins = [f"{name}:{port}" for name in names] + [name if ":" in name else f"{name}:{port}" for name in host_names]
     open_dashboards: set[Dashboard] = set()
 
@@ -108,10 +108,9 @@ def _is_address(host: str) -> bool:
 
 
 def _free_port(address: str, port: int) -> int:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
     try:
-        with socket.create_server(
-            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
-        ) as probe:
+        with socket.create_server((address, port), family=family) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
         problem = f"cannot listen on {address}, port {port} ({error.strerror})."

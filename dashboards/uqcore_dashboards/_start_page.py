@@ -26,6 +26,10 @@ def _steps_in(path: Path) -> str:
         return ""
 
 
+def _titled(title: str, text: str) -> Any:
+    return html(_html.tag("h3", title) + _html.tag("p", text))
+
+
 def start_page(
     named: Mapping[str, Callable[[], uqcore.Study]],
     open_study: Callable[[str, Callable[[], uqcore.Study] | None], None],
@@ -50,17 +54,11 @@ def start_page(
     examples = [example_entry(*each) for each in uqcore.registry().groups["examples"].items()]
     yours = [entry(title, "Named when the dashboard was started.", load) for title, load in named.items()]
     blank = card(
-        html(
-            _html.tag("h3", "Your own tests")
-            + _html.tag("p", "Upload a table, write the model as formulas, and say what is unknown.")
-        ),
+        _titled("Your own tests", "Upload a table, write the model as formulas, and say what is unknown."),
         button("Start a blank study", partial(open_study, "", None), primary=True),
     )
     saved = card(
-        html(
-            _html.tag("h3", "Saved work")
-            + _html.tag("p", f"A result (.nc) or a study (.zip), of up to {MAX_UPLOAD_MB} MB.")
-        ),
+        _titled("Saved work", f"A result (.nc) or a study (.zip), of up to {MAX_UPLOAD_MB} MB."),
         Upload(open_file, refuse, text="Open a file", accept=".nc,.zip"),
     )
     intro = (

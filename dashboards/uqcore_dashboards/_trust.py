@@ -20,10 +20,11 @@ def is_trusted_only(kind: Any) -> bool:
 def tables_of(component: Any) -> list[str]:
     """The parameters of a class that name a table, so that an upload may fill them. Any other file could be code."""
     declared = component.parameters()
-    names = ["file"] * (declared.keys() >= _TABLE_KEYS)
     if issubclass(component, Simulator):
-        names = [component.runs_setting] * component.sandboxed
-    return [name for name in names if isinstance(declared.get(name), File)]
+        name, is_table = component.runs_setting, component.sandboxed
+    else:
+        name, is_table = "file", declared.keys() >= _TABLE_KEYS
+    return [name] if is_table and isinstance(declared.get(name), File) else []
 
 
 def is_editable(component: Any) -> bool:

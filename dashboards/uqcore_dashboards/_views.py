@@ -27,9 +27,7 @@ from uqcore_dashboards._curve_views import (
     draw_surface,
 )
 from uqcore_dashboards._estimate_views import draw_agreement, draw_bars, draw_indices, draw_probabilities
-from uqcore_dashboards._plots import (
-    Figure,
-)
+from uqcore_dashboards._plots import Figure
 
 
 def as_table(shape: Shape) -> str:

@@ -8,6 +8,7 @@ from uqcore._base.errors import UqcoreError
 
 def front_end(name: str) -> Any:
     """The function `name` of the entry-point group `uqcore.front_ends`."""
-    for point in entry_points(group="uqcore.front_ends", name=name):
-        return point.load()
-    raise UqcoreError(f"The dashboard's {name!r} is not installed. Reinstall uqcore.")
+    points = entry_points(group="uqcore.front_ends")
+    if name not in points.names:
+        raise UqcoreError(f"The dashboard's {name!r} is not installed. Reinstall uqcore.")
+    return points[name].load()

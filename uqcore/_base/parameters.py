@@ -72,7 +72,8 @@ class ByName(Setting):
         empty: bool = True,
         **options: Any,
     ) -> None:
-        self.item, self.example = item, example
+        self.item: Any = item
+        self.example = example
         self.one_for_all, self.identifiers, self.empty = one_for_all, identifiers, empty
         super().__init__(**options)
 

@@ -91,7 +91,7 @@ class Reporter:
 
     def part(self, label: str, number: int, count: int) -> "Reporter":
         """For one of `count` equal parts of the work, numbered from 0, such as a nested step."""
-        return _Part(self, label, number, count)
+        return _PartReporter(self, label, number, count)
 
     def notify(self, notice: str) -> None:
         """Tell the user something that does not belong in the result, such as a time or a path."""
@@ -103,7 +103,7 @@ class Reporter:
             raise Cancelled(f"The run was cancelled during the step {self._latest.step!r}.")
 
 
-class _Part(Reporter):
+class _PartReporter(Reporter):
     """Its posteriors are not the step's own, so they are not passed on."""
 
     def __init__(self, whole: Reporter, label: str, number: int, count: int) -> None:

@@ -31,7 +31,7 @@ class Emulation:
     """
 
     rehearsal = False
-    """True while the step is run only to learn where it asks. It may then work roughly."""
+    """True during a pilot run, which is made only to learn where it asks. It may then work roughly."""
     context: "Context"
     """The latest that was made for this model: the step's own, or a variant of it."""
 
@@ -57,7 +57,7 @@ class Emulation:
         raise NotImplementedError
 
     def refine(self) -> None:
-        """Make true runs where the rehearsal asked. Set `rehearsal` to False when no more are due."""
+        """Make true runs where the pilot run asked. Set `rehearsal` to False when no more are due."""
 
     def conclude(self, result: "StepResult", again: Callable[[], "StepResult"]) -> "StepResult":
         """Add the emulator's error to the result. `again` repeats the step with the same random numbers."""

@@ -34,10 +34,10 @@ class Conditions(Setting):
 
 def mean_on_failure(values: Array, probability: float, standard_error: float) -> tuple[float, float]:
     """The mean and its error of what is zero in safe runs, from its `values` in equally weighted failures."""
-    # Failures may be repeated or akin. They are worth no more than the independent ones that would give this error.
-    worth = min(len(values), (probability / standard_error) ** 2) if standard_error else len(values)
+    # Failures may be repeated or correlated, so their effective sample size is at most what this error implies.
+    effective = min(len(values), (probability / standard_error) ** 2) if standard_error else len(values)
     mean = float(values.mean())
-    return probability * mean, math.hypot(standard_error * mean, probability * values.std() / math.sqrt(worth))
+    return probability * mean, math.hypot(standard_error * mean, probability * values.std() / math.sqrt(effective))
 
 
 class _FirstScales(dict[str, list[float]]):

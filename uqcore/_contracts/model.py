@@ -32,7 +32,7 @@ class Model:
     _sizes: dict[str, int]
     _direct: ClassVar[type[Any]]
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+    def __new__(cls, simulator: Any = None, inputs: Any = None, folder: Any = None, *more: Any, **named: Any) -> Self:
         return super().__new__(cls._direct if cls is Model else cls)
 
     def __init__(self, simulator: Any, inputs: Mapping[str, int], folder: Path) -> None:

@@ -91,7 +91,7 @@ class Estimate:
     notes: Sequence[str] = ()
     shapes: Mapping[str, Shape] = field(default_factory=dict)
     effective_failures: float | None = None
-    """The number of independent draws that `failures` are worth, if the propagator can tell."""
+    """The effective sample size of `failures`, if the propagator can tell."""
 
 
 @dataclass(frozen=True)

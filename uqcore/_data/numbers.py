@@ -14,13 +14,18 @@ BRACKETED_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
 _LARGEST = 1e150  # its square is still a number
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MARKED = re.compile(r"[+-]?[\d.,]*\d([eEdD][+-]?\d+)?")
-_BARE_EXPONENT = re.compile(r"(\.\d+)([+-][1-3]\d\d)$")  # Fortran drops the E from an exponent of three digits
+_BARE_EXPONENT = re.compile(r"([.,]\d+)([+-][0-3]\d\d)$")  # Fortran drops the E from an exponent of three digits
 _SYMBOLS = (
     "[pnuµμmcdhkMGT]?(m|g|s|A|K|N|Pa|J|W|V|Hz|rad|l|L|bar|Nm|Ohm|Ω|strain|ε)|°[CFK]?|(?i:deg ?[CF]?|degrees?|cycles?"
     "|secs?|seconds?|min|hrs?|hours?|days?|years?|rpm|[km]?psi|ksi|lbf?|lbs|kips?|in|inch|ft|dB|ppm)|[htCF%‰]"
 )
 _FACTOR = rf"(?:{_SYMBOLS})(\^?-?[\d.]+|[²³])?"
 _BARE_UNIT = re.compile(rf"(1/)?{_FACTOR}([ */·.]\(?{_FACTOR}\)?){{0,4}}")
+
+
+def standard_numeral(text: str) -> str:
+    """A number as Python spells it, from Fortran's `1.5D-3` and `0.15-102`, or one with a true minus sign."""
+    return _BARE_EXPONENT.sub(r"\1e\2", text.replace("\u2212", "-").lower().replace("d", "e"))
 
 
 def is_numeral(text: str) -> bool:
@@ -75,12 +80,11 @@ def to_numbers(cells: Sequence[Sequence[str]], names: Sequence[str], rows: Seque
         for j, cell in enumerate(row):
             if not cell:
                 continue
-            text = cell.replace("\u2212", "-").lower().replace("d", "e")  # a true minus; Fortran's exponent
+            text = standard_numeral(cell)
             if grouped.fullmatch(text):
                 text = re.sub(f"[{separators}]", "", text)
             if decimal == ",":
                 text = "" if "." in text else text.replace(",", ".")
-            text = _BARE_EXPONENT.sub(r"\1e\2", text)
             if not NUMBER.fullmatch(text) or not abs(float(text)) < _LARGEST:
                 remedy = "Correct it, or leave the cell empty if it was not measured."
                 raise StudyError(

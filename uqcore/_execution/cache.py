@@ -65,14 +65,16 @@ class RunCache:
             self._held.append(({name: values.copy() for name, values in inputs.items()}, batch))
         elif slow and not index and self._timing.seconds > 30:
             self._session.say("store", "The runs are not being kept. To keep them, name a file as the store.")
-        self._bring_home(batch.files)
+        self._write_failed_run(batch.files)
         if slow and batch.causes:
             self._session.say("failure", f"A run failed. It {next(iter(batch.causes.values()))}")
 
-    def _bring_home(self, files: Mapping[str, bytes]) -> None:
+    def _write_failed_run(self, files: Mapping[str, bytes]) -> None:
         """Write what a failed run left on another machine."""
         self._folders += bool(files)
-        for name, content in files.items() if self._folders <= _MOST_FOLDERS else ():
+        if self._folders > _MOST_FOLDERS:
+            return
+        for name, content in files.items():
             file = self._folder / name
             if file.resolve().is_relative_to((self._folder / FAILED_RUNS).resolve()):
                 with suppress(OSError):

@@ -43,7 +43,7 @@ class Cluster(Workers):
     @property
     def count(self) -> int:
         if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
-            with _in_touch():
+            with _cluster_errors():
                 self._count = sum(self._client.nthreads().values())
             self._counted_at = time.monotonic()
         return self._count
@@ -53,18 +53,18 @@ class Cluster(Workers):
         return self.count * (2 if seconds_per_run < _SHORT_SECONDS else 1) + 1
 
     def submit(self, bundle: ModelBundle, inputs: Mapping[str, Array]) -> "Future[Batch]":
-        with _in_touch(), warnings.catch_warnings():
+        with _cluster_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             if bundle.name not in self._installed:
                 self._installed.append(bundle.name)
-                self._client.register_plugin(_Guest(bundle), name=bundle.name)
+                self._client.register_plugin(_ModelPlugin(bundle), name=bundle.name)
             future = self._executor.submit(run_model, bundle.name, _Inputs(inputs))
         self._tasks.add(future)
         return future
 
     def result(self, future: "Future[Batch]") -> Batch:
         self._tasks.discard(future)
-        with _in_touch():
+        with _cluster_errors():
             try:
                 return future.result()
             except distributed.KilledWorker:  # Dask has already tried it on several workers
@@ -97,7 +97,7 @@ def _connect(scheduler: Any) -> Any:
 
 
 @contextmanager
-def _in_touch() -> Iterator[None]:
+def _cluster_errors() -> Iterator[None]:
     try:
         yield
     except (UqcoreError, WorkerLost):
@@ -116,7 +116,7 @@ class _Inputs:
         self.values = values
 
 
-class _Guest(distributed.WorkerPlugin):
+class _ModelPlugin(distributed.WorkerPlugin):
     """The model on one worker. Dask hands it to workers that join later too."""
 
     def __init__(self, bundle: ModelBundle) -> None:
@@ -151,7 +151,7 @@ class _Guest(distributed.WorkerPlugin):
         with cancellable(stop_if_unwanted):
             batch = run_for_another(self._solver, inputs)
         for cause in batch.causes.values():
-            batch.files |= _collect_remains(self._folder, cause)
+            batch.files |= _failed_run_files(self._folder, cause)
         return batch
 
     def _await_handover(self, key: str) -> None:
@@ -163,13 +163,13 @@ class _Guest(distributed.WorkerPlugin):
 
 
 def run_model(name: str, inputs: _Inputs) -> Batch:
-    guest = distributed.get_worker().plugins.get(name)
-    if guest is None:
+    plugin = distributed.get_worker().plugins.get(name)
+    if plugin is None:
         raise Cancelled("The study no longer wants this run.")
-    return guest.run(inputs.values)
+    return plugin.run(inputs.values)
 
 
-def _collect_remains(folder: Path, cause: str) -> dict[str, bytes]:
+def _failed_run_files(folder: Path, cause: str) -> dict[str, bytes]:
     """The files of the kept folder that a failure names; the small ones first, since those hold the messages."""
     files, room = {}, _BYTES_PER_FAILURE
     for kept in (kept for kept in (folder / FAILED_RUNS).glob("*") if kept.name in cause):

@@ -14,7 +14,7 @@ _RUNS_PER_CALL = 32_768
 
 
 class Emulated(Model):
-    """Its `runs` and `failed` count the emulator's answers, by which steps pace themselves. They are no true runs."""
+    """Its `runs` and `failed` count the emulator's answers, not true runs. Steps limit their work by them."""
 
     def __init__(self, emulation: Emulation) -> None:
         self.emulation = emulation
@@ -37,6 +37,6 @@ class Emulated(Model):
                 self._report.stop_if_cancelled()
         found = parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
         self.runs += total
-        for values in list(found.values())[:1]:
-            self.failed += int(np.isnan(values.reshape(total, -1)[:, 0]).sum())
+        if found:  # a failed answer is NaN in every output
+            self.failed += int(np.isnan(next(iter(found.values())).reshape(total, -1)[:, 0]).sum())
         return {name: values.reshape(shape + values.shape[1:]) for name, values in found.items()}

@@ -38,7 +38,7 @@ def stored_runs(path: str | Path, model: int | None = None) -> "pd.DataFrame":
     columns = outputs | inputs  # an output of an input's name is that input
     columns = {name: columns[name] for name in {**inputs, **outputs}}
     notes = {"failure": failures, "seconds": [round(run.seconds, 4) for run in runs]}
-    return pd.DataFrame(columns | {name + "_" * (name in columns): values for name, values in notes.items()})
+    return pd.DataFrame(columns | {f"{name}_" if name in columns else name: values for name, values in notes.items()})
 
 
 def write_runs(table: "pd.DataFrame", out: Path) -> None:

@@ -49,7 +49,7 @@ class Fingerprint:
         ignored = {*Simulator.parameters(), *_LIMITS} - {"outputs", "histories"}
         values = {name: getattr(simulator, name) for name in simulator.parameters() if name not in ignored}
         settings = {name: value for name, value in values.items() if value is not None}
-        self.settings = text_digest(json.dumps([simulator.key or type(simulator), settings], default=_stand_in))
+        self.settings = text_digest(json.dumps([simulator.key or type(simulator), settings], default=_as_json))
         self._stamps = {path: _stamp(path) for path in declared_files(simulator, folder)}
         self.files = {path: file_digest(path) for path in self._stamps}
         contents = [(path.name, digest) for path, digest in self.files.items()]
@@ -74,7 +74,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_mtime_ns, status.st_size
 
 
-def _stand_in(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     return value.to_spec() if isinstance(value, Component) else survey(value)[0]
 
 

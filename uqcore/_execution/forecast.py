@@ -1,7 +1,7 @@
 """Says early how long a study will take."""
 
-_WORTH_A_WORD = 60.0  # seconds in all, for a slow model
-_WORTH_A_WORD_IF_CHEAP = 900.0
+_SECONDS_TO_MENTION = 60.0  # seconds in all, for a slow model
+_SECONDS_TO_MENTION_IF_CHEAP = 900.0
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1), ("ms", 1e-3))
 
 
@@ -11,20 +11,22 @@ def forecast(seconds_per_run: float, runs: int, workers: int, inputs: int, budge
     def wait(runs: int) -> float:
         return seconds_per_run * max(1, runs / workers)
 
-    if wait(budget or runs) < (_WORTH_A_WORD if slow else _WORTH_A_WORD_IF_CHEAP):
+    if wait(budget or runs) < (_SECONDS_TO_MENTION if slow else _SECONDS_TO_MENTION_IF_CHEAP):
         return ""
     opening = f"A run of the model takes about {_duration(seconds_per_run)}."
     where = "on one worker" if workers == 1 else f"on {workers} workers"
     if budget:
         return f"{opening} The budget of {budget:,} runs will take about {_duration(wait(budget))} {where}."
-    news = f"{opening} This study needs roughly {_round(runs):,.0f} runs: about {_duration(wait(runs))} {where}."
+    notice = f"{opening} This study needs roughly {_round(runs):,.0f} runs: about {_duration(wait(runs))} {where}."
     advised = min(max(100, 100 * round(0.3 * inputs)), 1000)
     if advised * 2 < runs:
-        news += (
+        notice += (
             f" Consider `budget = {advised}` under [model]: an emulator then stands in for all other runs, "
             f"and the true ones take {_duration(wait(advised))}."
         )
-    return news + " With --workers or --scheduler, several runs are made at once." * (workers == 1)
+    if workers == 1:
+        notice += " With --workers or --scheduler, several runs are made at once."
+    return notice
 
 
 def _round(value: float) -> float:

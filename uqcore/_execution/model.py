@@ -59,7 +59,8 @@ class DirectModel(Model):
                         results[name] = np.empty((total, outputs[name].shape[1]))
             for name, values in results.items():
                 values[rows] = outputs[name]
-        results |= {name: np.empty((0, 0)) for name in histories if not total}
+        if not total:
+            results |= {name: np.empty((0, 0)) for name in histories}
         return {name: values.reshape(shape + values.shape[1:]) for name, values in results.items()}
 
     def _at_own_times(self, widths: Mapping[str, int]) -> Model | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from uqcore._execution.batch import Batch, count_of
 from uqcore._execution.fingerprint import Fingerprint
-from uqcore._execution.store import Run, Store
+from uqcore._execution.store import Store, StoredRun
 from uqcore.numerics import Array
 
 DOUBLES = "<f8"
@@ -64,18 +64,18 @@ class RunIndex:
                 into.causes[run] = kept.failure
         return found, first
 
-    def runs(self, inputs: Mapping[str, Array], batch: Batch) -> list[Run]:
+    def runs(self, inputs: Mapping[str, Array], batch: Batch) -> list[StoredRun]:
         seconds = sum(seconds for _, seconds in batch.timings) / count_of(inputs)
         rows = zip(_rows(inputs), _rows(batch.outputs), batch.worked(), strict=True)
         return [
-            Run(
+            StoredRun(
                 _key(x), x.tobytes(), y.tobytes(), None if worked else batch.causes.get(run, ""),
                 self._fingerprint.limits, seconds, self._trial,
             )
             for run, (x, y, worked) in enumerate(rows)
         ]  # fmt: skip
 
-    def keep(self, runs: list[Run]) -> None:
+    def keep(self, runs: list[StoredRun]) -> None:
         self.store.keep(self._fingerprint.digest, self._layout, runs)
 
     def forget(self, failures_only: bool) -> None:

@@ -50,7 +50,7 @@ class Scheduler:
                 self._workers.ready(self._bundle)  # they start while the study is checked
 
     @property
-    def _patience(self) -> int:
+    def _failures_allowed(self) -> int:
         """If this many runs fail before any works, the fault is not with the inputs."""
         return _SLOW_FAILURES_TO_GIVE_UP if self.timing.slow else _FAILURES_TO_GIVE_UP
 
@@ -62,7 +62,7 @@ class Scheduler:
         """Count the outcome of `make`, and tell whether to give up."""
         self.has_worked |= failed < runs
         self._failures += failed
-        return not self.has_worked and self._failures >= self._patience
+        return not self.has_worked and self._failures >= self._failures_allowed
 
     def give_up(self) -> None:
         """The cause may be a licence or a library, which no fingerprint shows; so these runs get another chance."""
@@ -158,7 +158,7 @@ class Scheduler:
         self.has_worked = self.has_worked or request.any_worked()
         if self.has_worked and self._session and self._session.is_trial:
             raise TrialOver
-        needed = max(1, self._patience - self._failures)
+        needed = max(1, self._failures_allowed - self._failures)
         return needed if not self.has_worked and request.has_first(needed) else 0
 
     def _may_start(self, row: int, running: int) -> bool:
@@ -166,7 +166,7 @@ class Scheduler:
             return True
         if self._workers is None or running >= self._workers.window(self.timing.seconds_per_run) or self.timing.probing:
             return False
-        return self.has_worked or row < max(self._patience - self._failures, self._workers.count)
+        return self.has_worked or row < max(self._failures_allowed - self._failures, self._workers.count)
 
     def _runs_per_call(self, most: int, wanted: int) -> int:
         size = self.timing.runs_per_call(most)
@@ -201,5 +201,5 @@ class Scheduler:
         if session and self.timing.timed and not session.is_trial and not session.has_said("forecast"):
             workers = max(self._workers.count, 1) if self._workers else 1
             runs, inputs = max(session.runs_ahead, asked), sum(self._sizes.values())
-            if news := forecast(self.timing.seconds_per_run, runs, workers, inputs, self.budget, self.timing.slow):
-                session.say("forecast", news)
+            if notice := forecast(self.timing.seconds_per_run, runs, workers, inputs, self.budget, self.timing.slow):
+                session.say("forecast", notice)

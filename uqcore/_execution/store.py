@@ -29,7 +29,7 @@ COMMIT;
 _MODEL = "(SELECT number FROM models WHERE fingerprint = ?)"
 
 
-class Run(NamedTuple):
+class StoredRun(NamedTuple):
     key: bytes
     inputs: bytes
     outputs: bytes
@@ -39,7 +39,7 @@ class Run(NamedTuple):
     trial: bool
 
 
-_COLUMNS = ", ".join(Run._fields)
+_COLUMNS = ", ".join(StoredRun._fields)
 
 
 def store_beside(file: Path) -> Path:
@@ -132,29 +132,28 @@ class Store:
             connection.execute("INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?)", (study, name, record, arrays))
 
     def step(self, study: str, name: str) -> tuple[str, bytes] | None:
-        return next(
-            iter(self._read("SELECT record, arrays FROM steps WHERE study = ? AND name = ?", study, name)), None
-        )
+        rows = self._read("SELECT record, arrays FROM steps WHERE study = ? AND name = ?", study, name)
+        return rows[0] if rows else None
 
-    def keep(self, fingerprint: str, layout: str, runs: Sequence[Run]) -> None:
+    def keep(self, fingerprint: str, layout: str, runs: Sequence[StoredRun]) -> None:
         with self._writing() as connection:
             connection.execute("INSERT OR IGNORE INTO models VALUES (NULL, ?, ?)", (fingerprint, layout))
-            query = f"INSERT OR REPLACE INTO runs VALUES ({_MODEL}{', ?' * len(Run._fields)})"
+            query = f"INSERT OR REPLACE INTO runs VALUES ({_MODEL}{', ?' * len(StoredRun._fields)})"
             connection.executemany(query, [(fingerprint, *run) for run in runs])
 
-    def find(self, fingerprint: str, keys: Sequence[bytes]) -> Iterator[Run]:
+    def find(self, fingerprint: str, keys: Sequence[bytes]) -> Iterator[StoredRun]:
         for start in range(0, len(keys), _KEYS_PER_QUERY):
             some = keys[start : start + _KEYS_PER_QUERY]
             query = f"SELECT {_COLUMNS} FROM runs WHERE model = {_MODEL} AND key IN ({', '.join('?' * len(some))})"
-            yield from map(Run._make, self._read(query, fingerprint, *some))
+            yield from map(StoredRun._make, self._read(query, fingerprint, *some))
 
-    def runs(self, fingerprint: str, trials_only: bool = False) -> Iterator[Run]:
+    def runs(self, fingerprint: str, trials_only: bool = False) -> Iterator[StoredRun]:
         """In the order in which they ended, a few at a time, so that a study that is writing never waits long."""
         query = f"SELECT rowid, {_COLUMNS} FROM runs WHERE +model = {_MODEL} AND trial >= ? AND rowid > ? ORDER BY 1"
         last = 0
         while rows := self._read(f"{query} LIMIT {_KEYS_PER_QUERY}", fingerprint, trials_only, last):
             last = rows[-1][0]
-            yield from (Run._make(row[1:]) for row in rows)
+            yield from (StoredRun._make(row[1:]) for row in rows)
 
     def has_runs(self, fingerprint: str) -> bool:
         return bool(self._read(f"SELECT 1 FROM runs WHERE model = {_MODEL} LIMIT 1", fingerprint))

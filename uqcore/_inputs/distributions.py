@@ -35,11 +35,8 @@ class UncertaintyModel(Component):
 
     def quantities(self) -> Mapping[str, float | Unknown]:
         """Each quantity in use, known or not."""
-        return {
-            name: value
-            for name in _quantity_names(cast(type, type(self)))
-            if (value := getattr(self, name)) is not None
-        }
+        values = {name: getattr(self, name) for name in _quantity_names(cast(type, type(self)))}
+        return {name: value for name, value in values.items() if value is not None}
 
     def unknowns(self) -> dict[str, Unknown]:
         """The unknown quantities, in the order of the columns of `v` and `theta`."""

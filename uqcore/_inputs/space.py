@@ -18,7 +18,9 @@ MAX_UNKNOWNS = 500
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Factor:
+    """An input, a copula or a noise, with its columns of `theta`."""
+
     key: str
     """Where it stands in the study."""
     owner: str
@@ -46,7 +48,7 @@ class Space:
         self.scatter_columns: dict[str, slice] = {}
         """The columns of `z` that drive each scattering input."""
         self.scatter_dim = 0
-        self._parts: dict[str, _Part] = {}
+        self._parts: dict[str, _Factor] = {}
         self._check_dependence()
         for name, marginal in self.inputs.items():
             self._add(f"inputs.{name}", name, marginal)
@@ -64,7 +66,7 @@ class Space:
 
     def _add(self, key: str, owner: str, model: UncertaintyModel) -> None:
         unknowns = model.unknowns()
-        part = _Part(key, owner, model, slice(len(self.unknowns), len(self.unknowns) + len(unknowns)))
+        part = _Factor(key, owner, model, slice(len(self.unknowns), len(self.unknowns) + len(unknowns)))
         self._parts[key] = part
         self.unknowns.update({part.label(name): unknown for name, unknown in unknowns.items()})
 
@@ -103,7 +105,8 @@ class Space:
 
     def require_distributions(self, user: str = "this step") -> None:
         """Refuse distribution-free inputs on behalf of a step or a method that cannot take them."""
-        for name in self.distribution_free:
+        if self.distribution_free:
+            name = self.distribution_free[0]
             raise StudyError(
                 f"{user} needs one distribution for each input, but {name!r} is a {self.inputs[name].key} input.",
                 "Give it a family with unknown parameters (a staircase assumes little), "

@@ -16,7 +16,7 @@ from uqcore.numerics import Array, inside_unit, weighted_quantiles
 if TYPE_CHECKING:
     from uqcore._inputs.distributions import Marginal
 
-_PRESSED = 1.25  # the median's distance from a bound, in sd: 1.12 for a peak on the bound, 1.73 for a flat posterior
+_NEAR_BOUND = 1.25  # the median's distance from a bound, in sd: 1.12 for a peak on the bound, 1.73 for a flat posterior
 _NARROW = 0.2  # the sd over the range: 0.29 for a flat posterior
 _FAR_TAIL = 5e-4
 
@@ -51,14 +51,11 @@ class Unknown:
         median = weighted_quantiles(values, 0.5, weights)
         sd = np.sqrt(weights @ (values - weights @ values) ** 2)
         first, low, high, last = self.at(np.array([_FAR_TAIL, 0.05, 0.95, 1 - _FAR_TAIL]))
+        is_narrow = sd < _NARROW * (high - low) / 0.9
         for side, bound, limit in zip(("lower", "upper"), (self.low, self.high), self.limits, strict=True):
             # A bound that is as good as the quantity's own limit, such as a noise of nearly zero, cuts nothing off.
-            if (
-                sd < _NARROW * (high - low) / 0.9
-                and abs(median - bound) < _PRESSED * sd
-                and abs(limit - bound) > sd / 2
-            ):
-                return f"presses on its {side} bound, {bound:g}, so the bound sets the answer. Widen its range."
+            if is_narrow and abs(median - bound) < _NEAR_BOUND * sd and abs(limit - bound) > sd / 2:
+                return f"is truncated by its {side} bound, {bound:g}, so the bound sets the answer. Widen its range."
         if self.distribution is not None and not first < median < last:
             return (
                 f"comes out at {median:.4g}, far in the tail of its prior, which holds it back. "

@@ -30,7 +30,7 @@ def to_json(record: Any) -> tuple[str, dict[str, Array]]:
     return json.dumps(record, default=set_aside), arrays
 
 
-def from_json(text: str, array_named: Callable[[str], Array]) -> Any:
+def from_json(text: str, array_named: Callable[[str], Any]) -> Any:
     return json.loads(text, object_hook=lambda item: array_named(item["$array"]) if "$array" in item else item)
 
 

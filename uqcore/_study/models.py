@@ -86,8 +86,8 @@ class Models:
             step, outer = self._running
             # A model that a step brings is that step's alone.
             later = self._steps[self._steps.index(step) + 1 :] if step in self._steps else []
-            rivals = sum(each.budget_share for each in later) if emulation is outer.emulation else 0
-            emulation.budget._begin(step.budget_share / (step.budget_share + rivals) if rivals else 1.0)
+            later_shares = sum(each.budget_share for each in later) if emulation is outer.emulation else 0
+            emulation.budget._begin(step.budget_share / (step.budget_share + later_shares) if later_shares else 1.0)
             emulation.context = replace(context, rng=outer.rng.spawn(1)[0])
             emulation.begin(step)
 
@@ -147,7 +147,7 @@ def run_step(step: Step, context: Context, key: str) -> StepResult:
 
 
 def _run_emulated(step: Step, context: Context) -> StepResult:
-    """Rehearse until no emulator wants more true runs. A variant's emulator shows itself only during a run."""
+    """Make pilot runs until no emulator wants more true runs. A variant's emulator shows only during a run."""
     models = _models_of(context)
     while True:
         try:

@@ -73,7 +73,9 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
     changes = [f"{key} was {shown(old, key)} and is now {shown(new, key)}" for key in differing("settings")]
     changes += [f"{name} has changed" for name in differing("contents")]
-    return changes or ["the model's function, or a value that it uses, has changed"] * (old["models"] != new["models"])
+    if not changes and old["models"] != new["models"]:
+        return ["the model's function, or a value that it uses, has changed"]
+    return changes
 
 
 class Journal:
@@ -82,7 +84,7 @@ class Journal:
         self._session, self._store, self._space = session, session.store, space
         earlier = self._store.study() if resume else None
         if earlier and (changes := _changes(earlier, record)):
-            listed = "; ".join(changes[:_MOST_CHANGES]) + "; and more" * (len(changes) > _MOST_CHANGES)
+            listed = "; ".join(changes[:_MOST_CHANGES]) + ("; and more" if len(changes) > _MOST_CHANGES else "")
             raise StudyError(
                 f"the study has changed since the run that {self._store.path.name} belongs to: {listed}.",
                 "Undo that, or leave out --resume to start afresh. Runs of an unchanged model are still reused.",

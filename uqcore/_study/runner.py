@@ -37,8 +37,8 @@ def take_steps(
         context = replace(context, rng=rng, report=session.report, earlier_steps=tuple(steps[: number - 1]))
         if result := journal and journal.finished(step.name):
             session.report("finished earlier", 1.0, model_runs=result.summary["model_runs"])
-            for model in session.models[:1]:
-                model.has_worked |= result.summary["model_runs"] > result.summary["failed_runs"]
+            if session.models:  # the first is the study's own
+                session.models[0].has_worked |= result.summary["model_runs"] > result.summary["failed_runs"]
         else:
             start = time.monotonic()
             result = run_step(step, context, f"steps[{number}]")

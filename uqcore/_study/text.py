@@ -57,11 +57,8 @@ def _tables(summary: Mapping[str, Any], prefix: str) -> Iterator[TextTable]:
 
 
 def _error_keys(key: str) -> list[str]:
-    return [
-        f"{key}_error",
-        f"{key} error",
-        *(["standard_error", "standard error", "error"] if key == "estimate" else []),
-    ]
+    own = [f"{key}_error", f"{key} error"]
+    return [*own, "standard_error", "standard error", "error"] if key == "estimate" else own
 
 
 def _without_errors(keys: list[str]) -> list[str]:
@@ -84,7 +81,7 @@ def _is_scientific(value: float) -> bool:
 def _rounded(value: Any, uncertainty: float | None, scientific: bool | None = None) -> str:
     """A number down to the second digit of its uncertainty, or to four or five digits."""
     if isinstance(value, list):
-        return ", ".join(_rounded(item, None) for item in value[:8]) + ", ..." * (len(value) > 8)
+        return ", ".join(_rounded(item, None) for item in value[:8]) + (", ..." if len(value) > 8 else "")
     if value is None or value != value:
         return "-"
     if not isinstance(value, float):
@@ -96,7 +93,7 @@ def _rounded(value: Any, uncertainty: float | None, scientific: bool | None = No
         last = math.floor(math.log10(uncertainty)) - 1
         plain = last >= -5 and first < 9 if scientific is None else not scientific
     else:
-        digits = f"{value:.{3 + (first > 0)}e}".partition("e")[0].rstrip("0")
+        digits = f"{value:.{4 if first > 0 else 3}e}".partition("e")[0].rstrip("0")
         last = first - len(digits.partition(".")[2])
         plain = not _is_scientific(value)
     if plain and (abs(value) >= 1e-3 or last >= -4 or scientific is False):

@@ -146,8 +146,10 @@ class Allocate(uqcore.Step):
         return None
 
     def _never_bought(self) -> list[str]:
-        dear = [name for name, kind in self.tests.items() if self.funds / self.stages < kind.cost <= self.funds]
-        return [f"No stage can afford a test of {', '.join(dear)}. Leave out `stages` to consider it."] if dear else []
+        costly = [name for name, kind in self.tests.items() if self.funds / self.stages < kind.cost <= self.funds]
+        return (
+            [f"No stage can afford a test of {', '.join(costly)}. Leave out `stages` to consider it."] if costly else []
+        )
 
 
 def _with_error(key: str, value: float, error: float) -> dict[str, float]:

@@ -17,7 +17,7 @@ _ANY = "any requirement"
 
 
 @dataclass(frozen=True)
-class _Finding:
+class _Analysis:
     bounds: Bounds
     failures: Description
     watch: Watch
@@ -60,7 +60,7 @@ class Reliability(uqcore.Step):
 
     def run(self, context: Context) -> StepResult:
         problem = FailureProblem.of(context, self.failure, self.level)
-        each: dict[str, _Finding] = {}
+        each: dict[str, _Analysis] = {}
         for name in problem.conditions:
             each[name] = self._analyse(problem.only(name), [], context)
             context.report(fraction=len(each) / (len(problem.conditions) + 1))
@@ -108,17 +108,17 @@ class Reliability(uqcore.Step):
         before = problem.model.runs
         return replace(self._method().bound(problem, context.rng), runs=problem.model.runs - before), None
 
-    def _analyse(self, problem: FailureProblem, parts: list[Bounds], context: Context) -> _Finding:
+    def _analyse(self, problem: FailureProblem, parts: list[Bounds], context: Context) -> _Analysis:
         watch = Watch(problem.conditions)
         bounds, emulator_error = self._bound(replace(problem.scaled(), with_severity=True, on_runs=watch), context)
         bounds = _at_least(bounds, parts)
-        return _Finding(bounds, describe_failures(problem, bounds), watch, emulator_error)
+        return _Analysis(bounds, describe_failures(problem, bounds), watch, emulator_error)
 
 
 def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:
     """An event is no less likely than any part of it, though separate estimates may say so."""
-    for value, error in ENDS if parts else ():
-        part = max(parts, key=lambda part: getattr(part, value))
+    for value, error in ENDS:
+        part = max(parts, key=lambda part: getattr(part, value), default=whole)
         shortfall = getattr(part, value) - getattr(whole, value)
         if shortfall > 0.1 * getattr(part, value) + 4 * math.hypot(getattr(part, error), getattr(whole, error)):
             message = (
@@ -137,7 +137,7 @@ def _row(bounds: Bounds) -> Row:
     return row if bounds.confidence_limit is None else {**row, "confidence_limit": bounds.confidence_limit}
 
 
-def _summary(found: _Finding, context: Context) -> dict[str, Any]:
+def _summary(found: _Analysis, context: Context) -> dict[str, Any]:
     bounds = found.bounds
     summary: dict[str, Any] = {"pf": _row(bounds)}
     if found.emulator_error is not None:
@@ -156,7 +156,7 @@ def _probabilities(rows: dict[str, Bounds], basis: str) -> Probabilities:
     return Probabilities("Failure probability", list(rows), basis, *values)
 
 
-def _tables(summary: dict[str, Any], each: dict[str, _Finding], context: Context) -> dict[str, Shape]:
+def _tables(summary: dict[str, Any], each: dict[str, _Analysis], context: Context) -> dict[str, Shape]:
     severities = {name: found.failures.severity for name, found in each.items()}
     listed = {
         "severity": ("Severity", severities | ({_ANY: summary.get("severity", {})} if len(each) > 1 else {})),
@@ -174,7 +174,7 @@ def _tables(summary: dict[str, Any], each: dict[str, _Finding], context: Context
     return tables
 
 
-def _warnings(whole: _Finding, each: dict[str, _Finding], with_crashes: Bounds | None) -> list[Caution]:
+def _warnings(whole: _Analysis, each: dict[str, _Analysis], with_crashes: Bounds | None) -> list[Caution]:
     warnings = list(whole.bounds.warnings)
     for name, found in each.items():
         warnings += [Caution(one.code, f"For {name}: {one.message}") for one in found.bounds.warnings]

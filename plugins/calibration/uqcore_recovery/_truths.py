@@ -24,7 +24,7 @@ class DottedNumbers(ByName):
 
 
 def _flattened(table: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, entry in table.items():
         if isinstance(entry, Mapping):
             flat |= {f"{name}.{inner}": each for inner, each in _flattened(entry).items()}

@@ -8,18 +8,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import (
-    Array,
-    ByName,
-    Caution,
-    Context,
-    Curve,
-    Numbers,
-    StepResult,
-    StudyError,
-    brief,
-    suggest,
-)
+from uqcore import Array, ByName, Caution, Context, Curve, Numbers, StepResult, StudyError, brief, suggest
 from uqcore_verification._corrections import NAME, KnownErrors, TwoMeshes, with_correction
 from uqcore_verification._richardson import convergence, extrapolated, gain
 
@@ -79,8 +68,8 @@ class Verify(uqcore.Step):
         return bool(self.carry) and context.has_model
 
     def check(self, context: Context) -> None:
-        for name in self.solutions if self.solutions and self._carries(context) else ():
-            if name not in context.model.outputs:
+        for name in self.solutions or ():
+            if self._carries(context) and name not in context.model.outputs:
                 remedy = f"{suggest(name, context.model.outputs)} Or set carry = false."
                 raise StudyError(f"{name!r} is not an output.", remedy, key=f"solutions.{name}")
         for step in context.earlier_steps:
@@ -91,7 +80,7 @@ class Verify(uqcore.Step):
                     raise StudyError(problem, "Give that one carry = false.")
         if self.input is None:
             return
-        inputs, tested = context.space.inputs, context.specimens.conditions if context.has_observations else {}
+        inputs, tested = context.space.inputs, _conditions(context)
         known = [name for name, x in inputs.items() if x.key == "constant" and not x.unknowns() and x.size == 1]
         if self.input not in known or self.input in tested:
             raise StudyError(f"{self.input!r} is not a known constant.", suggest(self.input, known), key="input")
@@ -102,13 +91,10 @@ class Verify(uqcore.Step):
             raise StudyError(f"it takes {needed} true runs, but the model may make {limit}.", remedy)
 
     def _points(self, context: Context) -> int:
+        if not (context.space.scatter_dim or context.space.unknowns or _conditions(context)):
+            return 1
         usual = _SAMPLES_UNDER_BUDGET if context.emulation else _USUAL_SAMPLES
-        varies = (
-            context.space.scatter_dim
-            or context.space.unknowns
-            or (context.has_observations and context.specimens.conditions)
-        )
-        return 1 + (usual if self.samples is None else self.samples) * bool(varies)
+        return 1 + (usual if self.samples is None else self.samples)
 
     def usual_runs(self, context: Context) -> int:
         return self._points(context) * len(self.sizes) if self.input else 0
@@ -148,7 +134,7 @@ class Verify(uqcore.Step):
         z = rng.permutation(uqcore.sobol_scores(count, space.scatter_dim, rng))
         z[0] = 0
         inputs = {name: x[:, 0] for name, x in space.at(theta).inputs(z[:, None]).items()}
-        for name, values in context.specimens.conditions.items() if context.has_observations else ():
+        for name, values in _conditions(context).items():
             inputs[name] = np.r_[np.sort(values)[len(values) // 2], rng.choice(values, count - 1)]
         inputs = {name: np.repeat(x, len(sizes), axis=0) for name, x in inputs.items()}
         inputs[self.input] = np.tile(sizes, count)
@@ -169,44 +155,51 @@ class Verify(uqcore.Step):
         row: dict[str, Any] = {"convergence": each[0].verdict, "order": order, "finest": float(central[0, place])}
         row |= {"extrapolated": None, "mesh_error": None}
         shown = ", ".join(f"{y:.6g} at {size:g}" for y, size in zip(central[:, place], sizes, strict=True))
-        doubts, x, y = [], sizes, central[:, place]
+        concerns, x, y = [], sizes, central[:, place]
         if each[0].converges:
             row |= {"extrapolated": float(limit[place]), "mesh_error": float((central[0] - limit)[place])}
             x, y = np.r_[0, x], np.r_[limit[place], y]
-            doubts += self._doubts(sizes, central, order, place, row)
+            concerns += self._concerns(sizes, central, order, place, row)
         else:
-            doubts.append(f"is {each[0].verdict} ({shown}): {_TROUBLES[each[0].verdict]}, so it is not extrapolated")
+            concerns.append(f"is {each[0].verdict} ({shown}): {_TROUBLES[each[0].verdict]}, so it is not extrapolated")
         if others := Counter(one.verdict for one in each[1:] if not one.converges):
             kinds = " and ".join(f"{verdict} at {count}" for verdict, count in others.items())
-            doubts.append(f"is {kinds} of {len(each) - 1} other sets of inputs, where no correction can be trusted")
+            concerns.append(f"is {kinds} of {len(each) - 1} other sets of inputs, where no correction can be trusted")
         if len(orders := [one.order for one in each if one.order]) > 1 and order:
             row |= {"least_order": min(orders), "greatest_order": max(orders)}
         advice = "Use finer meshes, refine them all in the same way, and tighten the solver's own tolerance."
-        result.warnings += [Caution("mesh-convergence", f"{name} {doubt}. {advice}") for doubt in doubts]
+        result.warnings += [Caution("mesh-convergence", f"{name} {concern}. {advice}") for concern in concerns]
         if np.isfinite(y).all() and np.ptp(y):
-            title = f"{name} on each mesh" + ", and extrapolated to size 0" * each[0].converges
+            title = f"{name} on each mesh" + (", and extrapolated to size 0" if each[0].converges else "")
             result.shapes[f"convergence of {name}"] = Curve(title, self.input or "mesh size", name, x, y)
         return row
 
-    def _doubts(self, sizes: Array, central: Array, order: float | None, place: int, row: dict[str, Any]) -> list[str]:
+    def _concerns(
+        self, sizes: Array, central: Array, order: float | None, place: int, row: dict[str, Any]
+    ) -> list[str]:
         """Any second opinion on the limit, from the theory's order or from a fourth mesh, gives its error."""
         if order is None:
             return []
-        doubts = [f"converges with an order of only {order:.2g}, which makes its limit doubtful"] * (order < _LOW_ORDER)
-        rivals = []
+        concerns, other_limits = [], []
+        if order < _LOW_ORDER:
+            concerns.append(f"converges with an order of only {order:.2g}, which makes its limit doubtful")
         if self.order and len(sizes) > 2:
-            rivals.append(extrapolated(sizes, central, self.order)[place])
+            other_limits.append(extrapolated(sizes, central, self.order)[place])
             if abs(order / self.order - 1) > _ORDERS_DIFFER:
-                doubts.append(f"converges with the order {order:.3g}, not the {self.order:g} that was expected")
+                concerns.append(f"converges with the order {order:.3g}, not the {self.order:g} that was expected")
         for start in range(1, len(sizes) - 2):
             coarser = convergence(sizes[start:], central[start:])
             if not coarser.converges:
-                doubts.append(f"is {coarser.verdict} on the meshes from {sizes[start]:g} to {sizes[start + 2]:g}")
+                concerns.append(f"is {coarser.verdict} on the meshes from {sizes[start]:g} to {sizes[start + 2]:g}")
             elif start == 1:
-                rivals.append(extrapolated(sizes[1:], central[1:], coarser.order)[place])
-        if rivals:
-            row["extrapolated_error"] = float(np.abs(np.array(rivals) - row["extrapolated"]).max())
-        return doubts
+                other_limits.append(extrapolated(sizes[1:], central[1:], coarser.order)[place])
+        if other_limits:
+            row["extrapolated_error"] = float(np.abs(np.array(other_limits) - row["extrapolated"]).max())
+        return concerns
+
+
+def _conditions(context: Context) -> Mapping[str, Array]:
+    return context.specimens.conditions if context.has_observations else {}
 
 
 def _true_runs(budget: uqcore.Budget, inputs: Mapping[str, Array]) -> dict[str, Array]:

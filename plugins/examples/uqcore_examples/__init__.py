@@ -1,194 +1,106 @@
 """Example studies. Their data are synthetic: each study file says how they were drawn."""
 
+import re
 from pathlib import Path
 
 import uqcore
 
-__all__ = [
-    "Allocation",
-    "BeamReports",
-    "BridgePier",
-    "CalculixBeam",
-    "Controller",
-    "CoupledPair",
-    "CrackGrowth",
-    "CrackInspections",
-    "CrackReports",
-    "HeatedWire",
-    "LapJoint",
-    "MaxOfTwo",
-    "PBox",
-    "RareEvent",
-    "SandiaFirst",
-    "SandiaSecond",
-    "Satellite",
-    "ShearCorrelated",
-    "ShearTwoHumps",
-    "ThreeSprings",
-]
+
+class _Bundled(uqcore.Example):
+    """`CrackGrowth` has the key crack-growth, unless it sets another, and its files in the folder of that name."""
+
+    def __init_subclass__(cls) -> None:
+        if _Bundled in cls.__bases__:
+            cls.key = cls.key or "-".join(re.findall("[A-Z][a-z]*", cls.__name__)).lower()
+            cls.source = Path(__file__).with_name(cls.key)
 
 
-class ThreeSprings(uqcore.Example):
-    """Three correlated stiffnesses of unknown shape, from natural frequencies: 15 unknowns, synthetic data."""
-
-    key = "three-springs"
-    source = Path(__file__).with_name(key)
-
-
-class CrackGrowth(uqcore.Example):
+class CrackGrowth(_Bundled):
     """The two correlated constants of a Paris law, from fatigue tests: 5 unknowns, synthetic data."""
 
-    key = "crack-growth"
-    source = Path(__file__).with_name(key)
+
+class ThreeSprings(_Bundled):
+    """Three correlated stiffnesses of unknown shape, from natural frequencies: 15 unknowns, synthetic data."""
 
 
-class ShearCorrelated(uqcore.Example):
+class ShearCorrelated(_Bundled):
     """Two correlated storey stiffnesses of unknown shape, from natural frequencies: 9 unknowns, synthetic data."""
 
-    key = "shear-correlated"
-    source = Path(__file__).with_name(key)
 
-
-class ShearTwoHumps(uqcore.Example):
+class ShearTwoHumps(_Bundled):
     """Two storey stiffnesses whose natural frequencies have two explanations, both to be found: synthetic data."""
 
-    key = "shear-two-humps"
-    source = Path(__file__).with_name(key)
 
-
-class BridgePier(uqcore.Example):
+class BridgePier(_Bundled):
     """Three stiffnesses of an isolated bridge pier that yields, from earthquake histories: synthetic data."""
 
-    key = "bridge-pier"
-    source = Path(__file__).with_name(key)
 
-
-class Controller(uqcore.Example):
-    """From test histories to failure bounds, a ranking and a safer controller: a stand-in for NASA's 2019 challenge."""
-
-    key = "controller"
-    source = Path(__file__).with_name(key)
-
-
-class RareEvent(uqcore.Example):
+class RareEvent(_Bundled):
     """Bounds on a one-in-a-million failure of a cantilever, with two requirements."""
 
-    key = "rare-event"
-    source = Path(__file__).with_name(key)
 
-
-class PBox(uqcore.Example):
+class PBox(_Bundled):
     """Bounds on a failure probability, from inputs whose distributions are known only within bounds."""
 
-    key = "p-box"
-    source = Path(__file__).with_name(key)
+
+class Controller(_Bundled):
+    """From test histories to failure bounds, a ranking and a safer controller: a stand-in for NASA's 2019 challenge."""
 
 
-class MaxOfTwo(uqcore.Example):
+class MaxOfTwo(_Bundled):
     """Four unknowns from one fixed set of 300 runs, by density evolution and change of measure: synthetic data."""
 
-    key = "max-of-two"
-    source = Path(__file__).with_name(key)
 
-
-class CalculixBeam(uqcore.Example):
+class CalculixBeam(_Bundled):
     """A strip's modulus and thickness, from 60 runs of the finite-element program CalculiX (ccx): synthetic data."""
 
-    key = "calculix-beam"
-    source = Path(__file__).with_name(key)
 
-
-class SandiaFirst(uqcore.Example):
+class SandiaFirst(_Bundled):
     """A response whose inputs are known only from three sources' intervals: Sandia's first epistemic problem."""
 
-    key = "sandia-first"
-    source = Path(__file__).with_name(key)
 
-
-class SandiaSecond(uqcore.Example):
+class SandiaSecond(_Bundled):
     """Inputs of unknown family, fitted to a few intervals: Sandia's second epistemic problem."""
 
-    key = "sandia-second"
-    source = Path(__file__).with_name(key)
 
-
-class BeamReports(uqcore.Example):
+class BeamReports(_Bundled):
     """A beam's modulus, from tests, a reported mean and a pass rate: synthetic data."""
 
-    key = "beam-reports"
-    source = Path(__file__).with_name(key)
 
-
-class CrackReports(uqcore.Example):
+class CrackReports(_Bundled):
     """Paris-law crack growth, from tests and two reported summaries as constraints: synthetic data."""
 
-    key = "crack-reports"
-    source = Path(__file__).with_name(key)
 
-
-class LapJoint(uqcore.Example):
-    """A joint's stiffness from five tests and unpaired intervals, by least squares and by Bayes: partly a stand-in."""
-
-    key = "lap-joint"
-    source = Path(__file__).with_name(key)
-
-
-class HeatedWire(uqcore.Example):
-    """A validation that passes on a coarse grid and fails once verified, and a roll-up: partly a stand-in."""
-
-    key = "heated-wire"
-    source = Path(__file__).with_name(key)
-
-
-class CrackInspections(uqcore.Example):
-    """A flaw's size from inspections that sized, detected or missed a crack: a stand-in, with synthetic data."""
-
-    key = "crack-inspections"
-    source = Path(__file__).with_name(key)
-
-
-class CoupledPair(uqcore.Example):
+class CoupledPair(_Bundled):
     """Two analyses that feed each other, from a few hundred passes round the loop: substitute equations."""
 
-    key = "coupled-pair"
-    source = Path(__file__).with_name(key)
 
-
-class Satellite(uqcore.Example):
+class Satellite(_Bundled):
     """The power, array area and torque of a satellite whose subsystems feed each other."""
 
-    key = "satellite"
-    source = Path(__file__).with_name(key)
 
-
-class Allocation(uqcore.Example):
+class Allocation(_Bundled):
     """How many tests of two kinds a sum of money should buy, and the cheapest plan that meets a target."""
 
     key = "test-allocation"
-    source = Path(__file__).with_name(key)
+
+
+class LapJoint(_Bundled):
+    """A joint's stiffness from five tests and unpaired intervals, by least squares and by Bayes: partly a stand-in."""
+
+
+class HeatedWire(_Bundled):
+    """A validation that passes on a coarse grid and fails once verified, and a roll-up: partly a stand-in."""
+
+
+class CrackInspections(_Bundled):
+    """A flaw's size from inspections that sized, detected or missed a crack: a stand-in, with synthetic data."""
+
+
+_EXAMPLES: list[type] = list(_Bundled.__subclasses__())
+__all__ = [example.__name__ for example in _EXAMPLES]
 
 
 @uqcore.hookimpl
 def uqcore_examples() -> list[type]:
-    return [
-        CrackGrowth,
-        ThreeSprings,
-        ShearCorrelated,
-        ShearTwoHumps,
-        BridgePier,
-        RareEvent,
-        PBox,
-        Controller,
-        MaxOfTwo,
-        CalculixBeam,
-        SandiaFirst,
-        SandiaSecond,
-        BeamReports,
-        CrackReports,
-        CoupledPair,
-        Satellite,
-        Allocation,
-        LapJoint,
-        HeatedWire,
-        CrackInspections,
-    ]
+    return _EXAMPLES

@@ -36,11 +36,9 @@ class Correlation(Quantity):
 
     def dump(self, value: Any, export: Export | None) -> Any:
         dump = super().dump
-        return (
-            [[dump(entry, export) for entry in row] for row in value]
-            if isinstance(value, list)
-            else dump(value, export)
-        )
+        if isinstance(value, list):
+            return [[dump(entry, export) for entry in row] for row in value]
+        return dump(value, export)
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -65,10 +63,10 @@ def complete(dim: int, entries: Sequence[Array | Unknown | None], v: Array) -> t
             reach = np.sqrt(left[:, i] * left[:, j])
             if entry is None:
                 value = centre + reach * (2 * symmetric_beta(next(uniforms), (dim - i) / 2) - 1)
+            elif isinstance(entry, Unknown):
+                value = entry.at(next(uniforms), centre - reach, centre + reach)
             else:
-                value = (
-                    entry.at(next(uniforms), centre - reach, centre + reach) if isinstance(entry, Unknown) else entry
-                )
+                value = entry
             partial = (value - centre) / reach
             partial = np.where(np.abs(partial) < 1, partial, np.nan)
             correlations[:, pair] = value

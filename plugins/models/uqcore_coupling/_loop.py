@@ -88,7 +88,6 @@ class Loop:
         inverse = np.tile(-np.eye(size) if slope is None else np.linalg.pinv(slope), (count, 1, 1))
         move, outputs = self.once(inputs, place)
         found = {name: np.full(values.shape, np.nan) for name, values in outputs.items()}
-        stride = np.ones_like(place)
         for passes in range(1, _MOST_PASSES + 1):
             with np.errstate(all="ignore"):
                 wanted = -np.einsum("nij,nj->ni", inverse, move)

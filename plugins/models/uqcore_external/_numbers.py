@@ -3,16 +3,16 @@
 import math
 import re
 
+from uqcore import standard_numeral
 from uqcore_external._runs import FailedRun
 
 # Fortran writes D for E, drops the letter before a three-digit exponent, and fills a field that is too narrow with *.
 NUMBER = re.compile(
-    r"[+-]?(?:\d*\.\d+[+-]\d{3}(?![\d.])|1\.#\w+|(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|(?:nan|inf|infinity)\b)|\*{3,}",
+    r"[+-]?(?:\d*\.\d+[+-][0-3]\d\d(?![\d.])|1\.#\w+|(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|(?:nan|inf|infinity)\b)|\*{3,}",
     re.IGNORECASE,
 )
 _NEXT = re.compile(rf"[\s,;|\"'\[\]]*({NUMBER.pattern})", re.IGNORECASE)
 _ENDS = re.compile(r"$|[\s,;|\"'\]*]|[+-]?\.?\d")  # unlike 2nd, 3/4, 0.25- or 2.5E cut short
-_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-])")
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.,])")
 
 
@@ -20,7 +20,7 @@ def to_number(text: str) -> float:
     """One match of NUMBER."""
     if "*" in text or "#" in text:
         return math.nan
-    return float(_BARE_EXPONENT.sub("e", text.lower().replace("d", "e")))
+    return float(standard_numeral(text))
 
 
 def leading_numbers(text: str) -> tuple[list[float], str]:

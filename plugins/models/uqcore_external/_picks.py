@@ -23,18 +23,14 @@ class Place(Setting):
     def parse(self, value: Any) -> dict[str, Any]:
         if not isinstance(value, Mapping):
             raise StudyError(f"{brief(value)} is not a place.", _REMEDY)
-        _check(value)
+        for key, entry in value.items():
+            if key not in _KEYS:
+                raise StudyError(f"a place has no key {key!r}.", suggest(key, _KEYS), key=key)
+            if key != "after" and (type(entry) is not int or not entry):
+                raise StudyError(f"{brief(entry)} is no {key}.", "Count from 1, or from -1 for the last.", key=key)
+        if not isinstance(value.get("after"), str) or not value["after"].strip():
+            raise StudyError("`after` must give some words that come before the number.", _REMEDY)
         return dict(value)
-
-
-def _check(place: Mapping[str, Any]) -> None:
-    for key, value in place.items():
-        if key not in _KEYS:
-            raise StudyError(f"a place has no key {key!r}.", suggest(key, _KEYS), key=key)
-        if key != "after" and (type(value) is not int or not value):
-            raise StudyError(f"{brief(value)} is no {key}.", "Count from 1, or from -1 for the last.", key=key)
-    if not isinstance(place.get("after"), str) or not place["after"].strip():
-        raise StudyError("`after` must give some words that come before the number.", _REMEDY)
 
 
 def pick_number(text: str, place: Mapping[str, Any]) -> float:
@@ -52,8 +48,9 @@ def pick_history(text: str, place: Mapping[str, Any]) -> list[float]:
 
 def _sections(text: str, words: str) -> list[str]:
     # "mode 1" is not the start of "mode 12".
-    edges = [r"(?<!\w)" * words.strip()[0].isalnum(), r"(?!\w)" * words.strip()[-1].isalnum()]
-    sections = re.split(r"[ \t]+".join(map(re.escape, words.split())).join(edges), text)[1:]
+    start = r"(?<!\w)" if words.strip()[0].isalnum() else ""
+    end = r"(?!\w)" if words.strip()[-1].isalnum() else ""
+    sections = re.split(start + r"[ \t]+".join(map(re.escape, words.split())) + end, text)[1:]
     if not sections:
         raise NoResult(f"the words {words!r} are not in the result")
     return sections
@@ -86,4 +83,4 @@ def _entry(entries: list[Any], key: str, place: Mapping[str, Any]) -> Any:
     number = place.get(key, 1)
     if abs(number) > len(entries):
         raise NoResult(f"the numbers after {place['after']!r} have {len(entries)} {key}s, so no {key} {number}")
-    return entries[number - (number > 0)]
+    return entries[number - 1 if number > 0 else number]

@@ -19,7 +19,8 @@ class Program:
     interpreted: bool
 
     def arguments(self, work: Path) -> list[str]:
-        return [sys.executable] * self.interpreted + [str(work / self.path)]
+        program = str(work / self.path)
+        return [sys.executable, program] if self.interpreted else [program]
 
 
 def beside_study(name: str, folder: Path) -> bool:
@@ -33,7 +34,8 @@ def own_files(command: list[str], folder: Path) -> list[Path]:
     """What a command names that is the user's own work, not an installed program or a file to be written."""
     program, *arguments = command
     scripts = [Path(word) for word in arguments if word.endswith(_SCRIPT_ENDINGS) and Path(word).is_absolute()]
-    return [folder / program] * is_own_program(program, folder) + [file for file in scripts if file.is_file()]
+    scripts = [file for file in scripts if file.is_file()]
+    return [folder / program, *scripts] if is_own_program(program, folder) else scripts
 
 
 def is_own_program(name: str, folder: Path) -> bool:

@@ -34,7 +34,8 @@ def read_result(
         clocks = [name for name in _TIMES if name not in outputs and set(named) & set(histories)]
         found = _by_name(text, named, clocks) if named else {}
     except StudyError as error:
-        raise FailedRun(f"the result cannot be read: {error.key}{': ' * bool(error.key)}{error.problem[:-1]}") from None
+        place = f"{error.key}: " if error.key else ""
+        raise FailedRun(f"the result cannot be read: {place}{error.problem[:-1]}") from None
     if missing := [name for name in named if not found.get(name)]:
         start = "; ".join(" ".join(line.split()) for line in text[:400].splitlines() if line.strip())
         raise NoResult(f"the result has no number for {', '.join(map(repr, missing))}\nIt starts: {brief(start)}")

@@ -140,10 +140,9 @@ class PythonModel(Simulator):
         else:
             array = self._numbers(returned)
             if array.shape != (*shape, len(names)) and (len(names) > 1 or array.shape != shape):
-                remedy = (
-                    f"Return the shape {(*shape, len(names))}, a tuple in the order of `outputs`, or a dict by name."
-                    + _HISTORY_HINT * (array.shape[: len(shape)] == shape and array.ndim > len(shape))
-                )
+                remedy = f"Return the shape {(*shape, len(names))}, a tuple ordered as `outputs`, or a dict by name."
+                if array.shape[: len(shape)] == shape and array.ndim > len(shape):
+                    remedy += _HISTORY_HINT
                 raise StudyError(f"it returned the shape {array.shape} for the outputs {names}{_runs(shape)}.", remedy)
             columns = list(array.reshape(*shape, len(names)).T)
         arrays = {name: self._numbers(column) for name, column in zip(names, columns, strict=True)}

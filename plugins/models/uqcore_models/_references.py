@@ -34,11 +34,8 @@ def find_function(reference: str, folder: Path) -> Callable[..., Any]:
     try:
         module = _run_file((folder / place).resolve()) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno
-            for frame in traceback.extract_tb(error.__traceback__)
-            if frame.filename.endswith(Path(place).name)
-        ]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename.endswith(Path(place).name)]
         problem = f"{place} cannot be loaded{f' (line {lines[-1]})' if lines else ''}: {type(error).__name__}: {error}."
         raise StudyError(problem, "Mend it so that Python can import it. A file's name ends in .py.") from error
     if not callable(getattr(module, name, None)):
@@ -53,11 +50,8 @@ def _run_file(path: Path) -> ModuleType:
         name = path.stem.replace(".", "_")
         holder = sys.modules.get(name)
         origin = getattr(holder, "__file__", "") if holder else getattr(find_spec(name), "origin", None)
-        if (
-            origin is not None
-            and origin != str(path)
-            and not isinstance(getattr(holder, "__loader__", None), _FreshLoader)
-        ):
+        is_model = isinstance(getattr(holder, "__loader__", None), _FreshLoader)
+        if origin not in (None, str(path)) and not is_model:
             name = f"uqcore_model_{name}"
         loader = _FreshLoader(name, str(path))
         spec = spec_from_loader(name, loader)
@@ -106,10 +100,10 @@ def _collect(name: str, value: Any, parts: dict[str, str]) -> None:
 
 def _definition(name: str, value: Any, parts: dict[str, str]) -> str:
     if isinstance(value, ModuleType):
-        return f"import {value.__name__}" + f" as {name}" * (name != value.__name__)
+        return f"import {name}" if name == value.__name__ else f"import {value.__name__} as {name}"
     home, own_name = getattr(value, "__module__", None), getattr(value, "__name__", "")
     if home != "__main__" and getattr(sys.modules.get(home or ""), own_name, None) is value is not None:
-        return f"from {home} import {own_name}" + f" as {name}" * (name != own_name)
+        return f"from {home} import {name}" if name == own_name else f"from {home} import {own_name} as {name}"
     refusal = StudyError(
         f"{name!r}, which the model needs, cannot be written to a file.",
         "Put the model in a module of its own, and import it from there.",

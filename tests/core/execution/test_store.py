@@ -14,9 +14,10 @@ import pytest
 import uqcore
 from slow_studies import Bench, notices_into, runs_in
 from studies import direct_study, write_study
-from uqcore import _checkpoints, _store
+from uqcore._execution import store as _store
 from uqcore._execution.batch import Batch
 from uqcore._execution.timing import Timing
+from uqcore._study import checkpoints
 from uqcore_models import PythonModel
 
 KEPT = Path(__file__).parents[1] / "formats" / "store-1"
@@ -204,23 +205,23 @@ def test_a_slow_model_without_a_budget_gets_an_early_forecast(vectorized):
     ],
 )
 def test_calls_of_a_vectorised_model_are_sized_to_its_costs(fixed, per_run, first, slow, size):
-    pace = Timing(vectorized=True, dear=False, may_be_slow=True)
+    timing = Timing(vectorized=True, expensive=False, may_be_slow=True)
     for call in range(8):
-        runs = pace.runs_per_call(16384)
-        pace.add(runs, Batch({}, timings=[(runs, fixed + per_run * runs + first * (call == 0))], cold=call == 0))
-    assert (pace.slow, pace.runs_per_call(16384)) == (slow, size)
+        runs = timing.runs_per_call(16384)
+        timing.add(runs, Batch({}, timings=[(runs, fixed + per_run * runs + first * (call == 0))], cold=call == 0))
+    assert (timing.slow, timing.runs_per_call(16384)) == (slow, size)
 
 
 @pytest.mark.parametrize("unlucky", range(5))
 @pytest.mark.parametrize("first", [0, 40])
 def test_neither_a_long_first_call_nor_one_unlucky_timing_makes_a_cheap_model_slow_for_good(first, unlucky):
-    pace = Timing(vectorized=True, dear=False, may_be_slow=True)
+    timing = Timing(vectorized=True, expensive=False, may_be_slow=True)
     for call in range(24):
-        runs = pace.runs_per_call(16384)
+        runs = timing.runs_per_call(16384)
         seconds = (0.2 + 1e-5 * runs) * (10 if call == unlucky else 1) + first * (call == 0)
-        pace.add(runs, Batch({}, timings=[(runs, seconds)], cold=call == 0))
-        assert call or not pace.timed
-    assert (pace.cheap, pace.runs_per_call(16384)) == (True, 16384)
+        timing.add(runs, Batch({}, timings=[(runs, seconds)], cold=call == 0))
+        assert call or not timing.timed
+    assert (timing.cheap, timing.runs_per_call(16384)) == (True, 16384)
 
 
 @pytest.mark.slow
@@ -289,10 +290,10 @@ def test_a_box_is_kept_and_unknown_kinds_of_knowledge_are_not():
     space = uqcore.Space({"x": uqcore.Marginal.from_spec({"type": "normal", "mean": [0, 1], "std": 1})})
     ends = np.array([0.25]), np.array([0.5])
     result = uqcore.StepResult({}, knowledge=uqcore.Box(space, *ends, uqcore.Knowledge(space)))
-    box = _checkpoints.decode(*_checkpoints.encode(result, space), space).knowledge
+    box = checkpoints.decode(*checkpoints.encode(result, space), space).knowledge
     assert (box.basis, box.space, box.from_cube(np.array([[0.5]]))) == ("box", space, 0.375)
     result.knowledge = type("Special", (uqcore.Box,), {})(space, *ends, uqcore.Knowledge(space))
-    assert _checkpoints.encode(result, space) is None
+    assert checkpoints.encode(result, space) is None
 
 
 @pytest.mark.slow
