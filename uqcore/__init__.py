@@ -6,7 +6,17 @@ The names in `__all__` are public. Modules and attributes that start with an und
 from uqcore import inference, numerics, testing
 from uqcore._base.component import Component, Setting
 from uqcore._base.condition import Condition
-from uqcore._base.errors import Cancelled, Caution, RunError, StudyError, UqcoreError, brief, located, suggest
+from uqcore._base.errors import (
+    Cancelled,
+    Caution,
+    RunError,
+    StudyError,
+    Unsuitable,
+    UqcoreError,
+    brief,
+    located,
+    suggest,
+)
 from uqcore._base.export import Export
 from uqcore._base.files import read_text, replacing, require_file
 from uqcore._base.formula import Formula
@@ -55,14 +65,14 @@ from uqcore._data.specimens import Readings, Specimens
 from uqcore._data.tables import Cells, read_table
 from uqcore._execution.export_runs import stored_runs
 from uqcore._inputs.distributions import Copula, Marginal, Parameters
-from uqcore._inputs.knowledge import Box, Knowledge, Posterior
+from uqcore._inputs.knowledge import Box, Extended, Fitted, Knowledge, Posterior
 from uqcore._inputs.noise import Noise
 from uqcore._inputs.space import Population, Space
 from uqcore._inputs.unknowns import Quantity, Unknown
 from uqcore._study.results import Results, load
 from uqcore._study.study import Study
 from uqcore._study.text import TextTable, readable
-from uqcore.inference import BoxSearch, conflict_with_earlier
+from uqcore.inference import BoxSearch, Calibration, conflict_with_earlier
 from uqcore.numerics import (
     Array,
     DensityGrid,
@@ -97,6 +107,7 @@ __all__ = [
     "BoxSearch",
     "Budget",
     "ByName",
+    "Calibration",
     "Cancelled",
     "Caution",
     "Cells",
@@ -118,9 +129,11 @@ __all__ = [
     "Estimate",
     "Example",
     "Export",
+    "Extended",
     "FailureProblem",
     "Feature",
     "File",
+    "Fitted",
     "Formula",
     "Histories",
     "History",
@@ -178,6 +191,7 @@ __all__ = [
     "Target",
     "TextTable",
     "Unknown",
+    "Unsuitable",
     "UqcoreError",
     "blocks",
     "brief",

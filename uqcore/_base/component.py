@@ -46,6 +46,8 @@ class Component(param.Parameterized):
     """Settings with which `uqcore.testing.check` tries the class, if it needs some."""
     usual: ClassVar[bool] = False
     """Whether a form offers it first, as what most studies start with."""
+    spelt_out: frozenset[str] = frozenset()
+    """Parameters that `to_spec` writes even at their defaults, since naming them means something."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**({"name": settings.pop("name")} if "name" in settings and "name" not in self.unused else {}))
@@ -125,7 +127,8 @@ class Component(param.Parameterized):
             if value is not None:
                 with located(name):
                     written = kind.dump(value, export) if isinstance(kind, Setting) else _plain(value)
-                if written is not None and written != (self.key if name == "name" else _plain(kind.default)):
+                default = self.key if name == "name" else _plain(kind.default)
+                if written is not None and (written != default or name in self.spelt_out):
                     spec[name] = written
         return spec
 

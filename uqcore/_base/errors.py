@@ -24,6 +24,10 @@ class StudyError(UqcoreError, ValueError):
         return ": ".join(part for part in (self.file, self.key, f"{self.problem} {self.remedy}".strip()) if part)
 
 
+class Unsuitable(StudyError):
+    """A method cannot serve this study, though another may. An automatic choice then goes on to the next."""
+
+
 class RunError(UqcoreError):
     """A well-formed study that could not be carried out. The command line exits with 1."""
 

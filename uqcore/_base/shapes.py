@@ -36,6 +36,8 @@ class Samples(Shape):
     names: list[str]
     values: Array
     weights: Array | None = None
+    log_likelihood: Array | None = None
+    """For a posterior: each specimen's at each draw, `(count, specimens)`."""
 
     def statistics(self) -> dict[str, dict[str, float]]:
         """The mean, sd and quantiles of each column."""

@@ -1,9 +1,11 @@
 """Likelihoods: they score a batch of populations against the tests."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from uqcore._base.component import Component
 from uqcore._base.errors import Caution
@@ -31,13 +33,22 @@ class LogLikelihood:
     """A likelihood with the work on the tests done. Write `__call__`; the rest is optional."""
 
     prior: Knowledge | None = None
-    """In place of the context's knowledge, if it adds unknowns of its own, such as a noise."""
+    """In place of the context's knowledge, if it adds unknowns of its own, such as a noise: an `Extended`."""
     rough: Score | None = None
     """A low-fidelity approximation, to find the posterior with."""
     notes: Sequence[str] = ()
     """Choices that the result should mention."""
     summary: Mapping[str, Any] = MappingProxyType({})
-    """Entries for the step's summary."""
+    """Entries for the step's summary: `specimens`, `matched_outputs`, and as `likelihood` a fingerprint that is equal
+    for two calibrations only if their evidences can be compared."""
+    nuisance: Collection[str] = ()
+    """Unknowns that the tests need not identify, and that may reach their bounds with no warning."""
+    remedy = ""
+    """What the user can do if the `alternatives` differ too much."""
+    alternatives_are_finer = False
+    """True if they are more accurate than this version. Their distance from it then counts, not their spread."""
+    uses_model = True
+    """False if it never runs the study's model, so that an emulator's error is nothing to it."""
 
     def __call__(self, population: Population) -> Array:
         """`(batch,)`, and `-inf` where the tests cannot occur. Every row is possible. The same call gives the same."""
@@ -55,6 +66,10 @@ class LogLikelihood:
         """With no run that was kept from before: an emulator's realisation now answers for the model."""
         return self
 
+    def run_where_needed(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        """Run the model where an emulator of it must be accurate for this `posterior`."""
+        self.on_current_model()(posterior.draw(8, rng))
+
     def terms(self, population: Population) -> Array | None:
         """Each specimen's own log likelihood `(batch, specimens)`, before its count, if the total is their sum."""
         return None
@@ -70,12 +85,16 @@ class Likelihood(Component):
     group = "likelihoods"
 
     def check(self, context: Context) -> None:
-        """Raise StudyError if it cannot serve this study. It makes no model run."""
+        """Raise StudyError at a mistake, or Unsuitable if it cannot serve this study. It makes no model run."""
 
     def usual_runs(self, context: Context) -> int:
         """Roughly how many model runs a calibration with it takes, to forecast the time."""
         return 100_000
 
+    def for_rivals(self, contexts: Sequence[Context]) -> Iterator["Likelihood"]:
+        """Versions of itself whose evidences can be compared among these contexts, the best first."""
+        yield self
+
     def prepare(self, context: Context) -> LogLikelihood:
-        """Called once for each calibration, before any sampling."""
+        """Called once for each calibration, before any sampling. It too may raise Unsuitable."""
         raise NotImplementedError

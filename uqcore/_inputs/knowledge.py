@@ -1,5 +1,6 @@
 """What is known about the unknowns: a box or a posterior sample. Every step works on both."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -8,8 +9,9 @@ import numpy as np
 
 from uqcore._base.errors import RunError
 from uqcore._inputs.space import Population, Space
-from uqcore.numerics import Array, inside_unit, resample, sobol_points, weighted_quantiles
+from uqcore.numerics import Array, MixtureMap, resample, sobol_points
 
+_TRIALS = 4
 HARDLY_ANY = "Hardly any value of the unknowns is possible. Narrow their intervals to values that agree."
 
 
@@ -45,6 +47,14 @@ class Knowledge:
                 return self.space.at(found[:count])
         raise RunError(HARDLY_ANY)
 
+    def influences(self, rng: np.random.Generator) -> Array:
+        """`(columns of the cube, unknowns)`, true where the one moves the other."""
+        dim = len(self.space.unknowns)
+        base, other = rng.random((2, _TRIALS, 1, dim))
+        v = np.concatenate([base, np.where(np.eye(dim, dtype=bool), other, base)], axis=1)
+        theta = np.nan_to_num(self.from_cube(v.reshape(-1, dim))).reshape(v.shape)
+        return ~np.isclose(theta[:, 1:], theta[:, :1], rtol=1e-11, atol=0).all(axis=0) | np.eye(dim, dtype=bool)
+
     def in_space(self, space: Space) -> Self:
         """The same knowledge, about a space that has the same unknowns but other known values."""
         earlier = getattr(self, "earlier", None)
@@ -64,31 +74,72 @@ class Posterior(Knowledge):
     """Whether it was the study's [data] that turned `earlier` into this."""
 
     def without_data(self) -> Knowledge:
-        clean = self.earlier.without_data()
-        return clean if self.from_data or clean is not self.earlier else self
+        before = self.earlier.earlier if isinstance(self.earlier, Extended) else self.earlier
+        clean = before.without_data()
+        return clean if self.from_data or clean is not before else self
 
     def draw(self, count: int, rng: np.random.Generator) -> Population:
         order = rng.permutation(len(self.theta))  # a fixed stride through points in Sobol order would be biased
         return self.space.at(self.theta[rng.permutation(order[resample(self.weights[order], count, rng)])])
 
     def from_cube(self, v: Array) -> Array:
-        """The sample's own marginals, joined by a Gaussian copula."""
-        from scipy.special import ndtr, ndtri
-
-        levels = ndtr(ndtri(inside_unit(v)) @ self._copula_factor.T)
-        columns = zip(self.theta.T, levels.T, strict=True)
-        return np.column_stack([weighted_quantiles(values, u, self.weights) for values, u in columns])
+        """A Gaussian mixture fitted to the sample, within the unknowns' ranges. It has tails, and keeps modes."""
+        return self._map(v)
 
     @cached_property
-    def _copula_factor(self) -> Array:
-        from scipy.special import ndtri
-        from scipy.stats import rankdata
+    def _map(self) -> MixtureMap:
+        before = self.earlier
+        while isinstance(before, Posterior):
+            before = before.earlier
+        if isinstance(before, Box):
+            return MixtureMap(self.theta, self.weights, before.low, before.high)
+        low, high = np.transpose([(unknown.low, unknown.high) for unknown in self.space.unknowns.values()])
+        return MixtureMap(self.theta, self.weights, low, high)
 
-        even = self.theta[resample(self.weights, len(self.theta))]
-        scores = ndtri((rankdata(even, axis=0) - 0.5) / len(even))
-        covariance = scores.T @ scores / len(even) + 1e-9 * np.eye(even.shape[1])
-        factor = np.linalg.cholesky(covariance)
-        return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Posterior):
+    """Only some columns of the earlier cube were learnt. The other unknowns stay exactly as they were known."""
+
+    maps: tuple[tuple[Array, Callable[[Array], Array]], ...]
+    """Those columns, each set with the map from its own cube onto its posterior. Empty if all were sampled afresh."""
+    log_likelihood: Callable[[Population], Array]
+    """Of the evidence behind it. Far out in the tails, only this gives the density."""
+    log_evidence: float | None
+    log_evidence_error: float | None
+
+    def from_cube(self, v: Array) -> Array:
+        if not self.maps:
+            return super().from_cube(v)
+        v = np.array(v, float)
+        for columns, onto in self.maps:
+            v[:, columns] = onto(v[:, columns])
+        return self.earlier.from_cube(v)
+
+
+@dataclass(frozen=True, eq=False)
+class Extended(Knowledge):
+    """What is known `earlier`, with the priors of the further unknowns of `space`, such as a noise.
+
+    Taking the data out of a posterior that was learnt from it drops those unknowns again.
+    """
+
+    earlier: Knowledge
+
+    @property
+    def old_columns(self) -> list[int]:
+        """Where the earlier unknowns stand among those of `space`."""
+        names = list(self.space.unknowns)
+        return [names.index(name) for name in self.earlier.space.unknowns]
+
+    def from_cube(self, v: Array) -> Array:
+        theta = self.space.from_cube(v)
+        if columns := self.old_columns:
+            theta[:, columns] = self.earlier.from_cube(v[:, columns])
+        return theta
+
+    def in_space(self, space: Space) -> Self:
+        return replace(self, space=space)
 
 
 @dataclass(frozen=True, eq=False)

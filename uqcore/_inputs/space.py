@@ -99,6 +99,12 @@ class Space:
         return Population(self, theta, bound)
 
     @property
+    def families(self) -> tuple[str, ...]:
+        """What gives the scatter its shape: each scattering input's type, and each copula's but the Gaussian."""
+        marginals = [marginal.key for marginal in self.inputs.values() if marginal.scatters]
+        return (*marginals, *(copula.key for copula in self.dependence if copula.key != "gaussian"))
+
+    @property
     def distribution_free(self) -> list[str]:
         """The inputs that have no single distribution, but an interval at each score."""
         return [name for name, marginal in self.inputs.items() if marginal.distribution_free]

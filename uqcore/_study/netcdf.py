@@ -54,13 +54,20 @@ def _arviz_groups(results: Results) -> dict[str, xr.Dataset]:
     for step in results.steps.values():
         for shape in step.shapes.values():
             if isinstance(shape, Samples):
-                values = shape.values
+                rows = np.arange(len(shape.values))
                 if shape.weights is not None:
-                    values = values[resample(shape.weights, len(values))]
+                    rows = resample(shape.weights, len(rows))
                 # Resampling leaves relatives side by side, which ArviZ would read as a chain that does not mix.
-                values = np.random.default_rng(0).permutation(values)
-                group = _dataset(shape.names, values[None], ("chain", "draw"))
-                groups[shape.role] = group.assign_coords(chain=[0], draw=np.arange(len(values)))
+                rows = np.random.default_rng(0).permutation(rows)
+                coords = {"chain": [0], "draw": np.arange(len(rows))}
+                groups[shape.role] = _dataset(shape.names, shape.values[None, rows], ("chain", "draw")).assign_coords(
+                    coords
+                )
+                if shape.log_likelihood is not None:
+                    terms = {"tests": (("chain", "draw", "specimen"), shape.log_likelihood[None, rows])}
+                    groups["log_likelihood"] = xr.Dataset(terms, coords)
+                elif shape.role == "posterior":
+                    groups.pop("log_likelihood", None)  # it belonged to an earlier posterior
     if results.data:
         data = results.data
         observed = _dataset(data.outputs, data.values, ("specimen",))

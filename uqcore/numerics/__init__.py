@@ -15,18 +15,21 @@ from uqcore.numerics._sampling import (
     symmetric_beta,
     weighted_quantiles,
 )
+from uqcore.numerics._transport import MixtureMap, increasing_root
 
 __all__ = [
     "VALUES_PER_BLOCK",
     "Array",
     "DensityGrid",
     "GaussianMixture",
+    "MixtureMap",
     "blocks",
     "column_scales",
     "describe",
     "effective_size",
     "fit_gaussian_mixture",
     "in_threads",
+    "increasing_root",
     "inside_unit",
     "kernel",
     "log_volume",

@@ -15,10 +15,10 @@ _MOST_BANDS = 6
 
 
 def figures(context: Context, experiment: Experiment, posterior: Knowledge) -> dict[str, Shape]:
-    """The prior, simulated tests before and after, and the density of each calibrated input."""
+    """Simulated tests before and after."""
     prior = context.knowledge.draw(_DRAWS, context.rng)
     calibrated = posterior.draw(_DRAWS, context.rng)
-    shapes: dict[str, Shape] = {"prior": prior.samples("Prior", "prior")}
+    shapes: dict[str, Shape] = {}
     moments: tuple[tuple[str, Any, Population], ...] = (
         ("before", "prior_predictive", prior),
         ("after", "posterior_predictive", calibrated),
@@ -31,10 +31,16 @@ def figures(context: Context, experiment: Experiment, posterior: Knowledge) -> d
             shapes[when] = Samples(f"Simulated tests {when} calibration", role, outputs, simulated[:, : len(outputs)])
     if outputs and len(experiment.groups) > 1:
         shapes |= _test_by_test(context, experiment.replicates(calibrated[:_CURVES]))
-    shapes |= _histories(context, calibrated)
-    for name, marginal in context.space.inputs.items():
+    return shapes | _histories(context, calibrated)
+
+
+def densities(posterior: Knowledge, rng: np.random.Generator) -> dict[str, Shape]:
+    """The density of each calibrated input."""
+    calibrated = posterior.draw(_CURVES, rng)
+    shapes: dict[str, Shape] = {}
+    for name, marginal in posterior.space.inputs.items():
         if marginal.scatters and marginal.unknowns():
-            p = calibrated[:_CURVES].parameters(name)
+            p = calibrated.parameters(name)
             low, high = np.median(marginal.ppf(np.array([[0.0005, 0.9995]]), p), axis=0)
             x = np.linspace(low - (high - low) / 20, high + (high - low) / 20, 201)
             density = np.nan_to_num(np.exp(marginal.logpdf(x[None], p)), posinf=0)

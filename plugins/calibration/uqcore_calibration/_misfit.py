@@ -7,13 +7,13 @@ import numpy as np
 
 from uqcore import Array, Caution, Context, Posterior, blocks
 from uqcore_calibration._simulation import Experiment
-from uqcore_calibration._traits import Trait, traits
+from uqcore_calibration._statistics import Statistic, statistics
 
 _REPLICATES, _MANY_SPECIMENS = 200, 250
 _MOST_SPECIMENS, _MOST_VALUES = 1000, 10_000
 _NEGLIGIBLE_SD = 0.02  # of each output's: differences this small, such as rounding, are no misfit
 _TAIL = 0.15  # the share of replicates that an exponential tail is fitted to
-_LEVEL = 0.02  # shared among all traits. An exponential tail is too long for most, so far fewer sound studies fail.
+_LEVEL = 0.02  # shared among all statistics. An exponential tail is too long for most, so far fewer sound studies fail.
 _COMBINATION = "a combination of the outputs"
 
 
@@ -54,9 +54,9 @@ def departures(
         variances, axes = np.linalg.eigh(pooled @ pooled.T / pooled.shape[1])
         whitening = (axes / np.sqrt(np.maximum(variances, _NEGLIGIBLE_SD**2))).T.astype(np.float32)
         along = np.concatenate([along, whitening @ along], axis=1)
-    groups = traits(along, names + [_COMBINATION] * (along.shape[1] - d), d, conditions)
+    groups = statistics(along, names + [_COMBINATION] * (along.shape[1] - d), d, conditions)
     level = _LEVEL / sum(map(len, groups))
-    found = [[finding for trait in group for finding in _findings(trait, level)] for group in groups]
+    found = [[finding for statistic in group for finding in _findings(statistic, level)] for group in groups]
     plain = [[finding for finding in group if _COMBINATION not in finding[0]] for group in found]
     return dict([group[0] for group in (plain if any(plain) else found) if group][:2])
 
@@ -76,14 +76,17 @@ def _standardised(sets: Array, by_specimen: bool) -> Array:
     return centred
 
 
-def _findings(trait: Trait, level: float) -> Iterator[tuple[str, str]]:
+def _findings(statistic: Statistic, level: float) -> Iterator[tuple[str, str]]:
     """Worst first: the subjects beyond all replicates, and further than chance puts any with probability `level`."""
-    values = trait.values if trait.low is None else np.hstack([trait.values, -trait.values])
-    ours, theirs = values[0] - trait.negligible, np.sort(values[1:], axis=0)
+    values = statistic.values if statistic.low is None else np.hstack([statistic.values, -statistic.values])
+    ours, theirs = values[0] - statistic.negligible, np.sort(values[1:], axis=0)
     tail = theirs[-round(_TAIL * len(theirs)) - 1 :]
     lengths = (ours - tail[0]) / ((tail[1:] - tail[0]).mean(axis=0) + 1e-12)
     lengths = np.where(ours > theirs[-1], lengths, 0.0)
     beyond = np.flatnonzero(lengths > math.log(_TAIL * len(lengths) / level))
     for place in beyond[np.argsort(-lengths[beyond])]:
-        low, subject = divmod(int(place), len(trait.subjects))
-        yield (trait.low if low and trait.low else trait.high).format(trait.subjects[subject]), trait.remedy
+        low, subject = divmod(int(place), len(statistic.subjects))
+        yield (
+            (statistic.low if low and statistic.low else statistic.high).format(statistic.subjects[subject]),
+            statistic.remedy,
+        )

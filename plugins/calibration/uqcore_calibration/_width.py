@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uqcore import Array, Comparison, Context, Metric, RunError, Scatter, StudyError, column_scales, whitening
-from uqcore_calibration._likelihood import Scores, checked
+from uqcore_calibration._comparing import Scores, checked
 from uqcore_calibration._simulation import Experiment
 
 _REPLICATES = 200
@@ -51,7 +51,7 @@ def tune_width(
     variance = squares.var(ddof=1) / (2 * squares.mean())
     slopes, curvatures = (forward - back) / 2, ((forward + back) / 2 - squares).mean(axis=0)
     if (seen := curvatures > variance / 10).any():
-        # A few freak replicates, such as those that lack a hump, must not set the width for all.
+        # A few freak replicates, such as those that lack a mode, must not set the width for all.
         usual = np.minimum(squares, np.quantile(squares, 0.95))
         variance = usual.var(ddof=1) / (2 * usual.mean()) if usual.any() else variance
         variance = max(variance, (slopes.var(axis=0, ddof=1)[seen] / (4 * curvatures[seen])).mean())
@@ -69,7 +69,8 @@ def _pilot_fit(context: Context, scores: Scores, comparison: Comparison) -> tupl
     worst = 1e100
 
     def distances(v: Array) -> Array:
-        return np.minimum(scores(comparison.distance, context.knowledge.from_cube(v.T), np.inf), worst)
+        population = context.space.at(context.knowledge.from_cube(v.T))
+        return np.minimum(scores(comparison.distance, population, np.inf), worst)
 
     start = context.rng.uniform(1e-6, 1 - 1e-6, (1000, dim))
     start = start[np.argsort(distances(start.T), kind="stable")[: max(40, min(8 * dim, 200))]]

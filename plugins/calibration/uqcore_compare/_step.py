@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import uqcore
 from uqcore import (
     ByName,
+    Calibration,
     Caution,
     Context,
     Observations,
@@ -16,6 +16,7 @@ from uqcore import (
     Step,
     StepResult,
     StudyError,
+    Unsuitable,
     located,
     suggest,
 )
@@ -25,9 +26,6 @@ from uqcore_compare._weighing import Weighing, require_comparable
 
 _MOST_CANDIDATES = 30
 _SPECIMENS_FOR_MOMENTS = 30
-_SPECIMENS_FOR_DENSITY, _MOST_OUTPUTS_FOR_DENSITY = 10, 2
-# Learnt features would differ by candidate. Principal components alone miss a fault that all specimens share.
-_COMMON_FEATURES = ("pca", {"type": "windowed-rms", "windows": 5})
 _NOTES = (
     "An evidence depends on the candidate's ranges: one that is ten times wider than the tests need costs a factor 10.",
     "Each candidate started from its own ranges. Later steps use the study's own inputs and model, unchanged.",
@@ -79,51 +77,45 @@ class Compare(Step):
                 raise StudyError(f"{name!r} is not a candidate.", suggest(name, names), key="priors")
         if missing := [name for name in names if self.priors is not None and name not in self.priors]:
             raise StudyError(f"{missing[0]!r} has no weight.", "Give one for every candidate.", key="priors")
-        if self.calibration is not None and not {"metric", "features", "shape"} <= set(self.calibration.parameters()):
+        if self.calibration is not None and not _has_evidence(self.calibration):
             problem = f"the step {self.calibration.key} gives no evidence that candidates could share."
             raise StudyError(problem, 'Use type = "calibrate".', key="calibration")
 
     def check(self, context: Context) -> None:
         variants = self._variants(context)
-        calibration = self._calibration(variants)
         for name, variant in variants.items():
             with self._blaming(name):
                 variant.space.check(context.rng)
+        with located("calibration"):
+            calibration = next(self._calibrations(variants))
+        for name, variant in variants.items():
+            with self._blaming(name):
                 calibration.check(variant)
-        metric = calibration.metric
-        if "width" in metric.parameters() and metric.width is None and self._is_kernel(metric, context):
-            raise StudyError(
-                f"the width of {metric.key}'s kernel would be set anew for each candidate, so their evidences "
-                "could not be compared.",
-                "Give the metric a `width`, or use synthetic or kde.",
-                key="calibration.metric",
-            )
 
     def usual_runs(self, context: Context) -> int:
         variants = self._variants(context)
-        return sum(map(self._calibration(variants).usual_runs, variants.values()))
+        return sum(map(next(self._calibrations(variants)).usual_runs, variants.values()))
 
     def run(self, context: Context) -> StepResult:
         variants = self._variants(context)
-        calibration = self._calibration(variants)
-        results: dict[str, StepResult] = {}
-        for number, (name, variant) in enumerate(variants.items()):
-            report = context.report.part(f"candidate {name}", number, len(variants))
-            with self._blaming(name):
-                result = calibration.run(replace(variant, rng=context.rng.spawn(1)[0], report=report))
-            require_comparable(name, result, results)
-            results[name] = result
-        by_shape = _differ_in_family(variants)
-        blind = _blind_to_shape(calibration.metric, context.observations) if by_shape else []
+        results = self._calibrate(context, variants)
+        first = next(iter(results.values())).summary
+        metric = first.get("metric")
+        # Only a simulated likelihood sees a family's shape roughly.
+        by_shape = metric is not None and len({variant.space.families for variant in variants.values()}) > 1
+        blind = _blind_to_shape(context.observations) if by_shape and metric == "synthetic" else []
         weighed = Weighing(results, self.priors, by_shape)
         summary = {
             "best": weighed.best,
-            "metric": calibration.metric.key,
+            "method": first.get("method"),
+            "metric": metric,
             "likelihood_calls": sum(result.summary["likelihood_calls"] for result in results.values()),
             "candidates": weighed.rows(),
             "posteriors": {name: result.summary["unknowns"] for name, result in results.items()},
         }
-        notes = [weighed.verdict(), *results[weighed.best].notes, *_NOTES, *[_SHAPE_NOTE] * by_shape]
+        notes = [weighed.verdict(), *results[weighed.best].notes, *_NOTES]
+        if by_shape:
+            notes.append(_SHAPE_NOTE)
         return StepResult(summary, weighed.shapes(), [*weighed.cautions(), *blind], notes)
 
     def _variants(self, context: Context) -> dict[str, Context]:
@@ -146,20 +138,37 @@ class Compare(Step):
         with located("families"):
             return by_family(self.families, {name: inputs[name] for name in self.input or scattering})
 
-    def _calibration(self, variants: Mapping[str, Context]) -> Any:
-        """One step for all candidates. Means and covariances alone cannot tell families apart, so it sees shape."""
-        step: Any = self.calibration or Step.from_spec({"type": "calibrate", "metric": _usual_metric(variants)})
-        settings = {name: getattr(step, name) for name in step.parameters()} | {"shape": True}
-        if next(iter(variants.values())).observations.histories and step.features is None:
-            # Families share the model, so further features would only add noise to the evidence.
-            settings["features"] = _COMMON_FEATURES if self.families is None else "pca"
-        return type(step)(**settings)
+    def _calibrations(self, variants: Mapping[str, Context]) -> Iterator[Calibration]:
+        """Each is one step for all the candidates."""
+        return (self.calibration or Calibration.from_spec("calibrate")).for_rivals(list(variants.values()))
 
-    @staticmethod
-    def _is_kernel(metric: uqcore.Metric, context: Context) -> bool:
-        """Histories have no table yet. For them, the widths show in the likelihoods once they are set."""
-        values = context.observations.values
-        return bool(values.size) and metric.prepare(values, uqcore.Scatter()).log_likelihood is None
+    def _calibrate(self, context: Context, variants: Mapping[str, Context]) -> dict[str, StepResult]:
+        """With the first likelihood that turns out to serve every candidate."""
+        calibrations = self._calibrations(variants)
+        calibration, notes = next(calibrations), []
+        while True:
+            try:
+                results = self._calibrate_each(calibration, context, variants)
+                return {name: replace(result, notes=[*notes, *result.notes]) for name, result in results.items()}
+            except Unsuitable as reason:
+                notes.append(f"The first choice of likelihood did not serve {reason.key}: {reason.problem}")
+                try:
+                    calibration = next(calibrations)
+                except (StopIteration, StudyError):
+                    raise reason from None
+
+    def _calibrate_each(
+        self, calibration: Calibration, context: Context, variants: Mapping[str, Context]
+    ) -> dict[str, StepResult]:
+        results: dict[str, StepResult] = {}
+        for number, (name, variant) in enumerate(variants.items()):
+            report = context.report.part(f"candidate {name}", number, len(variants))
+            with self._blaming(name):
+                calibration.check(variant)
+                result = calibration.run(replace(variant, rng=context.rng.spawn(1)[0], report=report))
+            require_comparable(name, result, results)
+            results[name] = result
+        return results
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:
@@ -170,18 +179,13 @@ class Compare(Step):
             raise RunError(f"Candidate {name}: {error}") from error
 
 
-def _differ_in_family(variants: Mapping[str, Context]) -> bool:
-    families = [
-        [each.key for each in variant.space.inputs.values() if each.scatters]
-        + [copula.key for copula in variant.space.dependence if copula.key != "gaussian"]
-        for variant in variants.values()
-    ]
-    return any(each != families[0] for each in families)
+def _has_evidence(step: Step) -> bool:
+    return isinstance(step, Calibration) and step.one_likelihood
 
 
-def _blind_to_shape(metric: uqcore.Metric, tests: Observations) -> list[Caution]:
+def _blind_to_shape(tests: Observations) -> list[Caution]:
     settings = len(set(zip(*tests.conditions.values(), strict=True))) or 1
-    if metric.key != "synthetic" or tests.specimens >= _SPECIMENS_FOR_MOMENTS * settings:
+    if tests.specimens >= _SPECIMENS_FOR_MOMENTS * settings:
         return []
     message = (
         f"With fewer than {_SPECIMENS_FOR_MOMENTS} specimens tested alike, this likelihood hardly sees what tells "
@@ -189,11 +193,3 @@ def _blind_to_shape(metric: uqcore.Metric, tests: Observations) -> list[Caution]
         'calibration metric = "kde".'
     )
     return [Caution("few-specimens", message)]
-
-
-def _usual_metric(variants: Mapping[str, Context]) -> str:
-    """A density where families are at stake and the tests can resolve one."""
-    tests = next(iter(variants.values())).observations
-    resolved = tests.specimens >= _SPECIMENS_FOR_DENSITY and len(tests.outputs) <= _MOST_OUTPUTS_FOR_DENSITY
-    is_plain = not tests.histories and not tests.conditions
-    return "kde" if _differ_in_family(variants) and resolved and is_plain else "synthetic"

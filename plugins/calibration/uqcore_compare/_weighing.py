@@ -24,7 +24,7 @@ def require_comparable(name: str, result: StepResult, earlier: Mapping[str, Step
         remedy = reasons or "Use a sampler that gives one, such as tmcmc."
         raise StudyError(f"the sampler gave no evidence for {name!r}.", remedy, key="calibration.sampler")
     for other, theirs in earlier.items():
-        if result.summary["likelihood"] != theirs.summary["likelihood"]:
+        if result.summary.get("likelihood") != theirs.summary.get("likelihood"):
             sides = ((other, theirs, result), (name, result, theirs))
             details = (
                 f" For {who}: {note}" for who, one, rest in sides for note in one.notes if note not in rest.notes

@@ -75,7 +75,8 @@ class Recovery(Step):
                 errors.append(error)
                 continue
             found = cast(uqcore.Posterior, result.knowledge)
-            quantiles.append([uqcore.weighted_quantiles(values, LEVELS, found.weights) for values in found.theta.T])
+            columns = dict(zip(found.space.unknowns, found.theta.T, strict=True))  # a likelihood may add its own
+            quantiles.append([uqcore.weighted_quantiles(columns[name], LEVELS, found.weights) for name in names])
             warnings.append(result.warnings)
             done.append(number)
             calls += result.summary.get("likelihood_calls", 0)
@@ -143,4 +144,5 @@ _SOURCES = {"box": "prior", "posterior": "posterior"}
 
 
 def _calibrates(step: Step) -> bool:
-    return step.gives_posterior and step.at_test_conditions
+    """A plain step serves too, if it declares what a Calibration does."""
+    return isinstance(step, uqcore.Calibration) or (step.gives_posterior and step.at_test_conditions)

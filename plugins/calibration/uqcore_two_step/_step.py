@@ -21,13 +21,11 @@ _NARROWING_TO_WARN = 0.1
 _STAGE_KEYS = ("likelihood_calls", "model_runs", "effective_draws", "log_evidence", "log_evidence_error", "width")
 
 
-class TwoStep(Step):
+class TwoStep(uqcore.Calibration):
     """Calibrates in two stages: finds the inputs' means with single runs, then their scatter with samples."""
 
     key = "two-step"
-    gives_posterior = True
-    at_test_conditions = True
-    budget_share = 4.0
+    one_likelihood = False
 
     form = param.Selector(
         default="overlap", objects=["overlap", "mode-splitting"],
@@ -47,7 +45,7 @@ class TwoStep(Step):
     )  # fmt: skip
 
     def validate(self) -> None:
-        if self.first_metric.is_density or "width" not in self.first_metric.parameters():
+        if self.first_metric.is_density or "width" in self.first_metric.unused:
             problem = f"{self.first_metric.key} needs simulated scatter, and the first stage makes single runs."
             raise StudyError(problem, "Use a distance, such as `euclidean`.", key="first_metric")
 

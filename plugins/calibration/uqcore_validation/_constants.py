@@ -9,12 +9,25 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Agreement, Array, Caution, Context, Knowledge, Posterior, Shape, Space, Step, StepResult, StudyError
+from uqcore import (
+    Agreement,
+    Array,
+    Caution,
+    Context,
+    Extended,
+    Knowledge,
+    Posterior,
+    Shape,
+    Space,
+    Step,
+    StepResult,
+    StudyError,
+)
 from uqcore_validation._bench import Bench
 from uqcore_validation._carried import NAME
 from uqcore_validation._closeness import LEVEL
 from uqcore_validation._discrepancy import Discrepancy, Process
-from uqcore_validation._knowledge import Extended, Grown, in_order
+from uqcore_validation._knowledge import in_order
 from uqcore_validation._sampling import (
     Sampled,
     at_bounds,
@@ -125,7 +138,7 @@ class CalibrateConstants(Tested, Step):
         ]
         posterior = Posterior(space, found.theta, found.weights, context.knowledge, from_data)
         if space is not context.space:
-            posterior = Grown(space, found.theta, found.weights, prior, from_data)
+            posterior = Posterior(space, found.theta, found.weights, prior, from_data)
         result = StepResult(summary, shapes, warnings, list(bench.tests.notes), posterior)
         if process:
             posterior = result.knowledge = process.carried(prior, from_data, drawn, result)

@@ -11,6 +11,7 @@ import uqcore
 from uqcore import (
     Array,
     Curve,
+    Extended,
     Parameters,
     Population,
     Posterior,
@@ -23,7 +24,7 @@ from uqcore import (
 from uqcore_validation._bench import Bench
 from uqcore_validation._carried import NAME, WAVES, Carried, Functions
 from uqcore_validation._closeness import LEVEL
-from uqcore_validation._knowledge import Extended, WholeDraws
+from uqcore_validation._knowledge import WholeDraws
 from uqcore_validation._sampling import Score, where_possible
 from uqcore_validation._settings import for_outputs, sizes
 

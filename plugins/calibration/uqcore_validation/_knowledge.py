@@ -1,43 +1,15 @@
-"""Knowledge about more unknowns than the study began with."""
+"""A posterior whose draws must be taken whole."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from uqcore import Array, Knowledge, Posterior, Space, whitening
+from uqcore import Array, Extended, Knowledge, Posterior, Space, whitening
 
 
 @dataclass(frozen=True, eq=False)
-class Extended(Knowledge):
-    """What is known `earlier`, with the priors of any further unknowns of `space`."""
-
-    earlier: Knowledge
-
-    def from_cube(self, v: Array) -> Array:
-        theta, names, old = self.space.from_cube(v), list(self.space.unknowns), self.earlier.space.unknowns
-        if old:
-            columns = [names.index(name) for name in old]
-            theta[:, columns] = self.earlier.from_cube(v[:, columns])
-        return theta
-
-    def in_space(self, space: Space) -> Self:
-        return replace(self, space=space)
-
-
-@dataclass(frozen=True, eq=False)
-class Grown(Posterior):
-    """Learnt from `Extended` knowledge. Without its data, the further unknowns are gone too."""
-
-    earlier: Extended
-
-    def without_data(self) -> Knowledge:
-        clean = self.earlier.earlier.without_data()
-        return clean if self.from_data or clean is not self.earlier.earlier else self
-
-
-@dataclass(frozen=True, eq=False)
-class WholeDraws(Grown):
+class WholeDraws(Posterior):
     """Equally weighted draws whose unknowns belong together, in a way that no copula would keep."""
 
     leader: int

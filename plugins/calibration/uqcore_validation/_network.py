@@ -10,6 +10,7 @@ import uqcore
 from uqcore import (
     Array,
     Context,
+    Extended,
     Marginal,
     Model,
     Observations,
@@ -21,7 +22,6 @@ from uqcore import (
     suggest,
 )
 from uqcore_validation._bench import Bench
-from uqcore_validation._knowledge import Extended
 from uqcore_validation._levels import Level, feeders, upstream
 from uqcore_validation._source import Tested, own_noise, read_tests
 

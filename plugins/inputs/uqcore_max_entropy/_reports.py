@@ -123,10 +123,9 @@ class Implied:
             report.text: report.value for report in reports if report.kind == "mean" and not report.specimens
         }
 
-    def __call__(self, theta: Array) -> tuple[Array, Array]:
+    def __call__(self, population: uqcore.Population) -> tuple[Array, Array]:
         """Each report's feature `(batch, reports)`, and the log likelihood of those whose `specimens` are known."""
-        features, total = np.full((len(theta), len(self.reports)), np.nan), np.zeros(len(theta))
-        population = self._context.space.at(theta)
+        features, total = np.full((len(population), len(self.reports)), np.nan), np.zeros(len(population))
         possible = np.flatnonzero(population.possible)
         for block in uqcore.blocks(len(possible), 4 * len(self._z) * self._width):
             rows = possible[block]

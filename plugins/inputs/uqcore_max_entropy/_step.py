@@ -1,6 +1,5 @@
 """The `constrain` step."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,6 @@ from uqcore_max_entropy._reports import Implied, Report, Reports
 from uqcore_max_entropy._tilting import Tilt, Tilting
 
 _PARTICLES = 2000
-_FEWEST_EFFECTIVE_DRAWS = 50
 _MOST_SAMPLES = 2**16
 _CHECKED_DRAWS, _REPEATS, _LARGEST_SHIFT = 32, 6, 0.5
 
@@ -83,19 +81,17 @@ class Constrain(Step):
 
     def run(self, context: Context) -> StepResult:
         calibration = self._calibration(context)
-        start = context.knowledge.without_data() if calibration else context.knowledge
         sampler = self.sampler or (calibration and calibration.sampler)
         sampler = sampler or uqcore.Sampler.from_spec({"type": "tmcmc", "particles": _PARTICLES})
         implied = self._implied(context)
-        tilting = Tilting(sampler, implied, start)
+        tilting = Tilting(sampler, implied)
         if calibration:
-            settings = {name: getattr(calibration, name) for name in calibration.parameters()}
-            result = type(calibration)(**settings | {"sampler": tilting}).run(context)
+            result = calibration.calibrate(context, tilting)
         else:
-            result = _alone(context, tilting)
+            result = uqcore.inference.infer(context, _NoTests(), sampler, from_data=False, draw=tilting).result()
         if context.emulation and isinstance(result.knowledge, Posterior):
             with context.emulation.needed():
-                implied(result.knowledge.draw(4, context.rng).theta)
+                implied(result.knowledge.draw(4, context.rng))
         if isinstance(posterior := result.knowledge, Posterior):
             result.warnings += self._too_few_samples(context, implied.reports, posterior, tilting.tilt)
             if calibration:  # the reports are evidence beyond the tests, which a later calibration would lose
@@ -109,8 +105,8 @@ class Constrain(Step):
         self, context: Context, reports: list[Report], posterior: Posterior, tilt: Tilt
     ) -> list[Caution]:
         """Whether other simulated specimens would imply other values, by more than the posterior leaves open."""
-        theta = posterior.draw(_CHECKED_DRAWS, context.rng).theta
-        features = np.array([self._implied(context)(theta)[0] for _ in range(_REPEATS)])
+        population = posterior.draw(_CHECKED_DRAWS, context.rng)
+        features = np.array([self._implied(context)(population)[0] for _ in range(_REPEATS)])
         features = features[:, np.isfinite(features).all(axis=(0, 2))]
         if not features.size:
             return []
@@ -129,42 +125,14 @@ class Constrain(Step):
 
 
 def _calibrates(step: Step) -> bool:
-    return step.gives_posterior and {"metric", "sampler", "shape"} <= set(step.parameters())
+    return isinstance(step, uqcore.Calibration) and step.one_likelihood
 
 
-def _alone(context: Context, tilting: Tilting) -> StepResult:
-    space, knowledge, rng = context.space, context.knowledge, context.rng
+class _NoTests(uqcore.LogLikelihood):
+    uses_model = False
 
-    def possible(v: uqcore.Array) -> uqcore.Array:
-        return space.at(knowledge.from_cube(v)).possible
-
-    target = uqcore.Target(
-        len(space.unknowns), lambda v: np.where(possible(v), 0.0, -np.inf), lambda *state: context.report(*state[:2])
-    )
-    draws = uqcore.checked_draws(tilting, target, rng)
-    kept = draws.weights > 0
-    posterior = Posterior(space, knowledge.from_cube(draws.points[kept]), draws.weights[kept], knowledge, False)
-    shape = space.at(posterior.theta).samples("Posterior", "posterior", posterior.weights)
-    evidence, error = draws.evidence_within(possible, rng)
-    rows = shape.statistics()
-    summary = {
-        "likelihood_calls": target.calls,
-        "effective_draws": round(draws.worth),
-        "log_evidence": evidence,
-        "log_evidence_error": error,
-        "unknowns": {name: {**row, "mc_error": row["sd"] / math.sqrt(draws.worth)} for name, row in rows.items()},
-        "derived": [name for name in rows if name not in space.unknowns],
-    }
-    warnings = [*draws.warnings, *uqcore.conflict_with_earlier(knowledge, draws)]
-    if draws.worth < _FEWEST_EFFECTIVE_DRAWS and not draws.warnings:
-        warnings.append(
-            Caution("not-converged", f"The posterior rests on {draws.worth:.0f} effective draws. Draw more.")
-        )
-    for (name, unknown), values in zip(space.unknowns.items(), posterior.theta.T, strict=True):
-        if trouble := unknown.trouble(values, posterior.weights):
-            warnings.append(Caution("at-bound", f"{name} {trouble}"))
-    shapes: dict[str, uqcore.Shape] = {"posterior": shape, "prior": knowledge.draw(1024, rng).samples("Prior", "prior")}
-    return StepResult(summary, shapes, warnings, [], posterior)
+    def __call__(self, population: uqcore.Population) -> uqcore.Array:
+        return np.zeros(len(population))
 
 
 def _add_reports(result: StepResult, reports: list[Report], tilt: Tilt) -> None:

@@ -33,19 +33,19 @@ class Tilt:
     warnings: list[Caution]
 
 
-class Tilting(Sampler):
-    """Wraps a sampler, so that a calibration under any metric can be run with it as with any other."""
+class Tilting:
+    """The `draw` of `infer`: it samples again and again, tilting any likelihood until the constraints hold."""
 
-    def __init__(self, inner: Sampler, implied: Implied, knowledge: Knowledge) -> None:
-        super().__init__()
-        self._inner, self._implied, self._knowledge = inner, implied, knowledge
+    def __init__(self, inner: Sampler, implied: Implied) -> None:
+        self._inner, self._implied = inner, implied
         self._held = np.array([not report.specimens for report in implied.reports])
         self._reports = [report for report in implied.reports if not report.specimens]
         self._goals = np.array([report.goal for report in self._reports])
+        self._prior: Knowledge
         self.tilt: Tilt
 
     def _features(self, v: Array) -> tuple[Array, Array]:
-        return self._implied(self._knowledge.from_cube(uqcore.inside_unit(v)))
+        return self._implied(self._prior.space.at(self._prior.from_cube(uqcore.inside_unit(v))))
 
     def _log_density(self, likelihood: Callable[[Array], Array], beta: Array, v: Array) -> Array:
         if self._held.all() and not beta.any():
@@ -54,7 +54,8 @@ class Tilting(Sampler):
         terms = np.where((np.abs(v - 0.5) < 0.5 - _EDGE).all(axis=1), terms, -np.inf)
         return likelihood(v) + terms + (features[:, self._held] - self._goals) @ beta
 
-    def sample(self, target: Target, rng: np.random.Generator) -> Draws:
+    def __call__(self, prior: Knowledge, target: Target, rng: np.random.Generator) -> Draws:
+        self._prior = prior
         before = self._require_reach(target.dim, rng)
         beta, last, rounds = np.zeros(len(self._goals)), np.zeros(len(self._goals)), 0
         while rounds < _MOST_ROUNDS:

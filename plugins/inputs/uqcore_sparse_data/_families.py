@@ -8,7 +8,7 @@ import numpy as np
 
 import uqcore
 from uqcore import Array, Export, Marginal, Parameters, Setting, StudyError, Unknown, brief, located
-from uqcore_sparse_data._roots import increasing_root
+from uqcore.numerics import increasing_root
 
 _MOST_FAMILIES = 12
 _SHARE = Unknown(0.0, 1.0, None, (0.0, 1.0))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
 from uqcore import Array, Posterior, inside_unit, normal_mixture
-from uqcore_sparse_data._roots import increasing_root
+from uqcore.numerics import increasing_root
 
 _MOST_COMPONENTS = 8
 _DRAWS_PER_PARAMETER = 10

@@ -1,10 +1,10 @@
 """The step `pdem-calibrate`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import param
@@ -52,16 +52,15 @@ class _Features(uqcore.Setting):
         return _calibrate(features=value).to_spec(export).get("features")
 
 
-def _calibrate(**settings: Any) -> uqcore.Step:
-    return uqcore.Step.from_spec({"type": "calibrate", **settings})
+def _calibrate(**settings: Any) -> Any:
+    return uqcore.Calibration.from_spec({"type": "calibrate", **settings})
 
 
-class PdemCalibrate(uqcore.Step):
+class PdemCalibrate(uqcore.Calibration):
     """Calibrates on one fixed set of runs, which it reweights for each value of the unknowns."""
 
     key = "pdem-calibrate"
-    gives_posterior = True
-    at_test_conditions = True
+    budget_share = 1.0
 
     points = points_setting()
     metric = uqcore.Nested(uqcore.Metric, "synthetic", doc="How the reweighted runs are compared with the tests.")
@@ -76,7 +75,7 @@ class PdemCalibrate(uqcore.Step):
     def validate(self) -> None:
         _calibrate(features=self.features)
 
-    def _calibration(self, context: Context) -> uqcore.Step:
+    def _calibration(self, context: Context) -> Any:
         samples = self.samples or min(max(_FEWEST_SAMPLES, 2 ** context.observations.specimens.bit_length()), 2**16)
         return _calibrate(
             metric=self.metric, sampler=self.sampler, features=self.features, shape=self.shape, samples=samples
@@ -95,13 +94,19 @@ class PdemCalibrate(uqcore.Step):
     def usual_runs(self, context: Context) -> int:
         return self.points
 
-    def run(self, context: Context) -> StepResult:
+    def for_rivals(self, contexts: Sequence[Context]) -> Iterator[Self]:
+        for each in self._calibration(contexts[0]).for_rivals(contexts):
+            settings = {name: getattr(self, name) for name in self.parameters()}
+            yield type(self)(**settings | {"shape": each.likelihood.shape, "features": each.likelihood.features})
+
+    def calibrate(self, context: Context, draw: uqcore.inference.Draw | None = None) -> StepResult:
         model = context.model
         context.report("selecting the points")
         design = PointSet(context.knowledge.without_data(), self.points, context.rng)
         context.report(f"running the model at {self.points} points")
         values = model(design.inputs, dict.fromkeys(model.histories))
-        result = self._calibration(context).run(context.variant(model=_CellModel(design, values, model.histories)))
+        on_cells = context.variant(model=_CellModel(design, values, model.histories))
+        result = self._calibration(context).calibrate(on_cells, draw)
         posterior = result.knowledge
         assert posterior is not None
         probabilities = design.cells.probabilities(design.pooled(design.members(posterior, context.rng), context.rng))

@@ -69,7 +69,9 @@ def test_a_best_candidate_that_does_not_fit_is_flagged():
 
 
 def test_families_that_the_likelihood_cannot_tell_apart_are_flagged():
-    study = comparing(SOUND["normal, 15"].study(0), families=PAIR, calibration="calibrate")
+    study = comparing(
+        SOUND["normal, 15"].study(0), families=PAIR, calibration={"type": "calibrate", "metric": "synthetic"}
+    )
     assert codes(compared(study)) == ["few-specimens"]
 
 

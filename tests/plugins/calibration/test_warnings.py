@@ -3,8 +3,8 @@ import pytest
 
 import uqcore
 from small_studies import constant, normal
+from uqcore.inference._ridges import Spread, ridges
 from uqcore_calibration._misfit import departures
-from uqcore_calibration._ridges import Spread, ridges
 from warning_cases import FAULTY, FREE, ONE, SOUND, Case
 
 

@@ -1,4 +1,4 @@
-"""Traits of sets of tests `(sets, directions, n)`, whether or not a metric sees them. Each has short tails."""
+"""Statistics of sets of tests `(sets, directions, n)`, whether or not a metric sees them. Each has short tails."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _TREND = "Improve how the model depends on that condition, or free the constants
 
 
 @dataclass(frozen=True)
-class Trait:
+class Statistic:
     """`values` `(sets, len(subjects))`, and the words for tests in which one is too low or too high."""
 
     values: Array
@@ -39,19 +39,21 @@ class Trait:
     """A difference too small to matter, however many specimens show it."""
 
 
-def traits(along: Array, subjects: list[str], columns: int, conditions: Mapping[str, Array]) -> list[list[Trait]]:
+def statistics(
+    along: Array, subjects: list[str], columns: int, conditions: Mapping[str, Array]
+) -> list[list[Statistic]]:
     """In groups, each with causes before their effects. The first `columns` directions are the outputs themselves."""
     n = along.shape[2]
     means = along.mean(axis=2)
-    size = [Trait(means, subjects, "{} is lower on average", "{} is higher on average", _WIDEN)]
+    size = [Statistic(means, subjects, "{} is lower on average", "{} is higher on average", _WIDEN)]
     if n < _FEWEST_FOR_SCATTER:
         return [size]
     centred, ordered = along - means[:, :, None], np.sort(along, axis=2)
     sds = np.sqrt(np.einsum("sdn,sdn->sd", centred, centred) / n) + 1e-30
-    size.append(Trait(np.log(sds), subjects, "{} scatters less", "{} scatters more", _SCATTER, 0.02))
+    size.append(Statistic(np.log(sds), subjects, "{} scatters less", "{} scatters more", _SCATTER, 0.02))
     reach = np.arcsinh(np.hstack([-ordered[:, :, 0], ordered[:, :, -1]]))
     ends = [f"the {end} value of {subject}" for end in ("lowest", "highest") for subject in subjects]
-    size.append(Trait(reach, ends, None, "{} lies further out", _STRAY, 0.05))
+    size.append(Statistic(reach, ends, None, "{} lies further out", _STRAY, 0.05))
     if n < _FEWEST_FOR_SHAPE:
         return [size]
     tamed = np.tanh(centred[:, :columns] / (2 * sds[:, :columns, None]))  # so that no one specimen makes a correlation
@@ -60,7 +62,7 @@ def traits(along: Array, subjects: list[str], columns: int, conditions: Mapping[
     return [trends, list(_shape(ordered, subjects)), size, dependence]
 
 
-def _shape(ordered: Array, subjects: list[str]) -> Iterator[Trait]:
+def _shape(ordered: Array, subjects: list[str]) -> Iterator[Statistic]:
     """From evenly spaced ranks: the share of variance between two groups, and L-moment ratios."""
     n = ordered.shape[2]
     count = min(n, _MOST_RANKS)
@@ -71,11 +73,13 @@ def _shape(ordered: Array, subjects: list[str]) -> Iterator[Trait]:
     below = np.arange(least, count - least + 1)
     between = (np.cumsum(ranked, axis=2)[:, :, below - 1] ** 2 / (below * (count - below))).max(axis=2)
     split = -np.log(1.001 - between / ((ranked**2).mean(axis=2) + 1e-60))
-    yield Trait(split, subjects, None, "{} is more two-humped or flat-topped", _HUMPS, 0.05)
+    yield Statistic(split, subjects, None, "{} is more two-humped or flat-topped", _HUMPS, 0.05)
     scale, skew, tails = np.moveaxis(ranked @ legvander(2 * levels - 1, 3)[:, 1:], 2, 0)
     skew, tails = skew / (scale + 1e-30), tails / (scale + 1e-30)
-    yield Trait(skew, subjects, "{} is more skewed to low values", "{} is more skewed to high values", _FAMILY, 0.02)
-    yield Trait(tails, subjects, "{} has shorter tails", "{} has longer tails", _FAMILY, 0.02)
+    yield Statistic(
+        skew, subjects, "{} is more skewed to low values", "{} is more skewed to high values", _FAMILY, 0.02
+    )
+    yield Statistic(tails, subjects, "{} has shorter tails", "{} has longer tails", _FAMILY, 0.02)
 
 
 def _unit(rows: Array) -> Array:
@@ -87,19 +91,21 @@ def _fisher(correlations: Array) -> Array:
     return np.arctanh(0.999 * correlations)
 
 
-def _dependence(tamed: Array, names: list[str]) -> Iterator[Trait]:
+def _dependence(tamed: Array, names: list[str]) -> Iterator[Statistic]:
     values, squares = _unit(tamed), _unit(tamed**2)
     i, j = np.triu_indices(tamed.shape[1], 1)
     pairs = [f"{names[a]} and {names[b]}" for a, b in zip(i, j, strict=True)]
     straight = _fisher((values @ values.swapaxes(1, 2))[:, i, j])
-    yield Trait(straight, pairs, "the correlation of {} is lower", "the correlation of {} is higher", _DEPENDENCE, 0.02)
+    yield Statistic(
+        straight, pairs, "the correlation of {} is lower", "the correlation of {} is higher", _DEPENDENCE, 0.02
+    )
     bent = squares @ values.swapaxes(1, 2)
     words = "{} are related along another curve"
     remedy = "Try another copula or other families, or improve the model."
-    yield Trait(_fisher(np.hstack([bent[:, i, j], bent[:, j, i]])), 2 * pairs, words, words, remedy, 0.05)
+    yield Statistic(_fisher(np.hstack([bent[:, i, j], bent[:, j, i]])), 2 * pairs, words, words, remedy, 0.05)
 
 
-def _trends(tamed: Array, names: list[str], conditions: Mapping[str, Array]) -> Iterator[Trait]:
+def _trends(tamed: Array, names: list[str], conditions: Mapping[str, Array]) -> Iterator[Statistic]:
     varied = {name: values for name, values in conditions.items() if np.ptp(values) > 0}
     if not varied:
         return
@@ -113,9 +119,9 @@ def _trends(tamed: Array, names: list[str], conditions: Mapping[str, Array]) -> 
     bends /= column_scales(bends.T)[:, None] * np.sqrt(bends.shape[1])
     values, sizes = _unit(tamed), _unit(np.abs(tamed))
 
-    def trend(rows: Array, against: Array, which: Array, low: str, high: str) -> Trait:
+    def trend(rows: Array, against: Array, which: Array, low: str, high: str) -> Statistic:
         subjects = [f"{name} against {other}" for name in names for other in np.array(list(varied))[which]]
-        return Trait(_fisher(rows @ against[which].T).reshape(len(rows), -1), subjects, low, high, _TREND, 0.02)
+        return Statistic(_fisher(rows @ against[which].T).reshape(len(rows), -1), subjects, low, high, _TREND, 0.02)
 
     every = np.ones(len(varied), bool)
     yield trend(values, slopes, every, "the slope of {} is lower", "the slope of {} is higher")

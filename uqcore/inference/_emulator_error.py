@@ -1,19 +1,20 @@
 """Under a budget: tells the emulator where the posterior needs it, and widens the posterior by its error."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from uqcore import Array, Caution, Context, Draws, Emulation, Posterior, Sampler, describe, inside_unit, resample
-from uqcore_calibration._simulation import Experiment
+from uqcore._base.errors import Caution
+from uqcore._contracts.emulator import Emulation
+from uqcore._contracts.likelihood import LogLikelihood
+from uqcore._contracts.sampler import Draws
+from uqcore._contracts.step import Context
+from uqcore._inputs.knowledge import Posterior
+from uqcore.inference._cube import Cube, where_possible
+from uqcore.numerics import Array, describe, inside_unit, resample
 
 _REALISATIONS, _IN_REHEARSAL = 20, 6
 _FEWEST_DRAWS, _DRAWS_PER_UNKNOWN = 48, 5
-_SPECIMENS = 1024
-_SPREAD_IN_REHEARSAL = 1.3
-_FEWEST_PARTICLES, _PARTICLES_PER_UNKNOWN = 200, 20
 
 
 @dataclass(frozen=True)
@@ -30,37 +31,34 @@ class Widening:
         return {"emulator_error": self.errors[name]} if self.errors else {}
 
 
-def rehearsing(context: Context) -> bool:
-    return context.emulation is not None and context.emulation.rehearsal
-
-
-def rough_sampler(context: Context) -> Sampler:
-    """Enough to find where the posterior lies."""
-    particles = max(_FEWEST_PARTICLES, _PARTICLES_PER_UNKNOWN * len(context.space.unknowns))
-    return Sampler.from_spec({"type": "tmcmc", "particles": particles})
-
-
 def allow_for_emulator(
-    context: Context, experiment: Experiment, draws: Draws, posterior: Posterior, score: Callable[[Array], Array]
+    context: Context,
+    emulation: Emulation,
+    log_likelihood: LogLikelihood,
+    cube: Cube,
+    draws: Draws,
+    posterior: Posterior,
 ) -> Widening:
-    """`score` gives a smooth log likelihood at values of the unknowns. With a true model, nothing changes.
+    """An emulator's error is the same for every specimen, so it moves the whole posterior.
 
-    An emulator's error is the same for every specimen, so it moves the whole posterior. To first order, each
-    realisation moves it by its covariance times the slope of the change in the log likelihood.
+    To first order, each realisation moves it by its covariance times the slope of the change in the log likelihood.
     """
-    emulation, rng = context.emulation, context.rng
-    if emulation is None:
-        return Widening(posterior)
+    from scipy.special import ndtr, ndtri
+
+    rng, space = context.rng, posterior.space
     context.report("weighing the emulator's error")
-    _say_where(emulation, context, experiment, posterior)
-    z, weights = _scores_of(context, draws), posterior.weights
+    with emulation.needed():
+        log_likelihood.run_where_needed(posterior, rng)
+    z, weights = ndtri(draws.points), posterior.weights  # as normal scores, no shift can leave the prior
     count = max(_FEWEST_DRAWS, _DRAWS_PER_UNKNOWN * z.shape[1])
     order = rng.permutation(len(z))
     rows = order[resample(weights[order], count, rng)]
-    mean = score(posterior.theta[rows])
+    population = space.at(posterior.theta[rows])
+    mean = where_possible(log_likelihood.on_current_model(), population)
+    realisations = emulation.realisations(_IN_REHEARSAL if emulation.rehearsal else _REALISATIONS)
+    scores = [where_possible(log_likelihood.on_current_model(), population) for _ in realisations]
     with np.errstate(invalid="ignore"):
-        realisations = emulation.realisations(_IN_REHEARSAL if emulation.rehearsal else _REALISATIONS)
-        changes = np.array([score(posterior.theta[rows]) - mean for _ in realisations]).reshape(-1, count)
+        changes = np.reshape(scores, (-1, count)) - mean
     centred = z - weights @ z
     covariance = (centred.T * weights) @ centred
     fits = [_slope(centred[rows], change) for change in changes if np.isfinite(change).mean() > 0.5]
@@ -71,29 +69,17 @@ def allow_for_emulator(
     room = np.sqrt(np.maximum(1 - np.diag(covariance), 0.05))
     shifts *= np.minimum(1, room / (np.sqrt(np.mean(shifts**2, axis=0)) + 1e-300))
     moved = z + rng.standard_normal((len(z), len(shifts))) @ shifts / np.sqrt(len(shifts))
-    theta = context.knowledge.from_cube(inside_unit(ndtr(moved)))
-    wider = replace(posterior, theta=np.where(context.space.at(theta).possible[:, None], theta, posterior.theta))
+    shifted = cube.at(inside_unit(ndtr(moved)))
+    wider = replace(posterior, theta=np.where(shifted.possible[:, None], shifted.theta, posterior.theta))
     if emulation.rehearsal:
-        _say_where(emulation, context, experiment, wider)
-    before, after = (context.space.at(each.theta).quantities() for each in (posterior, wider))
+        with emulation.needed():
+            log_likelihood.run_where_needed(wider, rng)
+    before, after = (space.at(each.theta).quantities() for each in (posterior, wider))
     errors = {name: float(np.sqrt(weights @ (after[name] - values) ** 2)) for name, values in before.items()}
-    ratios = {name: errors[name] / (describe(before[name], weights)["sd"] or np.inf) for name in context.space.unknowns}
+    ratios = {name: errors[name] / (describe(before[name], weights)["sd"] or np.inf) for name in space.unknowns}
     worst = sorted((name for name in ratios if ratios[name] > 1), key=lambda name: -ratios[name])
     warnings = (_dominates(", ".join(worst[:4]), ratios[worst[0]]),) if worst else ()
     return Widening(wider, errors, float(np.sqrt(np.mean(levels**2))), warnings)
-
-
-def _say_where(emulation: Emulation, context: Context, experiment: Experiment, posterior: Posterior) -> None:
-    """Runs are placed a little beyond the specimens, so that those lie between them."""
-    z = context.rng.standard_normal((_SPECIMENS, experiment.dim)) * (_SPREAD_IN_REHEARSAL if emulation.rehearsal else 1)
-    with emulation.needed():
-        experiment.specimens(posterior.draw(_SPECIMENS, context.rng), z)
-
-
-def _scores_of(context: Context, draws: Draws) -> Array:
-    """The posterior's draws as normal scores under the prior, where no shift can leave it."""
-    possible = context.space.at(context.knowledge.from_cube(draws.points)).possible
-    return ndtri(draws.points[possible & (draws.weights > 0)])
 
 
 def _slope(centred: Array, change: Array) -> Array:

@@ -1,10 +1,10 @@
-"""The likelihood of the unknowns: simulate, then let the metric compare."""
+"""Simulate the tests at values of the unknowns, then let the metric compare."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from uqcore import Array, Context, Metric, RunError, blocks
+from uqcore import Array, Metric, Population, RunError, blocks
 from uqcore_calibration._simulation import Experiment
 
 _OUTSIDE_KERNEL = 1e6
@@ -14,19 +14,17 @@ _CACHE_FACTOR = 4  # smaller blocks stay in the cache
 class Scores:
     """Applies a function of simulated samples to values of the unknowns, with common random numbers `z`."""
 
-    def __init__(self, context: Context, experiment: Experiment, z: Array, metric: Metric) -> None:
-        self._context = context
+    def __init__(self, experiment: Experiment, z: Array, metric: Metric) -> None:
         self._experiment = experiment
         self._metric = metric
         self.z = z
 
     def __call__(
-        self, function: Callable[[Array], Array], theta: Array, missing: float, z: Array | None = None
+        self, function: Callable[[Array], Array], population: Population, missing: float, z: Array | None = None
     ) -> Array:
-        """`missing` where `theta` is impossible, the model fails, or the function gives NaN."""
+        """`missing` where a member of the `population` is impossible, the model fails, or the function gives NaN."""
         z = self.z if z is None else z
-        values = np.full(len(theta), missing)
-        population = self._context.space.at(theta)
+        values = np.full(len(population), missing)
         possible = np.flatnonzero(population.possible)
         runs = len(z) * len(self._experiment.groups)
         share = _CACHE_FACTOR if len(self._experiment.groups) == 1 else 1

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
-from uqcore import Array, column_scales
+from uqcore.numerics import Array, column_scales
 
 _TERMS = 4
 _SHRINKAGE = 1e-3
@@ -67,6 +66,8 @@ def ridges(spread: Spread, left_out: Array) -> list[list[int]]:
 
 def _terms(draws: Array) -> Array:
     """For each unknown, orthonormal functions of it, its rank first. Sums of them follow products and powers too."""
+    from scipy.special import ndtri
+
     ranks = (np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0) + 0.5) / len(draws)
     values = (draws - draws.mean(axis=0)) / column_scales(draws)
     functions = np.stack([np.ones_like(ranks), ranks, values, values**2, ndtri(ranks)], axis=2).swapaxes(0, 1)
