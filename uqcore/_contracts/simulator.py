@@ -51,8 +51,8 @@ class Simulator(Component):
         return self.budget is not None
 
     def _require_budget(self) -> None:
-        for name in () if self.emulated else ("emulator", "earlier_runs"):
-            if getattr(self, name) is not None:
+        for name in ("emulator", "earlier_runs"):
+            if not self.emulated and getattr(self, name) is not None:
                 remedy = 'Add `budget`, or remove it. For a table of runs alone, use type = "table".'
                 raise StudyError("this is used only with a budget.", remedy, key=f"model.{name}")
 

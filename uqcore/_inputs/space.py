@@ -18,7 +18,7 @@ MAX_UNKNOWNS = 500
 
 
 @dataclass(frozen=True)
-class _Factor:
+class _SpacePart:
     """An input, a copula or a noise, with its columns of `theta`."""
 
     key: str
@@ -48,7 +48,7 @@ class Space:
         self.scatter_columns: dict[str, slice] = {}
         """The columns of `z` that drive each scattering input."""
         self.scatter_dim = 0
-        self._parts: dict[str, _Factor] = {}
+        self._parts: dict[str, _SpacePart] = {}
         self._check_dependence()
         for name, marginal in self.inputs.items():
             self._add(f"inputs.{name}", name, marginal)
@@ -66,7 +66,7 @@ class Space:
 
     def _add(self, key: str, owner: str, model: UncertaintyModel) -> None:
         unknowns = model.unknowns()
-        part = _Factor(key, owner, model, slice(len(self.unknowns), len(self.unknowns) + len(unknowns)))
+        part = _SpacePart(key, owner, model, slice(len(self.unknowns), len(self.unknowns) + len(unknowns)))
         self._parts[key] = part
         self.unknowns.update({part.label(name): unknown for name, unknown in unknowns.items()})
 

@@ -196,7 +196,7 @@ class Study:
         line = context.emulation.describe()
         if session.is_trial:
             return [f"{line} {try_budgeted_model(self.steps, context, self.seed, session)}"]
-        return [line + " None was made for this check." * bool(self.model.budget)]
+        return [f"{line} None was made for this check." if self.model.budget else line]
 
     def run(
         self,

@@ -12,7 +12,7 @@ _SHOWN = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class PlanReport:
     output: str
     kinds: list[str]
     costs: Array

@@ -9,7 +9,7 @@ import param
 import uqcore
 from uqcore import Caution, Context, StepResult, StudyError, located, suggest
 from uqcore_allocation._linear import linear
-from uqcore_allocation._report import Report
+from uqcore_allocation._report import PlanReport
 from uqcore_allocation._scores import Ranking, Scorer, one
 from uqcore_allocation._search import Search
 from uqcore_allocation._simulated import REPLICATES, Simulated
@@ -88,7 +88,7 @@ class Allocate(uqcore.Step):
         costs = np.array([kind.cost for kind in kinds], float)
         allowed = np.array([np.inf if kind.most is None else kind.most for kind in kinds])
         search = Search(scorer, costs, np.minimum(allowed, scorer.most_tests).astype(int))
-        report, now = Report(self.output, list(self.tests), costs), one(scorer, np.zeros(len(kinds), int))
+        report, now = PlanReport(self.output, list(self.tests), costs), one(scorer, np.zeros(len(kinds), int))
         result = StepResult({"basis": context.knowledge.basis, "method": method})
         result.summary |= _with_error("current_variance", now.variances[0], now.errors[0])
         result.summary |= _with_error("scatter_variance", *scorer.scatter)

@@ -8,7 +8,7 @@ import param
 
 import uqcore
 from uqcore import Array, Caution, Context, Observations, RunError, Space, Step, StepResult, StudyError, suggest
-from uqcore_recovery._tally import LEVELS, Tally
+from uqcore_recovery._tally import LEVELS, Recoveries
 from uqcore_recovery._truths import DottedNumbers, truths
 
 _PRIOR_DRAWS = 4096
@@ -83,7 +83,7 @@ class Recovery(Step):
         if len(done) < 2:
             raise errors[0]
         widths = np.ptp(np.quantile(prior, LEVELS, axis=0), axis=0)
-        tally = Tally(names, actual[done], np.array(quantiles), warnings, widths)
+        tally = Recoveries(names, actual[done], np.array(quantiles), warnings, widths)
         specimens = self.specimens or context.observations.specimens
         source = "given" if len(self.truth or ()) == len(names) else _SOURCES[context.knowledge.basis]
         summary = {"data_sets": len(done), "specimens": specimens, "truths": source, "likelihood_calls": calls}

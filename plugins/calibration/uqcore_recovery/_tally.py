@@ -21,7 +21,7 @@ _YES, _WEAKLY, _NO = "yes", "weakly", "no"
 
 
 @dataclass(frozen=True)
-class Tally:
+class Recoveries:
     """By data set: the `truth` `(sets, unknowns)`, the posterior's `quantiles` `(sets, unknowns, 3)`, warnings."""
 
     names: list[str]

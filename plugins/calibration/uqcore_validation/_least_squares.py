@@ -24,7 +24,7 @@ from uqcore import (
 from uqcore_validation._bench import Bench
 from uqcore_validation._settings import require_known
 from uqcore_validation._source import Tested, bench_of
-from uqcore_validation._squares import Fit, fit_of, known_sd
+from uqcore_validation._squares import SquaresFit, fit_of, known_sd
 
 _MOST_UNKNOWNS = 12
 _STARTS = 4
@@ -120,7 +120,7 @@ class LeastSquares(Tested, Step):
 _NOTE = "A confidence region is no density, so later steps know no more than before. For them, use calibrate-constants."
 
 
-def _figures(fit: Fit, names: list[str], best: Array, low: Array, high: Array, limit: float) -> dict[str, Shape]:
+def _figures(fit: SquaresFit, names: list[str], best: Array, low: Array, high: Array, limit: float) -> dict[str, Shape]:
     shapes: dict[str, Shape] = {}
     margin = (high - low) / 4
     grids = np.linspace(np.maximum(low - margin, fit.bounds[0]), np.minimum(high + margin, fit.bounds[1]), _GRID).T

@@ -25,7 +25,7 @@ def known_sd(bench: Bench, context: Context, name: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class SquaresFit:
     predict: Callable[[Array], dict[str, Array]]
     bench: Bench
     sds: dict[str, Any]
@@ -79,7 +79,7 @@ class Fit:
         return brentq(lambda x: self.squares(at(x)) - limit, inside[k], value, xtol=1e-7 * abs(step)), False
 
 
-def fit_of(bench: Bench, context: Context, names: list[str]) -> Fit:
+def fit_of(bench: Bench, context: Context, names: list[str]) -> SquaresFit:
     space, rng, tests = context.space, context.rng, bench.tests
     columns = [list(space.unknowns).index(name) for name in names]
     others = [name for name in space.unknowns if name not in names and name.removesuffix(".noise") not in space.noise]
@@ -102,4 +102,4 @@ def fit_of(bench: Bench, context: Context, names: list[str]) -> Fit:
     starts = uqcore.Knowledge(space).draw(_TRIED, rng).theta[:, columns]
     bounds = np.array([[space.unknowns[name].low, space.unknowns[name].high] for name in names]).T
     failed = _FAILED * (max(np.abs(each.middle / sds[name]).max() for name, each in tests.outputs.items()) or 1.0)
-    return Fit(predict, bench, sds, starts, uqcore.column_scales(starts), bounds, failed)
+    return SquaresFit(predict, bench, sds, starts, uqcore.column_scales(starts), bounds, failed)

@@ -52,7 +52,7 @@ class Nonparametric(Marginal):
         return self.support or (float(ends.min()), float(ends.max()))
 
     @property
-    def _table(self) -> "_Table":
+    def _table(self) -> "_TabulatedDensity":
         ends = tuple(map(tuple, self.measurements.ends.tolist()))
         return _likeliest(ends, self._span, self.knots, self.interpolation)
 
@@ -77,7 +77,7 @@ class Nonparametric(Marginal):
 
 
 @dataclass(frozen=True)
-class _Table:
+class _TabulatedDensity:
     """A density that is straight between the fine grid `x`."""
 
     x: Array
@@ -109,7 +109,9 @@ def _basis(interpolation: str, knots: int) -> Callable[[Array], Array]:
 
 
 @lru_cache(maxsize=32)
-def _likeliest(ends: tuple[tuple[float, float], ...], span: tuple[float, float], knots: int, kind: str) -> _Table:
+def _likeliest(
+    ends: tuple[tuple[float, float], ...], span: tuple[float, float], knots: int, kind: str
+) -> _TabulatedDensity:
     unit = np.linspace(0, 1, (knots - 1) * _CELLS_PER_KNOT + 1)
     basis = _basis(kind, knots)(unit * (knots - 1))
     low, high = ((np.array(ends) - span[0]) / (span[1] - span[0])).T
@@ -123,7 +125,7 @@ def _likeliest(ends: tuple[tuple[float, float], ...], span: tuple[float, float],
     x = np.linspace(*span, len(unit))
     density = np.maximum(basis @ values, 0)  # it may dip a little between the checks
     cumulative = _cumulative(x, density)
-    return _Table(x, density / cumulative[-1], cumulative / cumulative[-1])
+    return _TabulatedDensity(x, density / cumulative[-1], cumulative / cumulative[-1])
 
 
 def _by_reweighting(rows: Array, areas: Array) -> Array:

@@ -14,7 +14,7 @@ _MOST_VALUES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
-class _Pilot:
+class _PilotRuns:
     purpose: tuple[Knowledge, np.random.Generator, bool, int]
     design: SamplingDesign
     scores: list[Array]
@@ -29,9 +29,9 @@ def open_sample(
     each = min(_RUNS, most_runs) // REPLICATES
     purpose = problem.knowledge, rng, local, each
     question = tuple(condition.text for condition in problem.conditions.values()), problem.crashes_fail
-    opening = problem.shared.get(_Pilot)
+    opening = problem.shared.get(_PilotRuns)
     if opening is None or opening.purpose != purpose or question in opening.served:
-        opening = _Pilot(purpose, SamplingDesign(axes, local, rng), [], [], set())
+        opening = _PilotRuns(purpose, SamplingDesign(axes, local, rng), [], [], set())
     design = opening.design
     counting = Counting(limit_state_of(problem, design), rng)
     if (design.dim + problem.width) * each * REPLICATES > _MOST_VALUES:
@@ -47,5 +47,5 @@ def open_sample(
         margins = [condition.margin(opening.values[number]) for condition in problem.conditions.values()]
         counting.record(number, opening.scores[number], problem.worst(np.column_stack(margins)))
     opening.served.add(question)
-    problem.shared[_Pilot] = opening
+    problem.shared[_PilotRuns] = opening
     return design, counting
