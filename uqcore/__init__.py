@@ -54,6 +54,7 @@ from uqcore._contracts.sampler import Draws, Sampler, Target, checked_draws
 from uqcore._contracts.simulate import simulate_readings
 from uqcore._contracts.simulator import ModelFunction, Simulator
 from uqcore._contracts.step import Context, Step, StepResult
+from uqcore._data.assembly import written_specimens
 from uqcore._data.data import Data
 from uqcore._data.histories import History, Reduction, history_band
 from uqcore._data.measurements import Intervals, Measurements, Numbers
@@ -233,4 +234,5 @@ __all__ = [
     "testing",
     "weighted_quantiles",
     "whitening",
+    "written_specimens",
 ]

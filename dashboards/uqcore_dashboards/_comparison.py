@@ -47,10 +47,11 @@ def comparison(kept: Mapping[str, Results]) -> Iterator[Block]:
 
 
 def _tests_of(results: Results) -> tuple[bytes, ...]:
-    if results.data is None:
+    tests = results.specimens
+    if tests is None:
         return ()
-    histories = (history.values for history in results.data.histories.values())
-    return tuple(values.tobytes() for values in (results.data.values, *histories, *results.data.conditions.values()))
+    ends = (end for readings in tests.readings.values() for end in (readings.low, readings.high))
+    return tuple(values.tobytes() for values in (*ends, tests.count, *tests.conditions.values()))
 
 
 def _joined_tables(steps: Mapping[str, StepResult]) -> Iterator[TextTable]:

@@ -18,7 +18,7 @@ from uqcore_dashboards._sections import Block
 from uqcore_dashboards._widgets import MAX_UPLOAD_MB, TABLE_FILES, Upload, button, card, html, laid_out, row, stack
 
 _MOST_COLUMNS, _MOST_CURVES = 6, 50
-_READING = ("file", "histories", "sheet", "decimal", "conditions", "time", "specimen")
+_READING = ("file", "histories", "sheet", "decimal", "conditions", "time", "specimen", "status", "count", "batch")
 _EMPTY = (
     "No tests yet. Upload a table with a header line and one row per specimen; for histories, a column of times "
     "and one for each specimen. A study that only predicts or bounds failure needs none, and a step that brings "
@@ -91,7 +91,7 @@ class DataPage:
         table = _html.table(uqcore.TextTable(header[:50], [cells[:50] for cells in rows]), height=330)
         if (draft.model or {}).get("histories"):
             with suppress(uqcore.StudyError):  # the form shows the mistake
-                if (observed := draft.observe()).histories:
+                if (observed := draft.specimens()).histories:
                     return title + _html.box("hint", observed.describe(draft.outputs)) + table, _curves(observed)
         cells = uqcore.Cells(header, rows, [""] * len(rows), data.decimal)
         return title + _matches(draft, header, places) + table, list(_plots(cells, places))
@@ -120,12 +120,19 @@ def _matches(draft: Draft, header: list[str], places: dict[str, int]) -> str:
     return _html.facts(found) + (_html.box("hint", f"Not used: {', '.join(ignored[:30])}.") if ignored else "")
 
 
-def _curves(observed: uqcore.Observations) -> list[Block]:
-    shown = {name: history.thinned() for name, history in observed.histories.items()}
-    figures = [
-        figure("", [curves(each.times, each.values[:_MOST_CURVES], BLUE)], "time", name, (560, 260))
-        for name, each in shown.items()
-    ]
+def _curves(specimens: uqcore.Specimens) -> list[Block]:
+    figures = []
+    shown = specimens.take(np.arange(min(len(specimens), _MOST_CURVES)))
+    for name in specimens.histories:
+        readings = shown.readings[name]
+        if readings.time is None or not len(readings):
+            continue
+        times = np.unique(readings.time)
+        times = uqcore.History(times, np.empty((0, len(times)))).thinned().times
+        own = readings.padded(readings.time, len(shown))
+        within = (times >= own[:, :1]) & (times <= np.fmax.reduce(own, axis=1, keepdims=True))
+        values = np.where(within, readings.at(np.tile(times, (len(shown), 1))), np.nan)
+        figures.append(figure("", [curves(times, values, BLUE)], "time", name, (560, 260)))
     return [_html.tag("h3", "The tests' histories"), figures]
 
 

@@ -149,16 +149,16 @@ class Draft:
             self.data.pop(key, None)
         self.data["file"] = self.keep_table(name, content)
 
-    def observe(self) -> uqcore.Observations:
+    def specimens(self) -> uqcore.Specimens:
         """The tests, as far as the model's form tells what to look for."""
         declared = {"outputs": self.outputs, "histories": (self.model or {}).get("histories")}
         with uqcore.located("model"):
             times = Simulator(**declared).times()
         with uqcore.located("data"):
             data = uqcore.Data(**self.data)
-            observed = data.observe([name for name in self.outputs if name not in times], self.folder, times)
-            data.noise_by_output(observed.measured)
-        return observed
+            specimens = data.specimens([name for name in self.outputs if name not in times], self.folder, times)
+            data.noise_by_output(specimens.measured, specimens.histories)
+        return specimens
 
     def vet(self, component: Component, key: str) -> None:
         """Refuse what a browser may not name, and plugins that are switched off."""
@@ -217,7 +217,7 @@ class Draft:
                 return study.check(), []
             if not self.has_data or not self.outputs:
                 return [], []
-            return [self.observe().describe(self.outputs)], []
+            return [self.specimens().describe(self.outputs)], []
         except StudyError as mistake:
             return [], [mistake]
         except Exception as error:

@@ -89,7 +89,7 @@ def test_uploads_of_one_name_are_saved_and_opened_again(tmp_path):
     study = draft.build()[0]
     study.to_zip(tmp_path / "study.zip")
     again = reopened(tmp_path / "study.zip", tmp_path / "scratch")
-    assert again.observe().histories["y"].values.tolist() == [[4, 8], [9, 18], [11, 22]]
+    assert again.specimens().observations.histories["y"].values.tolist() == [[4, 8], [9, 18], [11, 22]]
     assert again.build()[0].check() == study.check()
 
 

@@ -68,7 +68,8 @@ class Context:
         for name, marginal in self.space.inputs.items():
             if isinstance(marginal, TestedOnly) and not self._at_test_conditions:
                 problem = f"the data give {name} for each test, but nothing gives it for this step."
-                raise StudyError(problem, f"Add [inputs.{name}], with its value or distribution in service.")
+                what = "value or distribution" if marginal.size == 1 else 'constant value, or type = "history",'
+                raise StudyError(problem, f"Add [inputs.{name}], with its {what} in service.")
         return amended(self._model, self.space.inputs)
 
     @property

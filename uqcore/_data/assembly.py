@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,21 @@ def _order(first_source: str, first: Specimens, source: str, part: Specimens) ->
             raise StudyError(problem, f"Give both the same specimens. {suggest(name, other.names)}")
     places = {name: place for place, name in enumerate(part.names)}
     return np.array([places[name] for name in first.names], int)
+
+
+def written_specimens(columns: Mapping[str, Sequence[Any]], outputs: Sequence[str]) -> Specimens:
+    """From an entry for each test, by name: a number, a pair of ends, or [] for none.
+
+    What is not among the `outputs` is a condition, which may be missing or an interval too.
+    """
+    read = {}
+    for name, entries in columns.items():
+        ends = np.array([np.resize(entry, 2) if np.size(entry) else [np.nan, np.nan] for entry in entries], float)
+        ends[np.isinf(ends).all(axis=1)] = np.nan
+        read[name] = Readings.of_table(ends[:, 0], ends[:, 1])
+    names = [f"test {number}" for number in range(1, len(ends) + 1)]
+    measured = {name: read.pop(name) for name in outputs if name in read}
+    return ready(Specimens(names, measured, np.ones(len(names), int), condition_readings=read), {}, True)
 
 
 def ready(specimens: Specimens, model_times: Mapping[str, Array], uncertain_conditions: bool = False) -> Specimens:

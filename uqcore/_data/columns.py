@@ -96,6 +96,9 @@ def quantities_in(
         own = [next((found[heading] for heading in kind if heading in found), None) for kind in kinds]
         if own != [None] * 3:
             places[name] = own
+        if alone and (own[1] is None) != (own[2] is None):
+            remedy = "Give both 'low' and 'high', and leave a cell empty for an open end."
+            raise StudyError("there is a column for only one end of the intervals.", remedy, file=cells.file)
     cells = _without_infinite_ends(cells, places)
     used = {heading: place for heading, place in found.items() if any(place in own for own in places.values())}
     lows, highs = bounds_in(cells, used)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from uqcore._base.errors import StudyError, located
-from uqcore._inputs.distributions import Copula, Marginal, Parameters
+from uqcore._inputs.distributions import MAX_SCATTER, Copula, Marginal, Parameters
 from uqcore.numerics import Array
 
 
@@ -30,6 +30,9 @@ def with_conditions(
     inputs = dict(inputs)
     for name, values in tested.items():
         with located("data.conditions"):
+            if values[0].size > MAX_SCATTER:
+                problem = f"{name} would have {values[0].size:,} values, and the limit is {MAX_SCATTER:,}."
+                raise StudyError(problem, "Give the model's history fewer times.")
             if name not in inputs:
                 typical = np.sort(values)[len(values) // 2] if values.ndim == 1 else values[0]
                 inputs[name] = TestedOnly(typical)
@@ -51,6 +54,6 @@ def _as_history(name: str, marginal: Marginal, steps: int) -> Marginal:
         raise StudyError(
             f"{name} changes during the tests, so the model takes {steps} values of it, but [inputs.{name}] gives "
             f"{marginal.size}.",
-            f"Make it a constant, with one value or one for each of the model's times; or give it size = {steps}.",
+            f'Make it a constant, or type = "history" with {steps} `values`; or give it size = {steps}.',
         )
     return marginal

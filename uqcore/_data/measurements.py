@@ -10,13 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from uqcore._base.component import Setting, is_number
-from uqcore._base.errors import Caution, StudyError, brief, suggest
-from uqcore._data.tables import Cells, read_table
+from uqcore._base.errors import Caution, StudyError, brief
+from uqcore._data.records import RecordKeys
+from uqcore._data.specimens import Specimens
 from uqcore.numerics import Array
-
-_POINTS, _LOWS, _HIGHS = ("value", "point", "points"), ("low", "lower", "min"), ("high", "upper", "max")
-_RUN_OUTS = ("runout", "run-out", "run_out", "censored")
-_YES, _NO = ("1", "1.0", "yes", "y", "true", "x"), ("", "0", "0.0", "no", "n", "false")
 
 
 def _listed(value: Any) -> Any:
@@ -58,31 +55,41 @@ def _is_end(value: Any) -> bool:
     return is_number(value) or (isinstance(value, Real) and value in (math.inf, -math.inf))
 
 
-def _require_ordered(label: str, low: float, high: float, file: str = "") -> None:
+def _require_ordered(label: str, low: float, high: float) -> None:
     if low > high or low == math.inf or high == -math.inf:
         problem = f"{label}, [{low}, {high}], is {'reversed' if low > high else 'empty'}."
-        raise StudyError(problem, "Put the lower end first.", file=file)
+        raise StudyError(problem, "Put the lower end first.")
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """The `ends` `(n, 2)` are equal for a point, and infinite on the open side of a run-out."""
+    """One quantity of `Specimens`. The `ends` `(n, 2)` are equal for a point, and infinite on a censored side."""
 
     ends: Array
     labels: list[str]
     """How a message names each."""
     warnings: tuple[Caution, ...] = ()
+    count: Array | None = None
 
     def __len__(self) -> int:
         return len(self.ends)
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(
-            np.vstack([self.ends, other.ends]), self.labels + other.labels, self.warnings + other.warnings
-        )
+        ends, count = np.vstack([self.ends, other.ends]), np.concatenate([self.weights, other.weights])
+        return type(self)(ends, self.labels + other.labels, self.warnings + other.warnings, count)
 
     def __getitem__(self, rows: slice) -> Self:
-        return replace(self, ends=self.ends[rows], labels=self.labels[rows])
+        return replace(self, ends=self.ends[rows], labels=self.labels[rows], count=self.weights[rows])
+
+    @property
+    def weights(self) -> Array:
+        """How many specimens each row stands for."""
+        return np.ones(len(self), int) if self.count is None else self.count
+
+    @property
+    def total(self) -> int:
+        """The number of specimens, counts included."""
+        return int(self.weights.sum())
 
     @property
     def points(self) -> Array:
@@ -97,51 +104,20 @@ class Measurements:
         return cls(np.array([*([x, x] for x in points), *intervals], float).reshape(-1, 2), labels)
 
     @classmethod
+    def of_specimens(cls, specimens: Specimens, name: str, source: str = "the tests") -> Self:
+        """Their readings of `name`. The `source` is for messages."""
+        readings = specimens.readings[name]
+        ends = np.column_stack([readings.low, readings.high])
+        labels = [
+            f"{specimens.label(row)} of {source}, {low if low == high else [low, high]},"
+            for row, (low, high) in zip(readings.specimen, ends.tolist(), strict=True)
+        ]
+        return cls(
+            ends, labels, (*specimens.warnings, *specimens.pooling_warnings()), specimens.count[readings.specimen]
+        )
+
+    @classmethod
     def read(cls, path: Path, name: str, decimal: str | None = None, sheet: str | None = None) -> Self:
         """Points in the column `name`, some flagged under `runout`; intervals under `low` and `high`, open if empty."""
-        kinds = [
-            (name, *_POINTS),
-            *([*(f"{name}_{end}" for end in ends), *ends] for ends in (_LOWS, _HIGHS)),
-            _RUN_OUTS,
-        ]
-        cells = read_table(path, list(dict.fromkeys(word for words in kinds for word in words)), decimal, sheet)
-        value, low, high, run_out = (next(iter(cells.match(words).values()), None) for words in kinds)
-        if (value, low, high) == (None, None, None):
-            remedy = f"Name one {name!r} for points, or two 'low' and 'high'. {suggest(name, cells.header)}"
-            raise StudyError(f"no column holds measurements of {name}.", remedy, file=cells.file)
-        if (low is None) != (high is None):
-            remedy = "Give both 'low' and 'high', and leave a cell empty for an open end."
-            raise StudyError("there is a column for only one end of the intervals.", remedy, file=cells.file)
-        x, lows, highs = (
-            _numbers(cells, *column) for column in ((value, ()), (low, ("-inf",)), (high, ("inf", "+inf")))
-        )
-        flagged = _flags(cells, run_out)
-        for row in np.flatnonzero(~np.isnan(x) & ~(np.isnan(lows) & np.isnan(highs)))[:1]:
-            problem = "the row has both a point and an interval."
-            raise StudyError(problem, "Keep one of them.", key=cells.labels[row], file=cells.file)
-        empty = np.isnan(x) & np.isnan(lows) & np.isnan(highs)
-        ends = np.column_stack([np.fmax(np.fmax(x, lows), -np.inf), np.fmin(np.fmin(x, highs), np.inf)])
-        ends[flagged, 1] = np.inf
-        labels = []
-        for label, (start, stop) in zip(np.array(cells.labels)[~empty], ends[~empty].tolist(), strict=True):
-            _require_ordered(label, start, stop, cells.file)
-            labels.append(f"{label} of {cells.source}, {start if start == stop else [start, stop]},")
-        left_out = ", ".join(np.array(cells.labels)[empty][:10])
-        message = f"{empty.sum()} of {len(empty)} rows have no value of {name}, and were left out ({left_out})."
-        return cls(ends[~empty], labels, (Caution("missing-data", message),) if empty.any() else ())
-
-
-def _numbers(cells: Cells, place: int | None, open_ends: Sequence[str]) -> Array:
-    if place is None:
-        return np.full(len(cells.rows), np.nan)
-    rows = [["" if text.lower().removesuffix("inity") in open_ends else text] for text in cells.text(place)]
-    return replace(cells, rows=rows).numbers({cells.header[place]: 0})[:, 0]
-
-
-def _flags(cells: Cells, place: int | None) -> Array:
-    texts = [""] * len(cells.rows) if place is None else [text.lower() for text in cells.text(place)]
-    for label, text in zip(cells.labels, texts, strict=True):
-        if text not in _YES + _NO:
-            problem = f"{brief(text)} does not say whether the test was a run-out."
-            raise StudyError(problem, "Write 1 for a run-out, and 0 or nothing otherwise.", key=label, file=cells.file)
-    return np.array([text in _YES for text in texts], bool)
+        specimens = RecordKeys(file=path, decimal=decimal, sheet=sheet).read_specimens([name], Path(), alone=True)
+        return cls.of_specimens(specimens, name, path.name)

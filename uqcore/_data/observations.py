@@ -74,7 +74,9 @@ def complete_specimens(specimens: Specimens) -> Observations:
         raise StudyError(f"with their counts, the tests hold more than {_MOST_VALUES:,} values.", _USE_ALL)
     rows = np.repeat(np.flatnonzero(complete), specimens.count[complete])
     single = {name: values[rows] for name, (times, values) in tables.items() if times is None}
-    warnings = specimens.warnings if complete.all() else (*specimens.warnings, _bias(specimens, complete))
+    warnings = (*specimens.warnings, *specimens.pooling_warnings())
+    if not complete.all():
+        warnings += (_bias(specimens, complete),)
     return Observations(
         list(single),
         np.hstack([np.empty((len(rows), 0)), *single.values()]),

@@ -1,13 +1,14 @@
 """The keys that say how to read a table of tests. [data] takes them, and so does any step with a `file` of its own."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import param
 
 from uqcore._base.component import Component
-from uqcore._base.errors import StudyError, brief, located
+from uqcore._base.errors import StudyError, brief, located, suggest
 from uqcore._base.parameters import ByName, File, Names
 from uqcore._data.assembly import ready
 from uqcore._data.columns import headings
@@ -54,6 +55,7 @@ class RecordKeys(Component):
         histories: Mapping[str, Array] | None = None,
         *,
         conditions: Sequence[str] = (),
+        inputs: Sequence[str] = (),
         uncertain_conditions: bool = False,
         alone: bool = False,
     ) -> Specimens:
@@ -61,7 +63,7 @@ class RecordKeys(Component):
 
         `conditions` serve unless the key of that name is given. With `uncertain_conditions`, they may be missing or
         intervals, as `condition_readings` then shows. With `alone`, the one output may be headed `value`, or `low`
-        and `high`.
+        and `high`. A note tells of columns that are named after other `inputs`.
         """
         histories = histories or {}
         tested = conditions if self.conditions is None else self.conditions
@@ -69,6 +71,10 @@ class RecordKeys(Component):
         cells = read_table(folder / self.file, layout.headings(), self.decimal, self.sheet)
         specimens = in_any_layout(cells, layout)
         require_conditions(specimens, tested, cells.source)
+        others = [name for name in inputs if name not in tested and name not in specimens.readings]
+        if cells.match(headings(specimens.measured)) and (ignored := ", ".join(cells.match(others))):
+            note = f"The tests' column {ignored} was ignored. If it was set in each, list it under `conditions`."
+            specimens = replace(specimens, notes=(*specimens.notes, note))
         with located(file=cells.file):
             return ready(specimens, histories, uncertain_conditions)
 
@@ -89,6 +95,9 @@ def in_any_layout(cells: Cells, layout: Layout) -> Specimens:
     if cells.match(headings(outputs, layout.alone)):
         return by_rows(cells, layout)
     if len(layout.histories) != 1 or cells.match([layout.specimen or SPECIMEN_NAMES[0]]):
+        if layout.alone:
+            remedy = f"Name one {outputs[0]!r} for points, or two 'low' and 'high'. {suggest(outputs[0], cells.header)}"
+            raise StudyError(f"no column holds measurements of {outputs[0]}.", remedy, file=cells.file)
         with located(file=cells.file):
             raise no_column_error(cells.header, outputs)
     return by_columns(cells, layout)

@@ -133,6 +133,16 @@ class Specimens:
 
         return complete_specimens(self)
 
+    def pooling_warnings(self) -> list[Caution]:
+        """For a step that takes all specimens to be independent, whatever their batches."""
+        if self.batch is None or not 1 < len(set(self.batch)) < self.total:
+            return []
+        message = (
+            f"This step pools the {len(set(self.batch))} batches, as if all specimens were independent. "
+            "If batches differ, the result is too certain, and understates the scatter of a new batch."
+        )
+        return [Caution("unused-column", message)]
+
     def label(self, row: int) -> str:
         """How a message refers to one."""
         return f"specimen {self.names[row]!r}" if self.named else self.names[row]

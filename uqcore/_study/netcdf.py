@@ -1,6 +1,7 @@
 """Result files. docs/results.md describes the format."""
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,17 @@ from uqcore._base.shapes import Samples
 from uqcore._contracts.step import StepResult
 from uqcore._data.histories import History
 from uqcore._data.observations import Observations
+from uqcore._data.specimens import Readings, Specimens
 from uqcore._study.encoding import from_json, shape_from, shape_record, to_json
-from uqcore._study.results import Results
+from uqcore._study.results import Results, complete_view
 from uqcore.numerics import Array, resample
 
-FORMAT = 2
+FORMAT = 3
 
 
 def save(results: Results, path: Path) -> None:
     record = {
-        "data": results.data and asdict(results.data),
+        "specimens": results.specimens and _specimens_record(results.specimens),
         "steps": {name: _step_record(step) for name, step in results.steps.items()},
     }
     text, arrays = to_json(record)
@@ -37,6 +39,10 @@ def save(results: Results, path: Path) -> None:
     }
     with replacing(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+
+
+def _specimens_record(specimens: Specimens) -> dict[str, Any]:
+    return asdict(specimens) | {"batch": None if specimens.batch is None else specimens.batch.tolist()}
 
 
 def _step_record(step: StepResult) -> dict[str, Any]:
@@ -68,27 +74,56 @@ def _arviz_groups(results: Results) -> dict[str, xr.Dataset]:
                     groups["log_likelihood"] = xr.Dataset(terms, coords)
                 elif shape.role == "posterior":
                     groups.pop("log_likelihood", None)  # it belonged to an earlier posterior
-    if results.data:
-        data = results.data
-        observed = _dataset(data.outputs, data.values, ("specimen",))
-        for name, history in data.histories.items():
-            time = f"{name.replace('/', '_')}_time"
-            curves = _dataset([name], history.values[..., None], ("specimen", time))
-            observed = observed.merge(curves.assign_coords({time: history.times}))
-        groups["observed_data"] = observed
-        if data.conditions:
-            tested = np.column_stack(list(data.conditions.values()))
-            groups["constant_data"] = _dataset(list(data.conditions), tested, ("specimen",))
+    if results.specimens:
+        groups |= _data_groups(results.specimens)
     return groups
+
+
+def _data_groups(specimens: Specimens) -> dict[str, xr.Dataset]:
+    """`observed_data` and `constant_data`, with a row for each specimen and NaN where nothing was read."""
+    observed: dict[str, Any] = {}
+    constant: dict[str, Any] = {}
+    coordinates = {}
+    for name, readings in specimens.readings.items():
+        name, dims, places = name.replace("/", "_"), ["specimen"], [readings.specimen]
+        if readings.time is not None:
+            times, steps = np.unique(readings.time, return_inverse=True)
+            if readings.lengths(len(specimens)).max() == len(times):
+                dims, places = [*dims, f"{name}_time"], [*places, steps]
+                coordinates[f"{name}_time"] = times
+            else:
+                dims, places = [*dims, f"{name}_reading"], [*places, readings.position]
+                constant[f"{name}_time"] = dims, readings.padded(readings.time, len(specimens))
+        ends = {} if readings.is_point.all() else {f"{name}_low": readings.low, f"{name}_high": readings.high}
+        for label, values in {name: readings.middle, **ends}.items():
+            table = np.full([len(specimens), *(place.max() + 1 for place in places[1:])], np.nan)
+            table[tuple(places)] = values
+            observed[_unused(label, [*observed, *dims, *coordinates])] = dims, table
+    columns = dict(specimens.conditions)
+    if specimens.total != len(specimens):
+        columns[_unused("count", columns)] = specimens.count
+    if specimens.batch is not None:
+        columns[_unused("batch", columns)] = specimens.batch
+    if specimens.named:
+        columns[_unused("specimen_name", columns)] = np.array(specimens.names)
+    for name, values in columns.items():
+        dims = ["specimen", f"{name}_step"][: values.ndim]
+        constant[_unused(name, [*constant, *dims])] = dims, values
+    groups = {"observed_data": xr.Dataset(observed, coordinates)}
+    return groups | {"constant_data": xr.Dataset(constant)} if constant else groups
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    name = name.replace("/", "_")  # netCDF reads a slash as a group
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _dataset(names: list[str], values: Array, dims: tuple[str, ...]) -> xr.Dataset:
     variables: dict[str, Any] = {}
     for column, name in enumerate(names):
-        name = name.replace("/", "_")  # netCDF reads a slash as a group
-        while name in dims or name in variables:
-            name += "_"
-        variables[name] = (dims, values[..., column])
+        variables[_unused(name, [*dims, *variables])] = (dims, values[..., column])
     return xr.Dataset(variables)
 
 
@@ -103,13 +138,14 @@ def load(path: Path) -> Results:
                 raise StudyError(problem, "Upgrade uqcore.", file=str(path))
             own = tree["uqcore"]
             record = from_json(own.attrs["record"], lambda name: own[name].values)
-            data = record["data"]
+            specimens = _specimens(record["specimens"]) if record.get("specimens") else None
             return Results(
                 {name: _step(step) for name, step in record["steps"].items()},
                 tree.attrs["study"],
-                data and _observations(data),
+                _observations(record["data"]) if record.get("data") else complete_view(specimens),
                 int(tree.attrs["seed"]),
                 json.loads(tree.attrs["versions"]),
+                specimens,
             )
     except StudyError:
         raise
@@ -138,8 +174,18 @@ def _require_self_contained(path: Path) -> None:
                     raise ValueError("it claims far more data than it holds")
 
 
+def _specimens(record: dict[str, Any]) -> Specimens:
+    fields = dict(record)
+    for key in ("readings", "condition_readings"):
+        fields[key] = {name: Readings(**each) for name, each in record[key].items()}
+    fields["batch"] = None if record["batch"] is None else np.array(record["batch"])
+    fields["warnings"] = tuple(Caution(**item) for item in record["warnings"])
+    fields["notes"] = tuple(record["notes"])
+    return Specimens(**fields)
+
+
 def _observations(record: dict[str, Any]) -> Observations:
-    """Format 1 had neither histories nor conditions."""
+    """Formats 1 and 2 held only the complete tests, and format 1 neither histories nor conditions."""
     histories = {name: History(**history) for name, history in record.get("histories", {}).items()}
     warnings = tuple(Caution(**item) for item in record["warnings"])
     return Observations(record["outputs"], record["values"], warnings, histories, record.get("conditions", {}))

@@ -4,7 +4,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Bars, Caution, Context, Curve, Indices, StepResult, StudyError, suggest
+from uqcore import Bars, Caution, Context, Curve, Indices, Noise, StepResult, StudyError, suggest
 from uqcore_inverse_sensitivity._cut import Cut, Tally, readings
 from uqcore_inverse_sensitivity._data import DRAWS, Resampled, scaled, spread
 from uqcore_inverse_sensitivity._indices import PickFreezeDesign
@@ -54,6 +54,9 @@ class InverseSensitivity(uqcore.Step):
             if name not in space.noise:
                 problem = f"{name} has no measurement noise, so with its inputs fixed a test has no likelihood."
                 raise StudyError(problem, "Give `noise` under [data].")
+            if (noise := Noise.of(space.noise[name])).relative or noise.length is not None:
+                problem = f"the noise on {name} is relative or correlated, and this step takes neither."
+                raise StudyError(problem, "Give it as a plain sd, or leave out this step.")
         count = tests.specimens
         limits = (readings(tests) // count, _MOST_READINGS, "readings"), (space.scatter_dim, _MOST_SCATTER, "scores")
         for each, limit, what in limits:
@@ -95,7 +98,7 @@ class InverseSensitivity(uqcore.Step):
             self._resample(context, cut, result, moments["variance"], moments["variance_error"])
         elif self.resamples:
             result.notes.append("One specimen cannot be resampled, so the effect of the tests' number is left out.")
-        result.warnings += self._doubts(cut.tally, float(errors.max()))
+        result.warnings += [*cut.tests.warnings, *self._doubts(cut.tally, float(errors.max()))]
         return result
 
     def _cut(self, context: Context) -> Cut:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from uqcore import Array, Population, Reduction, Space, blocks, sobol_scores
-from uqcore_validation._tests import Tests
+from uqcore import Array, History, Noise, Population, Reduction, Space, blocks, sobol_scores
+from uqcore_validation._table import SpecimenTable
 
 Run = Callable[[Mapping[str, Array], Mapping[str, Reduction | None]], dict[str, Array]]
 _TINY = 1e-300
@@ -26,7 +26,7 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    tests: Tests
+    tests: SpecimenTable
     noise: Mapping[str, Array | str]
     """By output, the sd of each value, or its name in the space."""
     run: Run
@@ -43,12 +43,14 @@ class Bench:
 
     @cached_property
     def _readers(self) -> dict[str, Reduction | None]:
-        histories = {name: each.history for name, each in self.tests.outputs.items()}
-        return {name: history.reader(self.times[name]) for name, history in histories.items() if history}
+        outputs = self.tests.outputs
+        histories = {name: History(each.times, each.low) for name, each in outputs.items() if each.times is not None}
+        return {name: each.reader(self.times[name]) for name, each in histories.items()}
 
     def is_exact(self, name: str) -> bool:
         """Whether some point of this output was measured with no error."""
-        noise, point = self.noise.get(name), self.tests.outputs[name].point
+        noise, ends = self.noise.get(name), self.tests.outputs[name]
+        point = ends.low == ends.high
         return not isinstance(noise, str) and bool(point.any() if noise is None else (noise[point] == 0).any())
 
     def scores(self, space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -56,12 +58,17 @@ class Bench:
         dim = space.scatter_dim + len(self.tests.conditions)
         return sobol_scores(count, dim, rng) if self.varies else np.zeros((1, dim))
 
-    def sd(self, name: str, population: Population, rows: Array) -> Array:
-        """The noise, to broadcast against `(batch, rows, m, times)`."""
+    def sd(self, name: str, population: Population, rows: Array, y: Array | None = None) -> Array:
+        """The noise, to broadcast against `(batch, rows, m, times)`. Without true values `y`, the measured stand in."""
         noise = self.noise.get(name)
         if noise is None:
             return np.zeros((1, 1, 1, 1))
-        return population.noise(noise)[:, :, None, None] if isinstance(noise, str) else noise[None, rows, None]
+        if not isinstance(noise, str):
+            return noise[None, rows, None]
+        sd = population.noise(noise)[:, :, None, None]
+        if Noise.of(population.space.noise[noise]).relative:
+            return sd * np.abs(self.tests.outputs[name].middle[None, rows, None] if y is None else y)
+        return sd
 
     def simulate(self, population: Population, rows: Array, z: Array) -> dict[str, Array]:
         """`(batch, rows, m, times)` under these tests' conditions, at scores `(batch or 1, rows or 1, m, dim)`."""
@@ -74,6 +81,9 @@ class Bench:
             for name, x in drawn.items()
         }
         for column, (name, each) in enumerate(self.tests.conditions.items(), dim):
+            if each.low.shape[1] > 1:  # it changes during the test
+                inputs[name] = np.broadcast_to(each.low[rows, None], inputs[name].shape)
+                continue
             low, high = (np.nan_to_num(end[rows], posinf=0, neginf=0) for end in (each.low, each.high))
             inputs[name] = np.where(each.seen[rows, None], low + (high - low) * ndtr(z[..., column]), inputs[name])
         found = self.run(inputs, self._readers)
@@ -89,7 +99,7 @@ class Bench:
         ]
         found = {name: np.concatenate([part[name] for part in parts]) for name in self.tests.outputs}
         return {
-            name: (y + self.sd(name, population, rows) * rng.standard_normal(y.shape))[:, :, 0]
+            name: (y + self.sd(name, population, rows, y) * rng.standard_normal(y.shape))[:, :, 0]
             for name, y in found.items()
         }
 
@@ -115,17 +125,19 @@ class Bench:
         return found
 
     def _terms(self, name: str, event: Event, population: Population, rows: Array, y: Array) -> Array:
-        readings, sd = self.tests.outputs[name][rows], self.sd(name, population, rows)
+        readings, sd = self.tests.outputs[name][rows], self.sd(name, population, rows, y)
         if event.smoothing and y.shape[2] > 1 and y.shape[3] == 1:
             y, sd = _smoothed(y, sd, event.smoothing)
         margin = 0 if event.tolerance is None else event.tolerance[rows]
         low, high = (readings.low - margin)[:, None], (readings.high + margin)[:, None]
-        point = readings.point & (event.tolerance is None)
+        point = (low == high) & (event.tolerance is None)
+        other = ~point.all(axis=(1, 2))
         sd = np.maximum(sd, _TINY)
         with np.errstate(all="ignore"):
             terms = -0.5 * ((low - y) / sd) ** 2 - np.log(sd * math.sqrt(2 * math.pi))
-            if not point.all():
-                terms[:, ~point] = log_between(((low - y) / sd)[:, ~point], ((high - y) / sd)[:, ~point])
+            if other.any():
+                between = log_between(((low - y) / sd)[:, other], ((high - y) / sd)[:, other])
+                terms[:, other] = np.where(point[other], terms[:, other], between)
             return np.fmax(terms.sum(axis=3), -np.inf)
 
 

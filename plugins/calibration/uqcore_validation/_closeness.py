@@ -8,7 +8,7 @@ import numpy as np
 
 from uqcore import Array, Knowledge, Population, Posterior, RunError, blocks, effective_size, sobol_scores
 from uqcore_validation._bench import Bench
-from uqcore_validation._tests import Readings
+from uqcore_validation._table import Ends
 
 REPLICATES = 8
 LEVEL = 0.9
@@ -21,7 +21,7 @@ _MOST_SHOWN_GROUPS = 4
 class Closeness:
     """Of one output. Each sum has a first axis of replicates."""
 
-    readings: Readings
+    readings: Ends
     tolerance: Array | None
     trials: Array | None
     """The tests over again `(trials, tests, times)`, as a valid model would give them."""
@@ -51,10 +51,11 @@ class Closeness:
         if not worked.any(axis=1).all():
             raise RunError(f"The model fails in nearly every run under the conditions of test {rows[0] + 1}.")
         ordered, share = np.sort(measured[worked], axis=0), len(rows) / self.readings.seen.sum()
-        low, high = np.sort(readings.low, axis=0), np.sort(readings.high, axis=0)
-        self.area += share * float(area(ordered, low, high))
+        read = readings.read[0]  # the same times for the whole group
+        low, high = np.sort(readings.low[:, read], axis=0), np.sort(readings.high[:, read], axis=0)
+        self.area += share * float(area(ordered[:, read], low, high))
         parts = zip(measured, worked, strict=True)
-        self.areas += [share * area(np.sort(part[kept], axis=0), low, high) for part, kept in parts]
+        self.areas += [share * area(np.sort(part[kept][:, read], axis=0), low, high) for part, kept in parts]
         self.band[:, rows] = ordered[
             (np.array([0.5 - LEVEL / 2, 0.5, 0.5 + LEVEL / 2]) * len(ordered)).astype(int), None
         ]
@@ -62,6 +63,7 @@ class Closeness:
             count = len(rows) * -(-_TRIAL_LEVELS // len(rows))
             few = ordered[((np.arange(count) + 0.5) / count * len(ordered)).astype(int)]
             tried = np.sort(np.where(np.isnan(self.trials[:, rows]), few[count // 2], self.trials[:, rows]), axis=1)
+            few, tried = few[:, read], tried[:, :, read]
             for part in blocks(_TRIALS, few.size):
                 self.trial_areas[part] += share * area(few, tried[part], tried[part])
         if show:
@@ -74,11 +76,13 @@ class Closeness:
     def _compare(self, rows: Array, measured: Array, tolerance: Array) -> None:
         readings, tolerance = self.readings[rows], tolerance[rows]
         inside = (measured >= readings.low - tolerance) & (measured <= readings.high + tolerance)
-        self.within[:, rows] = self.within_if_spread[:, rows] = inside.mean(axis=(1, 3))
+        read = readings.read[0]
+        self.within[:, rows] = self.within_if_spread[:, rows] = inside[..., read].mean(axis=(1, 3))
         if (wide := readings.closed & ~readings.point).any():
             low, high, y, d = readings.low[wide], readings.high[wide], measured[:, :, wide], tolerance[wide]
             overlap = np.fmax(np.minimum(high, y + d) - np.maximum(low, y - d), 0)
-            self.within_if_spread[:, rows[wide]] = (overlap / (high - low)).mean(axis=(1, 3))
+            shares = np.where(high > low, overlap / np.where(high > low, high - low, 1), inside[:, :, wide])
+            self.within_if_spread[:, rows[wide]] = shares[..., read].mean(axis=(1, 3))
 
 
 def area(predicted: Array, low: Array, high: Array) -> Array:
@@ -109,8 +113,8 @@ def closeness(
         simulated = bench.simulate(population[runs], rows[:1], z[runs, None, None, :dim])
         for column, (name, each) in enumerate(found.items(), dim):
             y = np.broadcast_to(simulated[name][:, 0, 0], (len(z), each.readings.low.shape[1]))
-            y, sd = y.reshape(REPLICATES, count, -1), bench.sd(name, population, rows)[:, :, 0]
-            sd = sd[None] if len(sd) == 1 else sd.reshape(REPLICATES, count, 1, 1)
+            y, sd = y.reshape(REPLICATES, count, -1), bench.sd(name, population, rows, y[:, None, None])[:, :, 0]
+            sd = sd[None] if len(sd) == 1 else sd.reshape(REPLICATES, count, 1, -1)
             errors = z[:, column].reshape(REPLICATES, count, 1)
             each.add(rows, y, errors, sd, compared, len(tests.groups) <= _MOST_SHOWN_GROUPS)
     return found

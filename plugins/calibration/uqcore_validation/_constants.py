@@ -38,7 +38,7 @@ from uqcore_validation._sampling import (
 )
 from uqcore_validation._settings import Part
 from uqcore_validation._source import Tested, bench_of, has_own, read_tests
-from uqcore_validation._tests import Tests
+from uqcore_validation._table import SpecimenTable
 
 _REALISATIONS = 6
 _DRAWS, _REPLICATES = 4096, 1000
@@ -99,7 +99,7 @@ class CalibrateConstants(Tested, Step):
 
     def run(self, context: Context) -> StepResult:
         from_data = not has_own(self) or (
-            context.has_observations and read_tests(self, context).repeats(Tests.of(context.observations))
+            context.has_observations and read_tests(self, context).repeats(SpecimenTable.of(context.specimens))
         )
         if from_data:
             context = context.variant(knowledge=context.knowledge.without_data())
@@ -193,10 +193,10 @@ def _misses(values: Array, middle: Array, scale: Array) -> Array:
     return np.sqrt(np.mean(((values - middle) / scale) ** 2, axis=(-2, -1)))
 
 
-def calibrated_on(context: Context) -> dict[str, Tests]:
+def calibrated_on(context: Context) -> dict[str, SpecimenTable]:
     """The tests behind the present knowledge."""
     steps = [step for step in context.earlier_steps if isinstance(step, CalibrateConstants)]
     used = {step.name: read_tests(step, context) for step in steps}
     if context.has_observations and context.knowledge.without_data() is not context.knowledge:
-        used["[data]"] = Tests.of(context.observations)
+        used["[data]"] = SpecimenTable.of(context.specimens)
     return used

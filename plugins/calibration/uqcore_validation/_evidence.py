@@ -11,7 +11,7 @@ from uqcore import Array, Context, Knowledge, Marginal, blocks
 from uqcore_validation._bench import Bench, Event, log_mean
 from uqcore_validation._closeness import REPLICATES, independent_parts, power_of_two, standard_error
 from uqcore_validation._sampling import log_likelihood
-from uqcore_validation._tests import Readings
+from uqcore_validation._table import Ends
 
 _MOST_TERMS = 2**21  # for each replicate
 _INNER, _FEWEST_INNER, _FEWEST_DRAWS = 256, 64, 4
@@ -119,7 +119,7 @@ def under_alternative(bench: Bench, knowledge: Knowledge, name: str, density: Ma
     return replace(found, effective_draws=math.inf)
 
 
-def _log_convolved(density: Marginal, readings: Readings, noise: Array) -> Array:
+def _log_convolved(density: Marginal, readings: Ends, noise: Array) -> Array:
     from scipy.special import ndtr
 
     p = density.bind(np.empty((1, 0)))

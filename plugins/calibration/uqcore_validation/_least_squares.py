@@ -67,7 +67,7 @@ class LeastSquares(Tested, Step):
             if len(outputs) > 1 and known_sd(bench, context, name) is None:
                 problem = f"nothing says how a miss in {name} weighs against the other outputs."
                 raise StudyError(problem, "Give a known `noise` for each; only their ratios matter.", key="noise")
-        if (count := sum(each.low[each.seen].size for each in outputs.values())) <= len(fitted):
+        if (count := sum(int(each.read.sum()) for each in outputs.values())) <= len(fitted):
             problem = f"{count} values leave nothing over to judge the fit of {len(fitted)} constants."
             raise StudyError(problem, "Add tests, fit fewer `constants`, or use calibrate-constants.")
 
@@ -134,8 +134,8 @@ def _figures(fit: SquaresFit, names: list[str], best: Array, low: Array, high: A
         shapes["region"] = Surface(title, names[0], names[1], label, grids[0], grids[1], np.maximum(1 - ratio, 0))
     for name, y in fit.predict(best).items():
         readings = fit.bench.tests.outputs[name]
-        measured, y = readings.middle[readings.seen].ravel(), y[readings.seen].ravel()
-        sd = np.broadcast_to(fit.sds[name], readings.low.shape)[readings.seen].ravel()
+        measured, y = readings.middle[readings.read], y[readings.read]
+        sd = np.broadcast_to(fit.sds[name], readings.low.shape)[readings.read]
         reach = 2 * sd * math.sqrt(fit.squares(best) / (len(fit.residuals(best)) - len(names)))
         labels = f"Tests of {name} against the best fit", f"measured {name}", "fitted, with two residual sd"
         shapes[f"{name} test by test"] = Agreement(*labels, measured, y, y - reach, y + reach)

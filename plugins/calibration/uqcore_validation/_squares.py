@@ -20,7 +20,17 @@ _FAILED = 1e6  # times the largest measured value: the miss that stands for a fa
 
 def known_sd(bench: Bench, context: Context, name: str) -> Any:
     noise = bench.noise.get(name)
-    sd = uqcore.Noise.of(context.space.noise[noise]).sd if isinstance(noise, str) else noise
+    sd: Any = noise
+    ends = bench.tests.outputs[name]
+    if isinstance(noise, str):
+        given = uqcore.Noise.of(context.space.noise[noise])
+        sd = given.sd
+        if given.relative:  # the weights need only the measured sizes, and an unknown fraction if it is the only one
+            alone = len(bench.tests.outputs) == 1
+            fraction = 1.0 if alone and isinstance(sd, uqcore.Unknown) else sd
+            sd = fraction if isinstance(fraction, uqcore.Unknown) else fraction * np.abs(ends.middle)
+    if isinstance(sd, np.ndarray):
+        sd = np.where(ends.read, sd, 1.0)
     return None if sd is None or isinstance(sd, uqcore.Unknown) or not np.all(sd) else sd
 
 
@@ -37,7 +47,7 @@ class SquaresFit:
     def residuals(self, x: Array) -> Array:
         outputs = self.bench.tests.outputs
         misses = [
-            ((y - outputs[name].middle) / self.sds[name])[outputs[name].seen] for name, y in self.predict(x).items()
+            ((y - outputs[name].middle) / self.sds[name])[outputs[name].read] for name, y in self.predict(x).items()
         ]
         return np.nan_to_num(np.concatenate([miss.ravel() for miss in misses]), nan=self.failed)
 

@@ -28,7 +28,7 @@ from uqcore_validation._closeness import LEVEL, Closeness, closeness, standard_e
 from uqcore_validation._evidence import Chance, chances, under_alternative
 from uqcore_validation._settings import for_outputs, known_distribution, require_known, sizes_or_shares
 from uqcore_validation._source import Tested, widths
-from uqcore_validation._tests import Readings
+from uqcore_validation._table import Ends
 
 _MOST_LISTED = 30
 _LARGEST_LOG = math.log(sys.float_info.max) - 1
@@ -169,7 +169,7 @@ def _figures(name: str, found: Closeness, by_test: dict[str, Array]) -> Iterator
         which = f", like test {rows[0] + 1}" if len(found.shown) > 1 else ""
         if readings.times is not None:
             lower, middle, upper = found.band[:, rows[0]]
-            tests, title = readings.low[rows[:_MOST_LISTED]], f"Tests of {name} against the prediction{which}"
+            tests, title = readings.drawn[rows[:_MOST_LISTED]], f"Tests of {name} against the prediction{which}"
             yield (
                 f"histories of {name}{which}",
                 Histories(title, name, LEVEL, readings.times, lower, middle, upper, tests),
@@ -177,11 +177,11 @@ def _figures(name: str, found: Closeness, by_test: dict[str, Array]) -> Iterator
         elif len(found.shown) == 1 or len(rows) > 2:
             title = f"Predicted {name}, and the area up to the tests{which}"
             yield f"area of {name}{which}", _gap(title, name, readings[rows], simulated[:, 0])
-    if len(found.shown) != 1 and readings.closed.any():
-        lower, middle, upper = found.band[:, readings.closed].reshape(3, -1)
+    if len(found.shown) != 1 and readings.bounded.any():
+        lower, middle, upper = found.band[:, readings.bounded]
         yield f"{name} test by test", Agreement(
             f"Each test of {name}, under its own conditions", f"measured {name}", f"predicted, with {LEVEL:.0%} range",
-            readings.middle[readings.closed].ravel(), middle, lower, upper,
+            readings.middle[readings.bounded], middle, lower, upper,
         )  # fmt: skip
     listed = np.flatnonzero(readings.seen)[:_MOST_LISTED]
     if "reliability" in by_test:
@@ -194,7 +194,7 @@ def _figures(name: str, found: Closeness, by_test: dict[str, Array]) -> Iterator
         yield f"Bayes factors of {name}", Table(title, labels[listed].tolist(), ["Bayes factor"], values)
 
 
-def _gap(title: str, name: str, readings: Readings, predicted: Array) -> Curve:
+def _gap(title: str, name: str, readings: Ends, predicted: Array) -> Curve:
     """The predicted CDF, shaded up to the tests' own."""
     low, high = readings.low[:, 0], readings.high[:, 0]
     ends = np.concatenate([low, high])

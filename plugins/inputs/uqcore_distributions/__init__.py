@@ -2,7 +2,7 @@
 
 import uqcore
 from uqcore_distributions._scipy import Scipy
-from uqcore_distributions._simple import Constant, Lognormal, Normal, TruncatedNormal, Uniform
+from uqcore_distributions._simple import Constant, KnownHistory, Lognormal, Normal, TruncatedNormal, Uniform
 from uqcore_distributions._skewed import Beta, Gamma, Gumbel, Weibull
 
 __all__ = [
@@ -21,4 +21,4 @@ __all__ = [
 
 @uqcore.hookimpl
 def uqcore_uncertainty_models() -> list[type]:
-    return [Constant, Lognormal, Normal, TruncatedNormal, Uniform, Beta, Gamma, Gumbel, Weibull, Scipy]
+    return [Constant, KnownHistory, Lognormal, Normal, TruncatedNormal, Uniform, Beta, Gamma, Gumbel, Weibull, Scipy]

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from uqcore import Array, Marginal, Parameters, Quantity, StudyError
+from uqcore import Array, Marginal, Numbers, Parameters, Quantity, StudyError
 
 POSITIVE = (0, math.inf)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -59,6 +59,32 @@ class Constant(Marginal):
 
     def logpdf(self, x: Array, p: Parameters) -> Array:
         return np.where(x == p["value"], 0.0, -np.inf)
+
+
+class KnownHistory(Marginal):
+    """A known vector, the same in every specimen: a load at each of the model's times, say."""
+
+    key = "history"
+    trial_settings: ClassVar = {"values": [1.5]}
+    required = ("values",)
+    unused = ("name", "size")
+    scatters = False
+
+    values = Numbers(doc="One value for each time, like [0, 0.5, 1].")
+
+    def validate(self) -> None:
+        if len(self.values) > (most := self.param.size.bounds[1]):
+            raise StudyError(f"{len(self.values):,} values are more than the limit of {most:,}.", "Use fewer times.")
+        self.size = len(self.values)
+
+    def ppf(self, u: Array, p: Parameters) -> Array:
+        return np.zeros_like(u) + self.values
+
+    def cdf(self, x: Array, p: Parameters) -> Array:
+        return (x >= self.values).astype(float)
+
+    def logpdf(self, x: Array, p: Parameters) -> Array:
+        return np.where(x == self.values, 0.0, -np.inf)
 
 
 class Normal(Marginal):

@@ -41,7 +41,8 @@ def log_likelihood(marginal: Marginal, theta: Array, data: Measurements, noise: 
     usable = np.flatnonzero(possible(marginal, theta))
     for rows in blocks(len(usable), 16 * len(data)):
         with np.errstate(invalid="ignore"):
-            values[usable[rows]] = log_terms(marginal, marginal.bind(theta[usable[rows]]), data, noise).sum(axis=1)
+            terms = log_terms(marginal, marginal.bind(theta[usable[rows]]), data, noise)
+            values[usable[rows]] = (terms * data.weights).sum(axis=1)
     return values
 
 

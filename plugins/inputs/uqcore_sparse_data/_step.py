@@ -1,6 +1,7 @@
 """The `fit` step."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,13 @@ _FEWEST_EFFECTIVE_DRAWS = 50
 _WORTH_A_WARNING = 0.05  # a family's probability
 
 
-class Fit(uqcore.Step):
+class Fit(uqcore.Step, uqcore.RecordKeys):
     """Finds an input's distribution from direct measurements of it: points, intervals and run-outs."""
 
     key = "fit"
     gives_posterior = True
     budget_share = 0.0
+    unused = ("conditions", "time")
 
     input = param.String(None, doc="The input that was measured. By default, the study's only one.")
     points = uqcore.Numbers(doc="Measured values, like [4.1, 5.6].")
@@ -34,15 +36,9 @@ class Fit(uqcore.Step):
         None, bounds=(0, None), inclusive_bounds=(False, True), precedence=1,
         doc="For an input that does not scatter: the sd of the error in measuring it.",
     )  # fmt: skip
-    sheet = param.String(None, precedence=1, doc="The sheet, in a workbook that has several.")
-    decimal = param.Selector(
-        default=None, objects=[None, ".", ","], precedence=1, doc="The decimal mark, where the file is unclear."
-    )
 
     def validate(self) -> None:
-        for key in ("sheet", "decimal"):
-            if self.file is None and getattr(self, key) is not None:
-                raise StudyError("it serves a `file`, and there is none.", "Remove it.", key=key)
+        self.require_file_for_keys()
 
     def _name(self, context: Context) -> str:
         inputs = context.space.inputs
@@ -61,7 +57,8 @@ class Fit(uqcore.Step):
         marginal, data = context.space.inputs[name], Measurements.of(self.points, self.intervals)
         if self.file is not None:
             with uqcore.located("file"):
-                data += Measurements.read(context.folder / self.file, name, self.decimal, self.sheet)
+                specimens = self.read_specimens([name], context.folder, alone=True)
+            data += Measurements.of_specimens(specimens, name, Path(self.file).name)
         if isinstance(marginal, Nonparametric) and not len(data):
             return marginal.measurements
         if not len(data):
@@ -96,7 +93,8 @@ class Fit(uqcore.Step):
     def run(self, context: Context) -> StepResult:
         name, space, rng = self._name(context), context.space, context.rng
         marginal, data = space.inputs[name], self._data(context, name)
-        summary: dict[str, Any] = {"input": name, "points": len(data.points), "intervals": len(data) - len(data.points)}
+        points = int(data.weights[data.ends[:, 0] == data.ends[:, 1]].sum())
+        summary: dict[str, Any] = {"input": name, "points": points, "intervals": data.total - points}
         result = StepResult(summary, warnings=[*data.warnings, *_thin(name, data, marginal.scatters)])
         knowledge, effective = context.knowledge, float(DRAWS)
         if marginal.unknowns():
@@ -165,14 +163,14 @@ def _only(shape: Samples, names: list[str]) -> Samples:
 
 def _thin(name: str, data: Measurements, scatters: bool) -> list[Caution]:
     warnings = []
-    if scatters and len(data) < _FEW:
+    if scatters and data.total < _FEW:
         message = (
-            f"With {len(data)} measurement{'s' * (len(data) > 1)}, the scatter of {name} is set largely by its ranges, "
+            f"With only {data.total} measured, the scatter of {name} is set largely by its ranges, "
             "and its shape by the family that was assumed. Measure more specimens."
         )
         warnings.append(Caution("few-specimens", message))
     low, high = data.ends[:, 0].max(), data.ends[:, 1].min()
-    if scatters and len(data) > 1 and low <= high:
+    if scatters and data.total > 1 and low <= high:
         value = f"{low:g}" if low == high else f"from {low:g} to {high:g}"
         message = (
             f"All the measurements allow the same value of {name}, {value}, "

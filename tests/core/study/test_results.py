@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import h5netcdf
@@ -106,3 +107,21 @@ def test_a_file_that_links_to_another_is_refused(results, tmp_path):
         file["uqcore"] = h5py.ExternalLink(str(tmp_path / "other.nc"), "uqcore")
     with pytest.raises(uqcore.StudyError, match="links to another"):
         uqcore.load(tmp_path / "result.nc")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_ragged_and_censored_tests_are_stored_whole_and_open_in_arviz(tmp_path):
+    import arviz
+
+    results = uqcore.Study.from_file(FORMATS / "3" / "study.toml").run()
+    results.save(tmp_path / "result.nc")
+    for path in (tmp_path / "result.nc", FORMATS / "3" / "result.nc"):
+        loaded = uqcore.load(path)
+        np.testing.assert_equal(asdict(loaded.specimens), asdict(results.specimens))
+        assert loaded.data is None
+    opened = arviz.from_netcdf(tmp_path / "result.nc")
+    np.testing.assert_array_equal(opened.observed_data["life_high"], [5.1, np.inf, np.nan])
+    np.testing.assert_array_equal(opened.observed_data["y"][1], [0.43, 1.2, np.nan])
+    np.testing.assert_array_equal(opened.constant_data["y_time"][1], [0.4, 1.1, np.nan])
+    assert opened.constant_data["count"].values.tolist() == [1, 3, 1]
+    assert opened.constant_data["batch"].values.tolist() == ["h1", "h2", "h1"]
