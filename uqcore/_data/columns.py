@@ -114,8 +114,12 @@ def quantities_in(
             message = f"Every row has a value of {name}, so the columns of its lower and upper ends were not used."
             warnings.append(Caution("unused-column", f"{message} To use them, remove the column {name!r}."))
         else:
-            _refuse(cells, is_interval & ~np.isnan(low), f"{name} has both a point and an interval.", "Keep one.")
-            _refuse(cells, start > stop, f"{name} has a reversed interval.", "Put the lower end first.")
+            for row in np.flatnonzero(is_interval & ~np.isnan(low))[:1]:
+                problem = f"{name} has both a point and an interval."
+                raise StudyError(problem, "Keep one of them.", key=cells.labels[row], file=cells.file)
+            for row in np.flatnonzero(start > stop)[:1]:
+                problem = f"the interval of {name} in {cells.labels[row]}, [{start[row]}, {stop[row]}], is reversed."
+                raise StudyError(problem, "Put the lower end first.", file=cells.file)
             low = np.where(is_interval, np.fmax(start, -np.inf), low)
             high = np.where(is_interval, np.fmin(stop, np.inf), high)
         quantities[name] = np.column_stack([low, high])
@@ -209,8 +213,3 @@ def _plain(heading: str) -> str:
 def cell_error(cells: Cells, row: int, place: int, problem: str, remedy: str) -> StudyError:
     key = f"{cells.labels[row]}, column {cells.header[place]!r}"
     return StudyError(f"{brief(cells.text(place)[row])} {problem}", remedy, key=key, file=cells.file)
-
-
-def _refuse(cells: Cells, wrong: Array, problem: str, remedy: str) -> None:
-    for row in np.flatnonzero(wrong)[:1]:
-        raise StudyError(problem, remedy, key=cells.labels[row], file=cells.file)

@@ -1,6 +1,6 @@
 """Scatter and unknowns, kept apart: `theta = from_cube(v)`, and `x = inputs(z; theta)`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -118,6 +118,14 @@ class Space:
                 "Give it a family with unknown parameters (a staircase assumes little), "
                 "or bound the result with the step p-box, or with reliability and its default propagator.",
             )
+
+    def require_plain_noise(self, outputs: Iterable[str], user: str = "this step") -> None:
+        """Refuse a relative or correlated noise on these outputs, on behalf of a method that takes only an sd."""
+        for name in outputs:
+            noise = Noise.of(self.noise.get(name, 0.0))
+            if noise.relative or noise.length is not None:
+                problem = f"the noise on {name} is {'a percentage' if noise.relative else 'correlated'}"
+                raise StudyError(f"{problem}, and {user} takes only a plain sd.", "Give it one.")
 
     def check(self, rng: np.random.Generator) -> None:
         """Refuse a part of the study for which no value of the unknowns is possible."""

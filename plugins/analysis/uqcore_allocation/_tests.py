@@ -41,11 +41,9 @@ class Kind(uqcore.Component):
         for name in self.noise if isinstance(self.noise, dict) else ():
             if name not in self.measures:
                 raise StudyError(f"this test does not measure {name!r}.", suggest(name, self.measures), key="noise")
-        for name in self.measures:
-            own = self.noise.get(name) if isinstance(self.noise, dict) else self.noise
-            if own is None and uqcore.Noise.of(context.space.noise.get(name, 0.0)).relative:
-                problem = f"the noise on {name} under [data] is a percentage, and a planned test needs an sd."
-                raise StudyError(problem, "Give this kind of test a `noise` of its own.", key="noise")
+        if self.noise is None or isinstance(self.noise, dict):
+            with uqcore.located("noise"):
+                context.space.require_plain_noise(set(self.measures) - set(self.noise or ()), "a planned test")
         for name in self.conditions or ():
             if name not in inputs or inputs[name].size > 1:
                 raise StudyError(f"{name!r} is no single-number input.", suggest(name, inputs), key="conditions")

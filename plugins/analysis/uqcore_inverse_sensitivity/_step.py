@@ -54,9 +54,7 @@ class InverseSensitivity(uqcore.Step):
             if name not in space.noise:
                 problem = f"{name} has no measurement noise, so with its inputs fixed a test has no likelihood."
                 raise StudyError(problem, "Give `noise` under [data].")
-            if (noise := Noise.of(space.noise[name])).relative or noise.length is not None:
-                problem = f"the noise on {name} is relative or correlated, and this step takes neither."
-                raise StudyError(problem, "Give it as a plain sd, or leave out this step.")
+        space.require_plain_noise(tests.measured, self.key)
         count = tests.specimens
         limits = (readings(tests) // count, _MOST_READINGS, "readings"), (space.scatter_dim, _MOST_SCATTER, "scores")
         for each, limit, what in limits:
