@@ -4,7 +4,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Bars, Caution, Context, Curve, Indices, Noise, StepResult, StudyError, suggest
+from uqcore import Bars, Caution, Context, Curve, Indices, StepResult, StudyError, suggest
 from uqcore_inverse_sensitivity._cut import Cut, Tally, readings
 from uqcore_inverse_sensitivity._data import DRAWS, Resampled, scaled, spread
 from uqcore_inverse_sensitivity._indices import PickFreezeDesign

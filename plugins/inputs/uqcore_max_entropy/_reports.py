@@ -112,6 +112,7 @@ class Implied:
         self._noise = {
             name: noise.get(name) for name in sorted(used) if name in {*noise, *space.noise} - {*self._histories}
         }
+        space.require_plain_noise([name for name, sd in self._noise.items() if sd is None], "a report")
         self.scatters = bool(space.scatter_dim or self._noise)
         self._width = sum((sizes | outputs)[name] for name in {*used, *sizes})
         self._z = uqcore.sobol_scores(

@@ -89,4 +89,6 @@ def test_fit_counts_every_bearing_cage(shared_data):
 
 def test_fit_warns_of_a_status_and_a_count_that_it_was_not_given(tmp_path):
     LIVES.to_csv(tmp_path / "lives.csv", index=False)
-    assert [each.code for each in uqcore.Measurements.read(tmp_path / "lives.csv", "y").warnings] == ["unused-column"] * 2
+    assert [each.code for each in uqcore.Measurements.read(tmp_path / "lives.csv", "y").warnings] == [
+        "unused-column"
+    ] * 2

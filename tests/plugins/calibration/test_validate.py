@@ -155,7 +155,7 @@ def test_a_file_holds_points_intervals_and_gaps(tmp_path):
         ({"tests": {"y": [1]}, "alternative": normal([0, 1])}, "fully known"),
         ({"tests": {"y": [1]}, "alternative": WIDE}, "no density"),
         ({"tests": {"y": [1]}, "conditions": ["a"]}, "serves a `file`"),
-        ({"file": "t.csv"}, "line 3: y has a reversed interval"),
+        ({"file": "t.csv"}, "y in line 3.*is reversed"),
         ({"file": "other.csv"}, "no column is named after an output"),
     ],
 )
