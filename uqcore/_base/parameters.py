@@ -98,7 +98,8 @@ class ByName(Setting):
     def _parse_item(self, value: Any) -> Any:
         if isinstance(self.item, Setting):
             return self.item.parse(value)
-        if not isinstance(self.item, type) or not issubclass(self.item, Component):
+        is_component = isinstance(self.item, type) and issubclass(self.item, Component)
+        if not is_component:
             return self.item(value)
         if self.item.group or isinstance(value, self.item):
             return self.item.from_spec(value)
