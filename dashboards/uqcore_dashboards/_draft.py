@@ -17,6 +17,21 @@ _MOST_UNPACKED = 5
 """All the tables in an archive, as a multiple of the limit on one."""
 
 
+class ShownDefault(dict[str, Any]):
+    """A nested default that a form shows. Until it is edited, the study does not name it."""
+
+    def __init__(self, key: str) -> None:
+        super().__init__(type=key)
+        self.key = key
+
+
+def _as_edited(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    untouched = [name for name, each in value.items() if isinstance(each, ShownDefault) and each == {"type": each.key}]
+    return {name: _as_edited(each) for name, each in value.items() if name not in untouched}
+
+
 def plugin_of(component: Any) -> str:
     return str(component.__module__.partition(".")[0])
 
@@ -188,7 +203,7 @@ class Draft:
         for key, kind, spec in self.components():
             try:
                 with uqcore.located(key):
-                    built[key] = kind.from_spec(spec)
+                    built[key] = kind.from_spec(_as_edited(spec))
                 self.vet(built[key], key)
             except StudyError as mistake:
                 mistakes.append(mistake)

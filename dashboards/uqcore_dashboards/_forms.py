@@ -10,7 +10,7 @@ import panel as pn
 import uqcore
 from uqcore import Component, StudyError
 from uqcore_dashboards import _entries, _html
-from uqcore_dashboards._draft import Draft, Spec
+from uqcore_dashboards._draft import Draft, ShownDefault, Spec
 from uqcore_dashboards._fields import BROAD, FIELD, NARROW, text_area, widget_for
 from uqcore_dashboards._trust import ALWAYS_EDITABLE, is_editable, is_trusted_only, tables_of
 from uqcore_dashboards._widgets import TABLE_FILES, Upload, button, folded, html, row, stack
@@ -166,7 +166,7 @@ class Forms:
             spec[name] = {"type": given} if isinstance(given, str) else given
             holder.objects = [self.component(kind.kind, spec[name], key, name)]
 
-        fill(spec.get(name, kind.default))
+        fill(spec.get(name, kind.default and ShownDefault(kind.default)))
         if kind.default is not None:
             return holder
 

@@ -108,6 +108,25 @@ class Fitted(Posterior):
     log_evidence: float | None
     log_evidence_error: float | None
 
+    @classmethod
+    def of(
+        cls,
+        earlier: Knowledge,
+        v: Array,
+        weights: Array,
+        maps: tuple[tuple[Array, Callable[[Array], Array]], ...],
+        log_likelihood: Callable[[Population], Array],
+        log_evidence: float | None,
+        error: float | None,
+        rng: np.random.Generator,
+    ) -> Self:
+        """From weighted points `v` of the earlier cube. Unknowns that the `maps` do not move keep their draws."""
+        moved = earlier.influences(rng)[np.concatenate([columns for columns, _ in maps])].any(axis=0)
+        theta = np.where(moved, earlier.from_cube(v), earlier.draw(len(v), rng).theta)
+        kept = earlier.space.at(theta).possible
+        weights = weights[kept] / weights[kept].sum()
+        return cls(earlier.space, theta[kept], weights, earlier, False, maps, log_likelihood, log_evidence, error)
+
     def from_cube(self, v: Array) -> Array:
         if not self.maps:
             return super().from_cube(v)

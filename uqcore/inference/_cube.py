@@ -17,7 +17,7 @@ from uqcore._inputs.space import Population
 from uqcore.inference._diagnostics import conflict_with_earlier
 from uqcore.numerics import Array, MixtureMap, inside_unit, sobol_points
 
-_TRIAL_POINTS = 1024
+_TRIAL_POINTS, _FITTED_DRAWS = 1024, 4096
 
 
 def where_possible(score: Score, population: Population) -> Array:
@@ -110,14 +110,15 @@ class Cube:
         rng: np.random.Generator,
     ) -> Fitted:
         """The `posterior`, in which the unknowns that were held are as they were known before."""
-        theta = posterior.theta
-        if not self._moved.all():
-            theta = np.where(self._moved, theta, rng.permutation(self.prior.draw(len(theta), rng).theta))
-        maps = () if self._fits else ((self._columns, MixtureMap(draws.points, draws.weights)),)
-        return Fitted(
-            posterior.space, theta, posterior.weights, posterior.earlier, posterior.from_data,
-            maps, log_likelihood, log_evidence, error,
-        )  # fmt: skip
+        if self._fits:
+            theta, weights, earlier = posterior.theta, posterior.weights, posterior.earlier
+            return Fitted(posterior.space, theta, weights, earlier, False, (), log_likelihood, log_evidence, error)
+        copies = math.ceil(_FITTED_DRAWS / len(draws.points))  # however few the draws, the others keep theirs
+        v = rng.permutation(sobol_points(copies * len(draws.points), len(self._anchor), rng))
+        v[:, self._columns] = np.tile(draws.points, (copies, 1))
+        maps = ((self._columns, MixtureMap(draws.points, draws.weights)),)
+        weights = np.tile(draws.weights, copies)
+        return Fitted.of(self.prior, v, weights, maps, log_likelihood, log_evidence, error, rng)
 
     def conflict(self, draws: Draws) -> list[Caution]:
         return conflict_with_earlier(self.prior, replace(draws, points=self._whole(draws.points)))

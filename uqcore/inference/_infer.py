@@ -107,7 +107,8 @@ def infer(
         evidence_error = math.hypot(evidence_error, error.log_evidence, widening.evidence_error)
     posterior = widening.posterior
     if columns is not None:
-        posterior = cube.fitted(posterior, draws, log_likelihood, log_evidence, evidence_error, context.rng)
+        fitted = cube.fitted(posterior, draws, log_likelihood, log_evidence, evidence_error, context.rng)
+        posterior = replace(fitted, from_data=from_data)
 
     found = Inference(posterior, log_likelihood, draws, notes=list(log_likelihood.notes))
     shape = _with_terms(found, posterior.space.at(posterior.theta).samples("Posterior", "posterior", posterior.weights))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqcore import Array, Box, Context, Knowledge, Marginal, Posterior, Space, weighted_quantiles
+from uqcore.numerics import MixtureMap
 
 _CENTRES = ("mean", "value")
 _LEVELS = ndtr(np.linspace(-6, 6, 2401))
@@ -81,6 +82,12 @@ class Centres:
             return theta
 
         return self._context.variant(knowledge=Mapped(space, transform))
+
+    def handed_over(self, first: Posterior) -> Knowledge:
+        """The overlap form's link: the first stage's posterior becomes the prior of the centres."""
+        numbers = list(range(len(self.columns)))
+        low, high = np.transpose([self.ends(number) for number in numbers])
+        return self.narrowed(self.prior, numbers, MixtureMap(first.theta[:, numbers], first.weights, low, high))
 
     def narrowed(self, prior: Knowledge, numbers: list[int], centres: Callable[[Array], Array]) -> Knowledge:
         """`prior`, with the centres of these `numbers` drawn by `centres` from their own coordinates of the cube."""

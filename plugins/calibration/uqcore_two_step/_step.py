@@ -10,7 +10,6 @@ import uqcore
 from uqcore import Caution, Context, Posterior, RunError, Step, StepResult, StudyError
 from uqcore_two_step._boxes import Boxes
 from uqcore_two_step._centres import Centres
-from uqcore_two_step._overlap import handed_over
 from uqcore_two_step._pooling import pool, ruled_out
 from uqcore_two_step._stages import AsInCalibrate, InScatterUnits, first_stage_keys, run_stage
 
@@ -94,7 +93,7 @@ class TwoStep(uqcore.Calibration):
         self, context: Context, centres: Centres, first: StepResult
     ) -> tuple[StepResult, dict[str, StepResult]]:
         found = cast(Posterior, first.knowledge)
-        narrowed = context.variant(knowledge=handed_over(centres, found, context.rng))
+        narrowed = context.variant(knowledge=centres.handed_over(found))
         second = run_stage(self._second(), narrowed, "second stage", _FIRST_SHARE, 1.0)
         note = (
             "The first stage's posterior was the prior of the means in the second. The tests thus entered twice, "
@@ -103,7 +102,8 @@ class TwoStep(uqcore.Calibration):
         warnings = [*second.warnings, *_used_twice(centres, first, second)]
         if (modes := len(Boxes(centres, found).modes)) > 1:
             message = (
-                f'The first stage found {modes} separate modes, which an overlap blurs. Set form = "mode-splitting".'
+                f"The first stage found {modes} separate modes, and a mean across them misleads. To calibrate each on "
+                'its own, set form = "mode-splitting".'
             )
             warnings.append(Caution("unidentified", message))
         posterior = replace(cast(Posterior, second.knowledge), earlier=centres.prior)

@@ -16,18 +16,14 @@ from uqcore import (
     Knowledge,
     Posterior,
     Samples,
+    Score,
     Space,
     StepResult,
 )
+from uqcore.inference import Inference, infer
 from uqcore_validation._knowledge import in_order
 from uqcore_validation._network import Feeding, Network, validity
-from uqcore_validation._sampling import (
-    Sampled,
-    Score,
-    at_bounds,
-    log_likelihood,
-    sample,
-)
+from uqcore_validation._sampling import SimulatedTests, log_likelihood
 
 DRAWS = 8192
 _SPECIMENS, _SHOWN = 4, 4000
@@ -39,7 +35,7 @@ class Posteriors:
 
     def __init__(self, network: Network, sampler: uqcore.Sampler, context: Context, result: StepResult) -> None:
         self.network, self._sampler, self._context, self._result = network, sampler, context, result
-        self.found: dict[Any, Sampled] = {}
+        self.found: dict[Any, Inference] = {}
         self._parts = 0
 
     def part(self, label: str) -> Context:
@@ -58,20 +54,21 @@ class Posteriors:
 
             def likelihood(m: int, rng: np.random.Generator) -> Score:
                 scores = [log_likelihood(bench, prior.space, m, rng) for bench in benches]
-                return lambda theta: np.sum([score(theta) for score in scores], axis=0)
+                return lambda population: np.sum([score(population) for score in scores], axis=0)
 
-            label, varies = f"calibrating on {' and '.join(tested)}", any(bench.varies for bench in benches)
-            found = self.found[key] = sample(likelihood, varies, prior, self._sampler, None, self.part(label))
-            warnings = [
-                *found.warnings,
-                *at_bounds(prior.space, found),
-                *(w for b in benches for w in b.tests.warnings),
-            ]
+            label = f"calibrating on {' and '.join(tested)}"
+            tests = SimulatedTests(likelihood, benches, None, self._context.rng)
+            tests.uses_model = False  # each level has its own
+            found = self.found[key] = infer(self.part(label), tests, self._sampler, prior=prior, from_data=False)
+            warnings = [*found.warnings, *(each for bench in benches for each in bench.tests.warnings)]
+            if any(level.calibration and name not in tested for name, level in network.levels.items()):
+                # What only the other levels test is left open as a matter of course.
+                warnings = [each for each in warnings if each.code != "unidentified"]
             self._result.warnings += [Caution(each.code, f"When {label}: {each.message}") for each in warnings]
             self._result.notes += [
                 note for bench in benches for note in bench.tests.notes if note not in self._result.notes
             ]
-        return Posterior(prior.space, self.found[key].theta, self.found[key].weights, prior, False)
+        return self.found[key].posterior
 
     def draws(self, valid: frozenset[str], count: int, space: Space) -> Array:
         """In the `space` that also has an unknown for each level's validity."""

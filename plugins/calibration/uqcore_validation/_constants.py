@@ -1,9 +1,7 @@
 """The step `calibrate-constants`."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import param
@@ -16,10 +14,7 @@ from uqcore import (
     Context,
     Extended,
     Knowledge,
-    Posterior,
-    Shape,
     Space,
-    Step,
     StepResult,
     StudyError,
 )
@@ -28,31 +23,21 @@ from uqcore_validation._carried import NAME
 from uqcore_validation._closeness import LEVEL
 from uqcore_validation._discrepancy import Discrepancy, Process
 from uqcore_validation._knowledge import in_order
-from uqcore_validation._sampling import (
-    Sampled,
-    at_bounds,
-    described,
-    log_likelihood,
-    require_likelihood,
-    sample,
-)
+from uqcore_validation._sampling import SimulatedTests, log_likelihood, require_likelihood
 from uqcore_validation._settings import Part
 from uqcore_validation._source import Tested, bench_of, has_own, read_tests
 from uqcore_validation._table import SpecimenTable
 
-_REALISATIONS = 6
 _DRAWS, _REPLICATES = 4096, 1000
 _MOST_REPLICATED_VALUES = 4_000_000
 _RARE = 0.002
 
 
-class CalibrateConstants(Tested, Step):
+class CalibrateConstants(Tested, uqcore.Calibration):
     """Finds unknown constants from noisy, interval or censored tests, with a model discrepancy if wanted."""
 
     key = "calibrate-constants"
-    gives_posterior = True
-    at_test_conditions = True
-    budget_share = 4.0
+    one_likelihood = False  # it may have tests of its own
 
     discrepancy = Part(
         Discrepancy,
@@ -101,63 +86,23 @@ class CalibrateConstants(Tested, Step):
         from_data = not has_own(self) or (
             context.has_observations and read_tests(self, context).repeats(SpecimenTable.of(context.specimens))
         )
-        if from_data:
-            context = context.variant(knowledge=context.knowledge.without_data())
-        bench, prior, process = self._setting(context)
+        start = context.variant(knowledge=context.knowledge.without_data()) if from_data else context
+        bench, prior, process = self._setting(start)
         space, rng = prior.space, context.rng
-        likelihood = partial(process.log_likelihood, space) if process else partial(log_likelihood, bench, space)
-        found = sample(likelihood, bench.varies, prior, self.sampler, self.samples, context)
-        drawn = []
-        for part in _under_emulator(
-            context, bench, space, found, partial(sample, likelihood, bench.varies, prior, self.sampler)
-        ):
-            theta = part.equally_weighted(_DRAWS // (_REALISATIONS if context.emulation else 1), rng)
-            theta = in_order(theta)
-            drawn.append((theta, process.conditioned(space.at(theta), found.samples, rng) if process else None))
-        if context.emulation:
-            theta = np.vstack([theta for theta, _ in drawn])
-            found = replace(found, theta=theta, weights=np.full(len(theta), 1 / len(theta)))
-        shape = space.at(found.theta).samples("Posterior", "posterior", found.weights)
-        summary: dict[str, Any] = {
-            "sampler": self.sampler.key,
-            "samples": found.samples,
-            "likelihood_calls": found.calls,
-            "effective_draws": round(found.worth),
-            "log_evidence": found.log_evidence,
-            "log_evidence_error": found.log_evidence_error,
-            "matched_outputs": list(bench.tests.outputs),
-            "specimens": len(bench.tests),
-            "unknowns": described(shape, space, found),
-            "derived": [name for name in shape.names if name not in space.unknowns],
-        }
-        shapes: dict[str, Shape] = {"posterior": shape, "prior": prior.draw(1024, rng).samples("Prior", "prior")}
-        warnings = [
-            *bench.tests.warnings,
-            *found.warnings,
-            *at_bounds(space, found, process.lengths if process else ()),
-        ]
-        posterior = Posterior(space, found.theta, found.weights, context.knowledge, from_data)
-        if space is not context.space:
-            posterior = Posterior(space, found.theta, found.weights, prior, from_data)
-        result = StepResult(summary, shapes, warnings, list(bench.tests.notes), posterior)
+        build = partial(process.log_likelihood, space) if process else partial(log_likelihood, bench, space)
+        tests = SimulatedTests(build, [bench], self.samples, rng)
+        tests.summary = {**tests.summary, "matched_outputs": list(bench.tests.outputs), "specimens": len(bench.tests)}
+        tests.notes, tests.nuisance = bench.tests.notes, process.lengths if process else ()
+        found = uqcore.inference.infer(context, tests, self.sampler, prior=prior, from_data=from_data)
+        result, posterior = found.result(), found.posterior
+        result.warnings[:0] = bench.tests.warnings
         if process:
-            posterior = result.knowledge = process.carried(prior, from_data, drawn, result)
-            bench = replace(bench, run=partial(posterior.space.inputs[NAME].amend, context.model))
+            theta = in_order(posterior.draw(_DRAWS, rng).theta)
+            functions = process.conditioned(space.at(theta), found.summary["samples"], rng)
+            posterior = result.knowledge = process.carried(prior, from_data, theta, functions, result)
+            bench = replace(bench, run=partial(posterior.space.inputs[NAME].amend, start.model))
         _check_fit(bench, posterior, result, rng)
         return result
-
-
-def _under_emulator(context: Context, bench: Bench, space: Space, found: Sampled, again: Any) -> Iterator[Sampled]:
-    """The posterior of each function that an emulator's true runs allow; with a true model, the one already found."""
-    emulation, count = context.emulation, 0
-    if emulation is not None:
-        with emulation.needed():
-            bench.replicates(space.at(found.equally_weighted(256, context.rng)), context.rng)
-        for _ in emulation.realisations(0 if emulation.rehearsal else _REALISATIONS):
-            count += 1
-            yield again(found.samples, context)
-    if not count:
-        yield found
 
 
 def _check_fit(bench: Bench, posterior: Knowledge, result: StepResult, rng: np.random.Generator) -> None:

@@ -1,9 +1,8 @@
 """Kennedy and O'Hagan's model discrepancy: a Gaussian process over the test conditions."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from uqcore import (
     Parameters,
     Population,
     Posterior,
+    Score,
     Space,
     StepResult,
     StudyError,
@@ -25,7 +25,6 @@ from uqcore_validation._bench import Bench
 from uqcore_validation._carried import NAME, WAVES, Carried, Functions
 from uqcore_validation._closeness import LEVEL
 from uqcore_validation._knowledge import WholeDraws
-from uqcore_validation._sampling import Score, where_possible
 from uqcore_validation._settings import for_outputs, sizes
 
 _MOST_TESTS = 200
@@ -123,7 +122,7 @@ class Process:
                 )
             return total
 
-        return where_possible(space, score)
+        return score
 
     def conditioned(self, population: Population, m: int, rng: np.random.Generator) -> dict[str, list[Functions]]:
         """Matheron's rule: a draw from the prior, plus the regression on what that draw leaves of the residuals."""
@@ -143,19 +142,23 @@ class Process:
         return found
 
     def carried(
-        self, prior: Extended, from_data: bool, drawn: Sequence[tuple[Array, Any]], result: StepResult
+        self,
+        prior: Extended,
+        from_data: bool,
+        theta: Array,
+        conditioned: Mapping[str, list[Functions]],
+        result: StepResult,
     ) -> Posterior:
         """The knowledge for later steps, from equally weighted draws and their `conditioned` functions."""
         tests, old, functions = self._bench.tests, prior.space, {}
         for name, readings in tests.outputs.items():
-            parts = [part for _, by_output in drawn for part in by_output[name]]
+            parts = conditioned[name]
             joined = (np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Functions))
             functions[name] = Functions(*joined), self._x[readings.seen]
         carried = Carried(list(tests.conditions), functions)
         space = Space(old.inputs | {NAME: carried}, old.dependence, old.noise)
-        columns = dict(zip(old.unknowns, np.vstack([theta for theta, _ in drawn]).T, strict=True))
-        count = sum(len(theta) for theta, _ in drawn)
-        columns[f"{NAME}.draw"] = (np.arange(count) + 0.5) / count
+        columns = dict(zip(old.unknowns, theta.T, strict=True))
+        columns[f"{NAME}.draw"] = (np.arange(len(theta)) + 0.5) / len(theta)
         theta = np.column_stack([columns[name] for name in space.unknowns])
         result.shapes |= dict(self._curves(carried))
         result.notes.append(

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 import uqcore
 from uqcore import Array, Context, Knowledge, Marginal, blocks
+from uqcore.inference import where_possible
 from uqcore_validation._bench import Bench, Event, log_mean
 from uqcore_validation._closeness import REPLICATES, independent_parts, power_of_two, standard_error
 from uqcore_validation._sampling import log_likelihood
@@ -97,16 +99,18 @@ def _by_sampler(
     """For tests that say so much about the unknowns that plain draws miss the values that explain them."""
     rng, space = context.rng, knowledge.space
     inner = min(inner, power_of_two(_RUNS_PER_CALL // len(bench.tests.groups), _FEWEST_INNER))
-    score = log_likelihood(bench, space, inner, rng, event)
-    target = uqcore.Target(len(space.unknowns), lambda v: score(knowledge.from_cube(v)), lambda *_: context.report())
+    score = partial(where_possible, log_likelihood(bench, space, inner, rng, event))
+    target = uqcore.Target(
+        len(space.unknowns), lambda v: score(space.at(knowledge.from_cube(v))), lambda *_: context.report()
+    )
     draws = uqcore.checked_draws(uqcore.Sampler.from_spec("tmcmc"), target, rng)
     log, error = draws.evidence_within(lambda v: space.at(knowledge.from_cube(v)).possible, rng)
     if log is None or error is None:
         return rough
     if bench.varies:
-        theta = knowledge.from_cube(draws.points[uqcore.resample(draws.weights, 16, rng)])
+        population = space.at(knowledge.from_cube(draws.points[uqcore.resample(draws.weights, 16, rng)]))
         finer = log_likelihood(bench, space, inner, rng, replace(event, smoothing=event.smoothing / 2))
-        error = math.hypot(error, float(np.mean(finer(theta) - score(theta))))
+        error = math.hypot(error, float(np.mean(finer(population) - score(population))))
     return Chance(log, math.inf if draws.warnings else error, rough.each, rough.each_error)
 
 

@@ -106,7 +106,7 @@ class RollUp(Step):
         result.knowledge = WholeDraws.of(space, theta, context.knowledge, False, f"{next(iter(flags))}.value")
         names = list(prior.unknowns)
         worth = result.summary["effective_draws"] = round(
-            min([DRAWS, *(each.worth for each in posteriors.found.values())])
+            min([DRAWS, *(each.draws.worth for each in posteriors.found.values())])
         )
         if names:
             shape = prior.at(theta[:, [list(space.unknowns).index(name) for name in names]]).samples(
@@ -119,7 +119,7 @@ class RollUp(Step):
             result.summary["unknowns"] = {
                 n: r | {"mc_error": r["sd"] / math.sqrt(worth)} for n, r in shape.statistics().items()
             }
-        result.summary["likelihood_calls"] = sum(each.calls for each in posteriors.found.values())
+        result.summary["likelihood_calls"] = sum(each.summary["likelihood_calls"] for each in posteriors.found.values())
         predict(context, result.knowledge, feeding, list(network.fed), cases, picks, result)
         weights, errors = (np.array([row[key] for row in rows.values()]) for key in ("weight", "weight_error"))
         result.shapes["weights"] = Bars("How far each level is trusted", "probability", list(rows), weights, errors)

@@ -3,139 +3,206 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
 import uqcore
-from uqcore import Array, Caution, Context, Knowledge, Marginal, Measurements, RunError, Sampler
+from uqcore import (
+    Array,
+    Bars,
+    Caution,
+    Context,
+    Fitted,
+    Knowledge,
+    Marginal,
+    Measurements,
+    RunError,
+    Sampler,
+    StepResult,
+)
+from uqcore.inference import infer
+from uqcore.numerics import MixtureMap
 from uqcore_sparse_data._families import UnknownFamily
-from uqcore_sparse_data._likelihood import log_likelihood, possible
-from uqcore_sparse_data._transport import Fitted, OntoDraws, OntoSteps
+from uqcore_sparse_data._likelihood import log_likelihood
 
 DRAWS = 4096
-_TRIALS = 4
 _FAMILY_CELLS = 2**16
+_WORTH_A_WARNING = 0.05  # a family's probability
+_FAMILY_COLUMNS = ("probability", "probability_error", "prior", "log_evidence", "log_evidence_error", "bayes_factor")
+
+
+class _Measured(uqcore.LogLikelihood):
+    """Of direct measurements of the input `name`."""
+
+    uses_model = False
+
+    def __init__(self, name: str, space: uqcore.Space, data: Measurements, noise: float | None) -> None:
+        self._marginal, self._data, self._noise = space.inputs[name], data, noise
+        self._own = [f"{name}.{key}" for key in self._marginal.unknowns()]
+        self.nuisance = set(space.unknowns) - set(self._own)
+
+    def columns(self, space: uqcore.Space) -> Array:
+        return np.array([list(space.unknowns).index(name) for name in self._own], int)
+
+    def __call__(self, population: uqcore.Population) -> Array:
+        theta = population.theta[:, self.columns(population.space)]
+        return log_likelihood(self._marginal, theta, self._data, self._noise)
+
+
+@dataclass(frozen=True, eq=False)
+class _Part(Knowledge):
+    """The prior of some `columns` of the `whole`, which no other column moves."""
+
+    whole: Knowledge
+    columns: Array
+
+    def embedded(self, v: Array) -> Array:
+        points = np.full((len(v), len(self.whole.space.unknowns)), 0.5)
+        points[:, self.columns] = v
+        return points
+
+    def from_cube(self, v: Array) -> Array:
+        return self.whole.from_cube(self.embedded(v))[:, self.columns]
 
 
 @dataclass
-class Found:
-    """Equally weighted points for some columns of the earlier knowledge's cube, with what they cost and are worth."""
+class _Family:
+    """What one family's sampling gave. It has no `draws` if it keeps its prior."""
 
-    blocks: list[tuple[Array, Array, Callable[[Array], Array]]]
-    """Columns, their points, and the map onto those."""
-    calls: int
-    effective: float
     log_evidence: float | None
-    log_evidence_error: float | None
-    warnings: list[Caution]
-    families: dict[str, dict[str, float]] = field(default_factory=dict)
-
-    def knowledge(self, earlier: Knowledge, rng: np.random.Generator) -> Fitted:
-        """Unknowns that the fitted columns do not move keep their earlier draws."""
-        theta = earlier.draw(DRAWS, rng).theta
-        v = rng.permutation(uqcore.sobol_points(DRAWS, theta.shape[1], rng))
-        for columns, points, _ in self.blocks:
-            v[:, columns] = rng.permutation(points)
-        moved = influences(earlier, rng)[np.concatenate([columns for columns, *_ in self.blocks])].any(axis=0)
-        theta = np.where(moved, earlier.from_cube(v), theta)
-        theta = theta[earlier.space.at(theta).possible]
-        maps = tuple((columns, onto) for columns, _, onto in self.blocks)
-        return Fitted(earlier.space, theta, np.full(len(theta), 1 / len(theta)), earlier, False, maps)
-
-
-def influences(knowledge: Knowledge, rng: np.random.Generator) -> Array:
-    """`(cube columns, unknowns)`, true where the one moves the other."""
-    dim = len(knowledge.space.unknowns)
-    base, other = rng.random((2, _TRIALS, 1, dim))
-    v = np.concatenate([base, np.where(np.eye(dim, dtype=bool), other, base)], axis=1)
-    theta = np.nan_to_num(knowledge.from_cube(v.reshape(-1, dim))).reshape(v.shape)
-    return ~np.isclose(theta[:, 1:], theta[:, :1], rtol=1e-11, atol=0).all(axis=0) | np.eye(dim, dtype=bool)
+    error: float | None = 0.0
+    calls: int = 1
+    draws: uqcore.Draws | None = None
+    warnings: list[Caution] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Fitting:
     context: Context
     sampler: Sampler
+    name: str
     data: Measurements
     noise: float | None
 
-    def run(self, marginal: Marginal, own: Array) -> Found:
-        """`own` are the places of the marginal's unknowns among the study's."""
-        links = influences(self.context.knowledge, self.context.rng)
+    def run(self) -> StepResult:
+        context, marginal = self.context, self.context.space.inputs[self.name]
+        measured = _Measured(self.name, context.space, self.data, self.noise)
+        own, links = measured.columns(context.space), context.knowledge.influences(context.rng)
         if isinstance(marginal, UnknownFamily):
             parts = [own[:1], *(own[columns] for *_, columns in marginal.members())]
             apart = all(set(np.flatnonzero(links[:, part].any(axis=1))) == set(part) for part in parts)
-            if apart and (found := self._by_family(marginal, own)):
-                return found
-        return self._one(marginal, own, np.flatnonzero(links[:, own].any(axis=1)), "")
+            if apart and (result := self._by_family(marginal, measured, own)):
+                return result
+        columns = np.flatnonzero(links[:, own].any(axis=1)).tolist()
+        return infer(context, measured, self.sampler, columns=columns, from_data=False).result()
 
-    def _theta(self, v: Array, columns: Array, own: Array) -> Array:
-        whole = np.full((len(v), len(self.context.space.unknowns)), 0.5)
-        whole[:, columns] = v
-        return self.context.knowledge.from_cube(whole)[:, own]
-
-    def _one(self, marginal: Marginal, own: Array, columns: Array, label: str) -> Found:
-        context, rng = self.context, self.context.rng
-        if not len(own):
-            score = float(log_likelihood(marginal, np.empty((1, 0)), self.data, self.noise)[0])
-            return Found([], 1, DRAWS, score, 0.0, [])
-        target = uqcore.Target(
-            len(columns),
-            lambda v: log_likelihood(marginal, self._theta(v, columns, own), self.data, self.noise),
-            lambda message, fraction, _: context.report(label + message, fraction),
+    def _family(self, label: str, member: Marginal, columns: Array) -> _Family:
+        """A family that cannot give the data has no evidence, and keeps its prior."""
+        context = self.context
+        prior = _Part(uqcore.Space({self.name: member}), context.knowledge, columns)
+        theta = prior.from_cube(reaching_points(len(columns), context.rng))
+        scores = log_likelihood(member, theta, self.data, self.noise)
+        if not len(columns) or np.isneginf(scores).all():
+            return _Family(float(scores[0]), calls=len(theta))
+        measured = _Measured(self.name, prior.space, self.data, self.noise)
+        found = infer(context, measured, self.sampler, prior=prior, from_data=False)
+        whole = replace(found.draws, points=prior.embedded(found.draws.points))
+        warnings = [
+            Caution(each.code, f"For {label}: {each.message}")
+            for each in (*found.warnings, *uqcore.conflict_with_earlier(context.knowledge, whole))
+        ]
+        evidence, error, calls = (
+            found.summary[key] for key in ("log_evidence", "log_evidence_error", "likelihood_calls")
         )
-        draws = uqcore.checked_draws(self.sampler, target, rng)
-        evidence, error = draws.evidence_within(lambda v: possible(marginal, self._theta(v, columns, own)), rng)
-        order = rng.permutation(len(draws.points))
-        points = draws.points[order[uqcore.resample(draws.weights[order], DRAWS, rng)]]
-        blocks: list = [(columns, points, OntoDraws(points, int(rng.integers(2**31))))]
-        whole = np.full((len(draws.points), len(context.space.unknowns)), 0.5)
-        whole[:, columns] = draws.points
-        conflict = uqcore.conflict_with_earlier(context.knowledge, replace(draws, points=whole))
-        return Found(blocks, target.calls, draws.worth, evidence, error, [*draws.warnings, *conflict])
+        return _Family(evidence, error, calls, found.draws, warnings)
 
-    def _by_family(self, marginal: UnknownFamily, own: Array) -> Found | None:
+    def _by_family(self, marginal: UnknownFamily, measured: _Measured, own: Array) -> StepResult | None:
         """Each family keeps its own posterior, and the choice follows their evidences, if the sampler gives any."""
-        parts = {name: self._member(name, member, own[columns]) for name, member, columns in marginal.members()}
-        if any(part.log_evidence is None for part in parts.values()):
-            return None
-        evidences = np.array([part.log_evidence for part in parts.values()])
-        errors = np.array(
-            [math.nan if part.log_evidence_error is None else part.log_evidence_error for part in parts.values()]
-        )
+        context, rng = self.context, self.context.rng
+        families, blocks = {}, []
+        for number, (label, member, columns) in enumerate(marginal.members()):
+            report = context.report.part(label, number, len(list(marginal.members())))
+            family = replace(self, context=replace(context, report=report))._family(label, member, own[columns])
+            if family.log_evidence is None:
+                return None
+            families[label] = family
+            if draws := family.draws:
+                order = rng.permutation(len(draws.points))
+                points = draws.points[order[uqcore.resample(draws.weights[order], DRAWS, rng)]]
+                blocks.append((own[columns], points, MixtureMap(draws.points, draws.weights)))
+
+        evidences = np.array([family.log_evidence for family in families.values()])
+        errors = np.array([family.error for family in families.values()], float)
         edges = np.linspace(0, 1, _FAMILY_CELLS + 1)
-        chosen = marginal.chosen(self._theta((edges[:-1] + edges[1:])[:, None] / 2, own[:1], own[:1])[:, 0])
-        before = np.bincount(chosen, minlength=len(parts)) / _FAMILY_CELLS
+        choice = _Part(context.space, context.knowledge, own[:1])
+        chosen = marginal.chosen(choice.from_cube((edges[:-1] + edges[1:])[:, None] / 2)[:, 0])
+        before = np.bincount(chosen, minlength=len(families)) / _FAMILY_CELLS
         total = float(logsumexp(evidences, b=before))
         if total == -np.inf:
             raise RunError("No family can give all the data together. Widen their ranges.")
         after = before * np.exp(np.where(before > 0, evidences - total, 0))
-        steps = OntoSteps(edges, np.append(0, np.cumsum(after[chosen] / before[chosen])) / _FAMILY_CELLS)
-        spreads = after * np.sqrt((np.eye(len(parts)) - after) ** 2 @ errors**2)
-        columns = ("probability", "probability_error", "prior", "log_evidence", "log_evidence_error", "bayes_factor")
-        table = np.column_stack([after, spreads, before, evidences, errors, np.exp(evidences - evidences.max())])
-        even = steps((np.arange(DRAWS)[:, None] + 0.5) / DRAWS)
-        return Found(
-            [(own[:1], even, steps), *(block for part in parts.values() for block in part.blocks)],
-            sum(part.calls for part in parts.values()),
-            min(part.effective for part in parts.values()),
-            total,
-            float(np.linalg.norm(after * errors)),
-            [
-                Caution(each.code, f"For {name}: {each.message}")
-                for name, part in parts.items()
-                for each in part.warnings
-            ],
-            {name: dict(zip(columns, row.tolist(), strict=True)) for name, row in zip(parts, table, strict=True)},
-        )
+        steps = partial(_onto_steps, edges, np.append(0, np.cumsum(after[chosen] / before[chosen])) / _FAMILY_CELLS)
+        blocks.append((own[:1], steps((np.arange(DRAWS)[:, None] + 0.5) / DRAWS), steps))
+        error = float(np.linalg.norm(after * errors))
+        posterior = self._joined(blocks, measured, total, error)
 
-    def _member(self, name: str, member: Marginal, own: Array) -> Found:
-        """A family that cannot give the data has no evidence, and keeps its prior."""
-        theta = self._theta(reaching_points(len(own), self.context.rng), own, own)
-        if np.isneginf(log_likelihood(member, theta, self.data, self.noise)).all():
-            return Found([], len(theta), DRAWS, -math.inf, 0.0, [])
-        return self._one(member, own, own, f"{name}: ")
+        spreads = after * np.sqrt((np.eye(len(families)) - after) ** 2 @ errors**2)
+        table = np.column_stack([after, spreads, before, evidences, errors, np.exp(evidences - evidences.max())])
+        effective = min((family.draws.worth for family in families.values() if family.draws), default=DRAWS)
+        shape = context.space.at(posterior.theta).samples("Posterior", "posterior")
+        rows = {key: {**row, "mc_error": row["sd"] / math.sqrt(effective)} for key, row in shape.statistics().items()}
+        summary: dict[str, Any] = {
+            "sampler": self.sampler.key,
+            "likelihood_calls": sum(family.calls for family in families.values()),
+            "effective_draws": round(effective),
+            "log_evidence": total,
+            "log_evidence_error": error,
+            "unknowns": rows,
+            "derived": [key for key in rows if key not in context.space.unknowns],
+            "families": {
+                label: dict(zip(_FAMILY_COLUMNS, row.tolist(), strict=True))
+                for label, row in zip(families, table, strict=True)
+            },
+        }
+        shapes: dict[str, uqcore.Shape] = {
+            "posterior": shape,
+            "prior": context.knowledge.draw(1024, rng).samples("Prior", "prior"),
+            "families": Bars(f"Family of {self.name}", "probability", list(families), after, spreads),
+        }
+        warnings = [
+            each
+            for family, probability in zip(families.values(), after, strict=True)
+            for each in family.warnings
+            if probability >= _WORTH_A_WARNING or each.code not in ("at-bound", "unidentified")
+        ]
+        note = (
+            "Each family's unknowns are given as if it were the true one. Its probability depends on its ranges: "
+            "one that is ten times wider than the data need costs a factor 10."
+        )
+        return StepResult(summary, shapes, warnings, [note], posterior)
+
+    def _joined(
+        self,
+        blocks: list[tuple[Array, Array, Callable[[Array], Array]]],
+        measured: _Measured,
+        total: float,
+        error: float,
+    ) -> Fitted:
+        """From some columns of the earlier cube, their equally weighted points, and the map onto those."""
+        earlier, rng = self.context.knowledge, self.context.rng
+        v = rng.permutation(uqcore.sobol_points(DRAWS, len(earlier.space.unknowns), rng))
+        for columns, points, _ in blocks:
+            v[:, columns] = rng.permutation(points)
+        maps = tuple((columns, onto) for columns, _, onto in blocks)
+        return Fitted.of(earlier, v, np.ones(DRAWS), maps, measured, total, error, rng)
+
+
+def _onto_steps(edges: Array, cdf: Array, v: Array) -> Array:
+    """For one column, whose density is level between the `edges` and has the `cdf` at them."""
+    return uqcore.inside_unit(np.interp(v, cdf, edges))
 
 
 def reaching_points(dim: int, rng: np.random.Generator) -> Array:

@@ -8,15 +8,13 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Bars, Caution, Context, Measurements, Posterior, Samples, StepResult, StudyError, suggest
+from uqcore import Array, Caution, Context, Measurements, Samples, StepResult, StudyError, suggest
 from uqcore_sparse_data import _figures
 from uqcore_sparse_data._likelihood import log_likelihood, log_terms, possible
 from uqcore_sparse_data._nonparametric import Nonparametric
-from uqcore_sparse_data._sampling import DRAWS, Fitting, Found, reaching_points
+from uqcore_sparse_data._sampling import DRAWS, Fitting, reaching_points
 
 _FEW = 5
-_FEWEST_EFFECTIVE_DRAWS = 50
-_WORTH_A_WARNING = 0.05  # a family's probability
 
 
 class Fit(uqcore.Step, uqcore.RecordKeys):
@@ -99,11 +97,10 @@ class Fit(uqcore.Step, uqcore.RecordKeys):
         knowledge, effective = context.knowledge, float(DRAWS)
         if marginal.unknowns():
             sampler = self.sampler or uqcore.Sampler.from_spec({"type": "tmcmc", "particles": DRAWS})
-            own = np.array([list(space.unknowns).index(f"{name}.{key}") for key in marginal.unknowns()])
-            found = Fitting(context, sampler, data, self.noise).run(marginal, own)
-            knowledge = result.knowledge = found.knowledge(context.knowledge, rng)
-            summary["sampler"], effective = sampler.key, found.effective
-            _describe(result, name, found, knowledge, rng)
+            found = _own_part(Fitting(context, sampler, name, data, self.noise).run(), name)
+            summary |= found.summary
+            result = replace(found, summary=summary, warnings=[*result.warnings, *found.warnings])
+            knowledge, effective = found.knowledge or knowledge, max(summary["effective_draws"], 1)
         else:
             score = log_likelihood(marginal, np.empty((1, 0)), data, None)[0]
             summary |= {"log_likelihood": score, "likelihood_calls": 1, "log_evidence": None, "unknowns": {}}
@@ -114,46 +111,20 @@ class Fit(uqcore.Step, uqcore.RecordKeys):
         return result
 
 
-def _describe(result: StepResult, name: str, found: Found, posterior: Posterior, rng: np.random.Generator) -> None:
-    space = posterior.space
-    whole = space.at(posterior.theta).samples("Posterior", "posterior")
+def _own_part(result: StepResult, name: str) -> StepResult:
+    """Only what concerns the input that was measured."""
+    summary = result.summary
     # The number that stands for a family means nothing to a reader: its probability is shown instead.
-    hidden = (f"{name}.family", f"{name}.is ") if found.families else ()
-    names = [each for each in whole.names if each.startswith(f"{name}.") and not each.startswith(hidden)]
-    prior = posterior.earlier.draw(1024, rng).samples("Prior", "prior")
-    shapes: dict[str, Samples] = {shape.role: _only(shape, names) for shape in (whole, prior) if names}
-    rows = shapes["posterior"].statistics() if names else {}
-    result.summary |= {
-        "likelihood_calls": found.calls,
-        "effective_draws": round(found.effective),
-        "log_evidence": found.log_evidence,
-        "log_evidence_error": found.log_evidence_error,
-        "unknowns": {key: {**row, "mc_error": row["sd"] / np.sqrt(found.effective)} for key, row in rows.items()},
-        "derived": [each for each in names if each not in space.unknowns],
+    hidden = (f"{name}.family", f"{name}.is ") if "families" in summary else ()
+    names = [each for each in summary["unknowns"] if each.startswith(f"{name}.") and not each.startswith(hidden)]
+    summary["unknowns"] = {each: summary["unknowns"][each] for each in names}
+    summary["derived"] = [each for each in summary["derived"] if each in names]
+    result.shapes = {
+        key: _only(shape, names) if isinstance(shape, Samples) else shape
+        for key, shape in result.shapes.items()
+        if names or not isinstance(shape, Samples)
     }
-    result.shapes |= shapes
-    result.warnings += found.warnings
-    if found.effective < _FEWEST_EFFECTIVE_DRAWS and not found.warnings:
-        message = f"The posterior rests on {found.effective:.0f} effective draws. Let the sampler draw more."
-        result.warnings.append(Caution("not-converged", message))
-    unlikely = tuple(f"{name}.{key}." for key, row in found.families.items() if row["probability"] < _WORTH_A_WARNING)
-    for key, values in zip(space.unknowns, posterior.theta.T, strict=True):
-        if (
-            key in names
-            and not key.startswith(unlikely)
-            and (trouble := space.unknowns[key].trouble(values, posterior.weights))
-        ):
-            result.warnings.append(Caution("at-bound", f"{key} {trouble}"))
-    if found.families:
-        result.summary["families"] = found.families
-        values, errors = (
-            np.array([row[key] for row in found.families.values()]) for key in ("probability", "probability_error")
-        )
-        result.shapes["families"] = Bars(f"Family of {name}", "probability", list(found.families), values, errors)
-        result.notes.append(
-            "Each family's unknowns are given as if it were the true one. Its probability depends on its ranges: "
-            "one that is ten times wider than the data need costs a factor 10."
-        )
+    return result
 
 
 def _only(shape: Samples, names: list[str]) -> Samples:
