@@ -8,7 +8,7 @@ import numpy as np
 from uqcore._base.errors import RunError
 from uqcore._inputs.knowledge import HARDLY_ANY, Knowledge
 from uqcore._inputs.space import Population
-from uqcore.numerics import Array, sobol_points
+from uqcore.numerics import Array, cube_corners, sobol_points
 
 _OPEN_TAIL = 0.0005  # what a search leaves out where a prior has no end
 _PROBES_PER_ROUND = 512
@@ -61,9 +61,7 @@ class BoxSearch:
     def explore(self, rng: np.random.Generator, thorough: bool = False) -> Self:
         """Try the centre, corners and spread points, then `climb`. A measure that is cheap can be `thorough`."""
         count = 2048 if thorough else min(8 * 2**self._dim, 32)
-        corners = np.arange(2**self._dim)[:, None] >> np.arange(self._dim) & 1 if self._dim <= 4 else None
-        corners = sobol_points(16, self._dim, rng).round() if corners is None else corners
-        self.visit(np.concatenate([np.full((1, self._dim), 0.5), corners]))
+        self.visit(np.concatenate([np.full((1, self._dim), 0.5), cube_corners(16, self._dim, rng)]))
         found = 0
         for attempt in range(1000):
             cube = sobol_points(256 if attempt else count, self._dim, rng)
@@ -77,7 +75,9 @@ class BoxSearch:
     def climb(self, rng: np.random.Generator, rounds: int) -> Self:
         """Compass search from each target's best point, in steps that shrink from the whole width of the box."""
         steps = np.ones(self.values.shape[1])
-        for _ in range(rounds if self._dim else 0):
+        if not self._dim:
+            return self
+        for _ in range(rounds):
             best, before = self.best(), self.values.max(axis=0)
             waiting = np.flatnonzero((steps > 1e-3) & np.isfinite(before))
             starts = list(dict.fromkeys((best[t], steps[t]) for t in sorted(waiting, key=lambda t: -steps[t])))
@@ -90,7 +90,7 @@ class BoxSearch:
             values = self.values[:, moved]
             spread = values.max(axis=0) - np.where(np.isfinite(values), values, np.inf).min(axis=0)
             steps[moved[values.max(axis=0) - before[moved] <= 1e-3 * spread]] /= 4
-        self.settled = not self._dim or bool((steps[np.isfinite(self.values.max(axis=0))] < 0.1).all())
+        self.settled = bool((steps[np.isfinite(self.values.max(axis=0))] < 0.1).all())
         return self
 
     def _probe(self, starts: list[tuple[int, float, Array]], rng: np.random.Generator) -> None:

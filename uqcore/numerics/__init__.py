@@ -1,11 +1,16 @@
 """Numerical routines that several plugins share. They know nothing of studies."""
 
 from uqcore.numerics._arrays import VALUES_PER_BLOCK, Array, blocks, column_scales, inside_unit, whitening
+from uqcore.numerics._crank_nicolson import crank_nicolson_move, fast_normals
+from uqcore.numerics._gaussian_process import GaussianProcess, Matern, MaternPrior
 from uqcore.numerics._jit import in_threads, kernel
 from uqcore.numerics._kde import DensityGrid, log_volume, slice_directions
 from uqcore.numerics._mixture import GaussianMixture
 from uqcore.numerics._mixture_fit import fit_gaussian_mixture, normal_mixture
+from uqcore.numerics._pick_freeze import PickFreeze
+from uqcore.numerics._row_search import RowSearch
 from uqcore.numerics._sampling import (
+    cube_corners,
     describe,
     effective_size,
     normalised_weights,
@@ -22,11 +27,19 @@ __all__ = [
     "Array",
     "DensityGrid",
     "GaussianMixture",
+    "GaussianProcess",
+    "Matern",
+    "MaternPrior",
     "MixtureMap",
+    "PickFreeze",
+    "RowSearch",
     "blocks",
     "column_scales",
+    "crank_nicolson_move",
+    "cube_corners",
     "describe",
     "effective_size",
+    "fast_normals",
     "fit_gaussian_mixture",
     "in_threads",
     "increasing_root",

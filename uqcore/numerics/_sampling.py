@@ -25,6 +25,13 @@ def sobol_scores(count: int, dim: int, rng: np.random.Generator) -> Array:
     return ndtri(sobol_points(count, dim, rng))
 
 
+def cube_corners(most: int, dim: int, rng: np.random.Generator) -> Array:
+    """All corners of the unit cube, or else `most` that are spread evenly."""
+    if 2**dim > most:
+        return sobol_points(most, dim, rng).round()
+    return (np.arange(2**dim)[:, None] >> np.arange(dim) & 1).astype(float)
+
+
 def symmetric_beta(u: Array, shape: float) -> Array:
     """Quantiles of `Beta(shape, shape)` on [0, 1], through Student's t, which scipy inverts ten times faster."""
     from scipy.special import stdtrit

@@ -57,11 +57,13 @@ class InputSource:
         p, marginal, batch = population.parameters(self.names[0]), self._marginal, len(population)
         ends = [np.broadcast_to(end, (batch, len(levels))) for end in marginal.interval(ndtri(levels)[None], p)]
         shape = (batch, len(x[0]))
+        if not len(x[0]):
+            return [Curves(np.stack(ends), np.empty((2, *shape)), np.zeros((2, *shape)))]
         if not marginal.distribution_free:
-            cdf = np.broadcast_to(marginal.cdf(x[0][None], p) if len(x[0]) else np.empty(shape), (2, *shape))
+            cdf = np.broadcast_to(marginal.cdf(x[0][None], p), (2, *shape))
             return [Curves(np.stack(ends), cdf, np.zeros(cdf.shape))]
         z = np.zeros((2, *shape))
-        for step in 4.0 * 0.5 ** np.arange(44 if len(x[0]) else 0):
+        for step in 4.0 * 0.5 ** np.arange(44):
             for side in (0, 1):
                 z[side] += np.where(marginal.interval(z[side], p)[side] <= x[0], step, -step)
         return [Curves(np.stack(ends), ndtr(z).round(14) * (z > -7.99), np.zeros(z.shape))]

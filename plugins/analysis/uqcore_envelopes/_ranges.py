@@ -1,12 +1,15 @@
 """Each output's least and greatest value when some inputs are known only as an interval in each specimen."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from uqcore import Array, Model
+from uqcore.numerics import RowSearch
 
 _NODES = {1: 9, 2: 3, 3: 3}  # of a first grid, by the number of intervals
+_INWARD = 1 / 64
 _STEPS = 0.25 * 0.5 ** np.arange(9)
 
 
@@ -27,36 +30,17 @@ class IntervalInputs:
         every = np.arange(self._count)
         tried = [self._run(every, np.broadcast_to(place, (self._count, self._dim))) for place in places]
         ends = np.empty((2, self._count, len(outputs)))
-        for (side, sign), (column, name) in product(enumerate((-1, 1)), enumerate(outputs)):
-            heights = _heights(sign * np.stack([values[name] for values in tried]))
-            best = self._climb(name, sign, places[heights.argmax(axis=0)], heights.max(axis=0))
-            ends[side, :, column] = np.where(np.isfinite(best), sign * best, np.nan)
+        for (side, sign), (column, name) in product(enumerate((1, -1)), enumerate(outputs)):
+            losses = _losses(sign * np.stack([values[name] for values in tried]))
+            search = RowSearch(partial(self._loss, name, sign), places[losses.argmin(axis=0)], losses.min(axis=0))
+            if self._dim not in _NODES:  # the first grid was only the diagonal, so try each interval's ends
+                search.sweep(search.sweep(every, 1.0), 1.0)
+            search.refine(_INWARD, _STEPS, twice=True)
+            ends[side, :, column] = np.where(np.isfinite(search.values), sign * search.values, np.nan)
         return ends
 
-    def _climb(self, output: str, sign: int, place: Array, best: Array) -> Array:
-        """Compass search in all specimens at once, from each one's `place` in its intervals."""
-
-        def sweep(rows: Array, step: float) -> Array:
-            before = best[rows]
-            for axis, direction in product(range(self._dim), (step, -step)):
-                trial = place[rows]
-                trial[:, axis] = np.clip(trial[:, axis] + direction, 0, 1)
-                moved = trial[:, axis] != place[rows, axis]
-                if moved.any():
-                    at, trial = rows[moved], trial[moved]
-                    heights = _heights(sign * self._run(at, trial)[output])
-                    better = heights > best[at]
-                    place[at[better]], best[at[better]] = trial[better], heights[better]
-            return best[rows] > before
-
-        rows = np.arange(self._count)
-        if self._dim not in _NODES:
-            sweep(rows[sweep(rows, 1.0)], 1.0)
-        # A corner from which every way leads down needs no more runs.
-        rows = rows[sweep(rows, 1 / 64) | (place % 1 > 0).any(axis=1)]
-        for step in _STEPS:
-            sweep(rows[sweep(rows, step)], step)
-        return best
+    def _loss(self, output: str, sign: int, rows: Array, places: Array) -> Array:
+        return _losses(sign * self._run(rows, places)[output])
 
     def _run(self, rows: Array, place: Array) -> dict[str, Array]:
         inputs = {name: values[rows] for name, values in self._low.items()}
@@ -66,5 +50,5 @@ class IntervalInputs:
         return self._model(inputs)
 
 
-def _heights(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, -np.inf)
+def _losses(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.inf)

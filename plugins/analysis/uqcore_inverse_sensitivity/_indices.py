@@ -7,6 +7,7 @@ import numpy as np
 
 import uqcore
 from uqcore import Array, Context, RunError
+from uqcore.numerics import PickFreeze
 from uqcore_inverse_sensitivity._cut import Cut
 
 REPLICATES = 16
@@ -48,15 +49,12 @@ class PickFreezeDesign:
         return cls(values, log_evidence)
 
     def indices(self) -> tuple[Array, Array]:
-        """`(factors, 2)`: the first-order estimator of Saltelli and others, and Jansen's total one."""
-
-        def shares(values: Array) -> Array:
-            values = values - np.nanmean(values[:, :2])
-            change = values[:, 2:] - values[:, :1]
-            terms = np.nanmean([values[:, 1:2] * change, change**2 / 2], axis=(1, 3))
-            return np.asarray(terms.T / np.nanvar(values[:, :2]))
-
-        return _jackknife(shares, self.values)
+        """`(factors, 2)`: the first-order and total indices, and their errors."""
+        sums = PickFreeze(REPLICATES, self.values.shape[1] - 2, 1)
+        for number, runs in enumerate(self.values):
+            sums.add(number, runs[:, :, None])
+        _, indices, errors = sums.estimates()
+        return indices[:, :, 0], errors[:, :, 0]
 
     def moments(self, weighted: bool = False) -> dict[str, float] | None:
         """Weighted by the evidence they are the full posterior's; None if too few draws then count."""

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 import uqcore
 from uqcore import Array, Caution, Context, Indices, Population, StepResult
+from uqcore.numerics import PickFreeze
 from uqcore_sensitivity._factors import Factor, draw_unknowns, scatter_factors, unknown_factors
 from uqcore_sensitivity._outputs import chosen_quantities
 
@@ -43,11 +44,14 @@ class Sobol(uqcore.Step):
             result.notes.append("Nothing scatters and nothing is unknown, so there is no variance to split.")
             return result
         labels = [f"{each.name} ({each.kind})" for each in factors]
-        totals = [_together("all scatter", scatter), _together("all unknowns", unknown)] if scatter and unknown else []
+        totals = []
+        if scatter and unknown:
+            totals += [_together("all scatter", scatter), _together("all unknowns", unknown)]
         kinds = {name: [each for each in unknown if each.kind == kind] for kind, name in _TOTALS.items()}
-        totals += [_together(name, members) for name, members in kinds.items()] if all(kinds.values()) else []
+        if all(kinds.values()):
+            totals += [_together(name, members) for name, members in kinds.items()]
         factors, labels = factors + totals, labels + [each.name for each in totals]
-        moments = _Moments(len(factors), len(outputs))
+        moments = PickFreeze(_REPLICATES, len(factors), len(outputs))
         for number in range(_REPLICATES):
             for rows in uqcore.blocks(self.samples // _REPLICATES, 2 * _width(context) + len(factors) * len(outputs)):
                 context.report("varying each input in turn", number / _REPLICATES)
@@ -71,35 +75,6 @@ class Sobol(uqcore.Step):
         if context.has_model and context.model.failed:
             result.notes.append("Leaving out the crashes ties the inputs to each other, so the indices are only rough.")
         return result
-
-
-class _Moments:
-    """Sums over each replicate, for the first-order estimator of Saltelli and others and Jansen's total one."""
-
-    def __init__(self, factors: int, outputs: int) -> None:
-        self._sums = np.zeros((_REPLICATES, 6, factors, outputs))
-        self._origin = np.full(outputs, np.nan)
-
-    def add(self, replicate: int, runs: Array) -> None:
-        """`runs` is `(2 + factors, count, outputs)`: two independent sets, then the first with one factor swapped."""
-        for column in np.flatnonzero(np.isnan(self._origin)):  # a large mean would drown the variance
-            if len(values := runs[0, np.isfinite(runs[0, :, column]), column]):
-                self._origin[column] = np.median(values)
-        runs = np.where(np.isfinite(runs), runs, np.nan) - self._origin
-        first, second, change = runs[0], runs[1], runs[2:] - runs[0]
-        worked = np.isfinite(change + second)
-        terms = (1.0, (first + second) / 2, (first**2 + second**2) / 2, change, second * change, change**2 / 2)
-        self._sums[replicate] += [np.where(worked, term, 0).sum(axis=1) for term in terms]
-
-    def estimates(self) -> tuple[Array, Array, Array]:
-        """The variances, and the indices and their jackknife errors, `(factors, 2, outputs)`."""
-        total = self._sums.sum(axis=0)
-        sums = np.concatenate([total[None], total - self._sums]).swapaxes(0, 1)
-        with np.errstate(all="ignore"):
-            mean, square, change, product, jansen = sums[1:] / sums[0]
-            variance = square - mean**2
-            indices = np.stack([product - mean * change, jansen], axis=2) / variance[:, :, None]
-            return variance[0].mean(axis=0), indices[0], indices[1:].std(axis=0) * np.sqrt(_REPLICATES - 1)
 
 
 def _width(context: Context) -> int:

@@ -24,7 +24,8 @@ def resolving_kernel(scores: Array, simulated: int) -> tuple[Array, float]:
     gaps = (scores[:, None] - scores)[~np.eye(n, dtype=bool)].reshape(n, n - 1, k)
     squares = (gaps**2).sum(axis=2)
     best = max(_TRIED, key=lambda h: np.log(_shares(squares, h, k)[1]).sum())
-    for _ in range(_ROUNDS if k > 1 else 0):  # expectation-maximisation, held towards a round kernel by a few specimens
+    rounds = _ROUNDS if k > 1 else 0  # one output has no shape to fit
+    for _ in range(rounds):  # expectation-maximisation, held towards a round kernel by a few specimens
         shares = _shares(((gaps @ stretch) ** 2).sum(axis=2), best, k)[0]
         products = (gaps * shares[..., None]).reshape(-1, k).T @ gaps.reshape(-1, k)
         variances, axes = np.linalg.eigh((products + 2 * k * best**2 * np.eye(k)) / (shares.sum() + 2 * k))

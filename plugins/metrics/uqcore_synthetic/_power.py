@@ -126,8 +126,10 @@ def _deviance(values: Array) -> float:
 
 def _say(examples: Array | None, from_zero: Array, columns: Array) -> float:
     """How much more normal the logarithms of those columns make the model's typical sample, as a bounded deviance."""
+    if examples is None:
+        return 0.0
     gains = []
-    for example in () if examples is None else examples:
+    for example in examples:
         least, greatest = example.min(axis=0), example.max(axis=0)
         if (least < greatest).all() and ((least > 0) | (greatest < 0) | ~from_zero).all():
             curve, logs = _logarithms(example, from_zero)

@@ -1,16 +1,19 @@
 """Chooses the processes for a set of outputs: their scales, their smoothness, and whether they share a covariance."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from uqcore import Array, column_scales, whitening
-from uqcore_emulator._covariance import ROUGH, SMOOTH, Covariance, first_guess
+from uqcore.numerics import GaussianProcess, Matern, MaternPrior
 from uqcore_emulator._process import Frame, OutputProcess
 from uqcore_emulator._scales import Scale, varies
 
+_SMOOTHNESSES = _ROUGH, _MEDIUM, _SMOOTH = 1.5, 2.5, math.inf
+_LOG_LENGTH_SD = 2.0  # it settles the lengths that the runs say little about
 _RUNS_FOR_LENGTHS = 160
 _COMPONENTS_FOR_LENGTHS = 5
 _MOST_COMPONENTS = 64
@@ -63,20 +66,30 @@ def fit_processes(training: Training, y: Array, history: bool = False) -> list[O
     return separate if gain > _GAIN_FOR_SEPARATE else [shared]
 
 
-def _best_process(training: Training, y: Array, history: bool, start: Covariance | None = None) -> OutputProcess:
-    from uqcore_emulator._lengths import fitted
-
+def _best_process(training: Training, y: Array, history: bool, start: Matern | None = None) -> OutputProcess:
     x, chosen = training.x, training.chosen
+    prior = MaternPrior(2 * math.sqrt(x.shape[1]), _LOG_LENGTH_SD, (0.03, 300), variance=(1e-9, 1e3), noise=(1e-9, 1))
+    first = _start_from(start, _MEDIUM) if start else Matern(np.full(x.shape[1], prior.usual_length), noise=1e-4)
+
+    def fitted(covariance: Matern, points: Array, values: Array) -> tuple[Matern, float]:
+        process, score = GaussianProcess(covariance, points, values).tuned(prior, evaluations=80)
+        return process.covariance, score
+
     candidates = []
     for frame in _frames(training, y, history):
         data = frame.inputs(x[chosen]), frame.components(y[chosen])[:, :_COMPONENTS_FOR_LENGTHS]
-        first = first_guess(x.shape[1])
-        medium = fitted(start.like(first.smoothness) if start else first, *data)
-        other = fitted(medium[0].like(SMOOTH), *data)
+        medium = fitted(first, *data)
+        other = fitted(_start_from(medium[0], _SMOOTH), *data)
         if other[1] < medium[1]:
-            other = fitted(medium[0].like(ROUGH), *data)
+            other = fitted(_start_from(medium[0], _ROUGH), *data)
         candidates.append(OutputProcess(frame, max(medium, other, key=lambda fit: fit[1])[0], x, y))
     return min(candidates, key=lambda process: training.log_error(y, process.left_out))
+
+
+def _start_from(fit: Matern, nu: float) -> Matern:
+    """A start for another smoothness: a smoother process needs shorter lengths to vary as much."""
+    shrinking = math.exp((_SMOOTHNESSES.index(fit.nu) - _SMOOTHNESSES.index(nu)) / 2)
+    return replace(fit, lengths=shrinking * fit.lengths, noise=max(fit.noise, 1e-6), nu=nu)
 
 
 def _frames(training: Training, y: Array, history: bool) -> Iterator[Frame]:
@@ -94,10 +107,11 @@ def _frames(training: Training, y: Array, history: bool) -> Iterator[Frame]:
     yield _frame(seen, y, plain, history)
     if history or y.shape[1] > _MOST_COMPONENTS:
         return
+    tried_alone = np.flatnonzero(seen.min(axis=0) > 0) if x.shape[1] <= _MOST_TRIED_ALONE else []
     best, least = plain, curvature(plain) - _GAIN_FOR_LOGS
     for logs in (plain.copy(), np.arange(len(plain)) == x.shape[1], ~plain):
         value = curvature(logs)
-        for column in np.flatnonzero(seen.min(axis=0) > 0) if x.shape[1] <= _MOST_TRIED_ALONE else ():
+        for column in tried_alone:
             trial = logs ^ (np.arange(len(plain)) == column)
             if (changed := curvature(trial)) < value - 0.01:
                 logs, value = trial, changed

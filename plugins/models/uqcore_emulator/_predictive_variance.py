@@ -24,12 +24,12 @@ def shares_of_misses(process: OutputProcess, points: Array, relevance: Array, sk
     One covariance cannot suit a model that is smooth here and kinked there, and the misses nearby tell how far off it
     is. They flatter it, since the same runs set its parameters.
     """
-    runs, rates = len(process.points), process.covariance.rates
-    order = np.argsort(cdist(points * rates, process.points * rates), axis=1, kind="stable")
+    runs, lengths = len(process.points), process.covariance.lengths
+    order = np.argsort(cdist(points / lengths, process.points / lengths), axis=1, kind="stable")
     nearest = order[:, skipped : skipped + _NEIGHBOURS]
     shares = np.tile(_SHARE_FROM_AFAR * relevance, (len(points), 1))
     shares[np.arange(len(points))[:, None], nearest] += (1 - _SHARE_FROM_AFAR) / max(nearest.shape[1], 1)
-    return shares * (runs / max(runs - len(process.covariance.logs), runs / 2)) ** 2
+    return shares * (runs / max(runs - len(lengths) - 2, runs / 2)) ** 2
 
 
 class PredictiveVariance:
@@ -38,9 +38,8 @@ class PredictiveVariance:
     def __init__(self, process: OutputProcess, x: Array, relevance: Array) -> None:
         self.process = process
         self._points = process.frame.inputs(x)
-        covariance = process.covariance
-        self._explained = solve_triangular(process.factor, covariance(process.points, self._points), lower=True)
-        self.variance = np.maximum(covariance.diag(self._points) - (self._explained**2).sum(axis=0), 0)
+        self._explained = process.explained(self._points)
+        self.variance = np.maximum(process.covariance.diag(self._points) - (self._explained**2).sum(axis=0), 0)
         self.left = self.variance.copy()
         self._pivots: list[int] = []
         self._columns = np.empty((0, len(x)))
@@ -76,7 +75,7 @@ class PredictiveVariance:
         """
         process, pivots = self.process, self._pivots
         if not pivots:
-            return process.mean
+            return process.expansion
         scores = (np.sqrt(self._shares[pivots]) * normals) @ process.scores
         on_pivots = solve_triangular(self._columns[:, pivots], scores)
         on_runs = solve_triangular(process.factor.T, self._explained[:, pivots] @ on_pivots)

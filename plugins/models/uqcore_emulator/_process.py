@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+from scipy.linalg import solve_triangular
 
 from uqcore import Array, in_threads
-from uqcore_emulator._covariance import Covariance
+from uqcore.numerics import GaussianProcess, Matern
 from uqcore_emulator._scales import Scale
 
 
@@ -34,7 +34,7 @@ class KernelExpansion:
     """A function of the inputs: a `trend`, plus `weights` times the stationary covariances with the `centres`."""
 
     frame: Frame
-    covariance: Covariance
+    covariance: Matern
     centres: Array
     weights: Array
     """`(centres, components)`."""
@@ -42,16 +42,16 @@ class KernelExpansion:
     """`(1 + dim, components)`: the level, then the slopes."""
 
     @classmethod
-    def of(cls, frame: Frame, covariance: Covariance, centres: Array, weights: Array) -> Self:
+    def of(cls, frame: Frame, covariance: Matern, centres: Array, weights: Array) -> Self:
         """From weights on the whole covariance, its linear part included."""
         return cls(frame, covariance, centres, weights, np.vstack([weights.sum(axis=0), centres.T @ weights]))
 
     @cached_property
-    def _arguments(self) -> tuple[Array, Array, int]:
-        scaled = self.centres * self.covariance.rates
+    def _arguments(self) -> tuple[Array, Array, float]:
+        scaled = self.centres / self.covariance.lengths
         lifted = np.column_stack([-2 * scaled, (scaled**2).sum(axis=1), np.ones(len(scaled))])
         weights = self.weights.T * self.covariance.variance
-        return np.ascontiguousarray(lifted), np.ascontiguousarray(weights), self.covariance.smoothness
+        return np.ascontiguousarray(lifted), np.ascontiguousarray(weights), self.covariance.nu
 
     def __call__(self, x: Array) -> Array:
         """`(count, dim)` to `(count, columns)`."""
@@ -60,22 +60,21 @@ class KernelExpansion:
         points = np.ascontiguousarray(self.frame.inputs(x).T)
         sums = self.trend[1:].T @ points
         sums += self.trend[0, :, None]
-        points *= self.covariance.rates[:, None]
+        points /= self.covariance.lengths[:, None]
         in_threads(add_sums, len(x), len(self.centres) // 8 + 1, points, *self._arguments, sums)
         return self.frame.values(sums.T)
 
 
-class OutputProcess:
+class OutputProcess(GaussianProcess):
     """Conditioned on runs `x` (n, dim) and `y` (n, columns), with what leaving out each run in turn shows."""
 
-    def __init__(self, frame: Frame, covariance: Covariance, x: Array, y: Array) -> None:
+    def __init__(self, frame: Frame, covariance: Matern, x: Array, y: Array) -> None:
         self.frame = frame
-        self.points = frame.inputs(x)
-        self.covariance, self.factor = _factorised(covariance, self.points)
         components = frame.components(y)
-        self.mean = KernelExpansion.of(frame, self.covariance, self.points, cho_solve((self.factor, True), components))
+        super().__init__(covariance, frame.inputs(x), components)
+        self.expansion = KernelExpansion.of(frame, self.covariance, self.points, self.weights)
         precisions = (solve_triangular(self.factor, np.eye(len(x)), lower=True) ** 2).sum(axis=0)[:, None]
-        misses = self.mean.weights / precisions
+        misses = self.weights / precisions
         self.left_out = frame.values(components - misses)
         """Each run as the others predict it."""
         self.scores = misses * np.sqrt(precisions)
@@ -84,13 +83,5 @@ class OutputProcess:
 
     def plus(self, centres: Array, weights: Array) -> KernelExpansion:
         """The mean, with further `weights` on the runs and then on further `centres`."""
-        total = weights + np.pad(self.mean.weights, ((0, len(centres)), (0, 0)))
+        total = weights + np.pad(self.weights, ((0, len(centres)), (0, 0)))
         return KernelExpansion.of(self.frame, self.covariance, np.vstack([self.points, centres]), total)
-
-
-def _factorised(covariance: Covariance, points: Array) -> tuple[Covariance, Array]:
-    while True:
-        try:
-            return covariance, cholesky(covariance(points), lower=True)
-        except LinAlgError:  # runs closer together than those that set the parameters
-            covariance = Covariance(covariance.smoothness, covariance.logs + np.eye(len(covariance.logs))[1])

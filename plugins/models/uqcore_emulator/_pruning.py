@@ -18,7 +18,7 @@ _MOST_CENTRES = 0.6
 
 def pruned(process: OutputProcess, pool: Pool, relevance: Array) -> KernelExpansion:
     """Centres are taken one by one, until what is left over the `pool` is well within the process's own error."""
-    mean, covariance = process.mean, process.covariance
+    mean, covariance = process.expansion, process.covariance
     points = np.vstack([process.frame.inputs(pool.x), process.points])
     targets, near = covariance(points, process.points) @ mean.weights, slice(len(pool.x))
     centred = targets[near] - pool.weights @ targets[near]

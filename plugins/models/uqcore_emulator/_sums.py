@@ -24,13 +24,13 @@ def _decay(x: float) -> float:
 
 
 @kernel
-def _correlate(squares: Array, smoothness: int) -> None:
-    """Squared distances to correlations, in place, as in `_covariance.correlation`."""
-    if smoothness == 1:
+def _correlate(squares: Array, nu: float) -> None:
+    """Squared distances to correlations, in place, as in `Matern.stationary`."""
+    if nu == 1.5:
         for p in range(len(squares)):
             r = math.sqrt(3 * abs(squares[p]))
             squares[p] = (1 + r) * _decay(r)
-    elif smoothness == 2:
+    elif nu == 2.5:
         for p in range(len(squares)):
             r = math.sqrt(5 * abs(squares[p]))
             squares[p] = (1 + r * (1 + r / 3)) * _decay(r)
@@ -40,9 +40,7 @@ def _correlate(squares: Array, smoothness: int) -> None:
 
 
 @kernel
-def add_sums(
-    start: int, stop: int, points: Array, centres: Array, weights: Array, smoothness: int, sums: Array
-) -> None:
+def add_sums(start: int, stop: int, points: Array, centres: Array, weights: Array, nu: float, sums: Array) -> None:
     """Add to `sums` (columns, count) the `weights` (columns, centres) times the correlations with the `centres`.
 
     `points` are (dim, count). Each row of `centres` is `-2 c, |c|², 1`, so that one product gives squared distances.
@@ -58,7 +56,7 @@ def add_sums(
                 lifted[i, p] = source[p]
                 lifted[dim + 1, p] += source[p] * source[p]
         np.dot(centres, lifted, squares)
-        _correlate(squares.reshape(-1), smoothness)
+        _correlate(squares.reshape(-1), nu)
         np.dot(weights, squares, total)
         for k in range(len(sums)):
             target = sums[k, first:]

@@ -66,7 +66,7 @@ class ResponseSurface:
     def _fit(self, pool: Pool) -> None:
         training = Training(self._x, pool.relevance(self._x), pool.x)
         self._processes = fit_processes(training, self._y, self.whole)
-        self.mean = [process.mean for process in self._processes]
+        self.mean = [process.expansion for process in self._processes]
         self._pool, self._relevance, self._answers = pool, training.relevance, 0
 
     def quick_mean(self, count: int) -> list[KernelExpansion]:

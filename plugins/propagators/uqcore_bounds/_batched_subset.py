@@ -5,11 +5,13 @@ They only steer a search. Every probability that is reported comes from a fresh 
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
 from uqcore import Array, Population, Propagator, blocks, sobol_scores
+from uqcore.numerics import crank_nicolson_move
 from uqcore_bounds._system import System
 
 _CHAIN = 4
@@ -56,7 +58,7 @@ def descend(system: System, population: Population, size: int, rng: np.random.Ge
 def _descend(system: System, population: Population, first: Array, rng: np.random.Generator) -> list[SubsetRun]:
     subset_runs = active = [SubsetRun(theta) for theta in population.theta]
     z, g = np.broadcast_to(first, (len(subset_runs), *first.shape)), system.margins(population, first)
-    thresholds, shares, steps = np.full(len(z), np.inf), np.ones(len(z)), np.full(len(z), 0.8)
+    thresholds, shares, steps = np.full(len(z), np.inf), np.ones(len(z)), np.full((len(z), 1), 0.8)
     seeds = len(first) // _CHAIN
     for level in range(_MOST_LEVELS + 1):
         for row, subset_run in enumerate(active):
@@ -79,14 +81,10 @@ def _descend(system: System, population: Population, first: Array, rng: np.rando
         rows = np.arange(len(z))[:, None]
         picked = np.argsort(rng.random(g.shape) - inside, axis=1)[rows, np.arange(seeds) % inside.sum(axis=1)[:, None]]
         chain = [(z[rows, picked], g[rows, picked])]
+        margin = partial(system.margins, population)
         for _ in range(_CHAIN):
-            z, g = chain[-1]
-            step = steps[:, None, None]
-            proposed = np.sqrt(1 - step**2) * z + step * rng.standard_normal(z.shape)
-            margins = system.margins(population, proposed)
-            moved = margins <= thresholds[:, None]
-            chain.append((np.where(moved[..., None], proposed, z), np.where(moved, margins, g)))
-            steps = np.minimum(steps * np.exp(moved.mean(axis=1) - 0.4), 1.0)
+            z, g, steps = crank_nicolson_move(margin, *chain[-1], thresholds[:, None], steps, rng)
+            chain.append((z, g))
         z, g = (np.concatenate(states[::-1], axis=1) for states in zip(*chain[1:], strict=True))
     return subset_runs
 

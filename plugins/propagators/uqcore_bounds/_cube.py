@@ -1,11 +1,11 @@
 """The box of unknowns as a unit cube on which every point stands for a possible value."""
 
-import itertools
 import math
 
 import numpy as np
 
 from uqcore import Array, Box, Knowledge, Population, RunError, sobol_points
+from uqcore.numerics import cube_corners
 
 _PRIOR_TAIL = 0.0005
 _OFF_LIMIT = 1e-6  # keeps an sd off zero and a correlation off one
@@ -85,10 +85,7 @@ class Cube:
     def spread(self, count: int, rng: np.random.Generator) -> Array:
         """The centre, all the vertices or `count / 2` of them, and `count / 2` points inside or on a face."""
         half = math.ceil(count / 2)
-        if 2**self.dim <= half:
-            vertices = np.array(list(itertools.product((0.0, 1.0), repeat=self.dim)))
-        else:
-            vertices = sobol_points(half, self.dim, rng).round()
+        vertices = cube_corners(half, self.dim, rng)
         others = 1.2 * sobol_points(half, self.dim, rng) - 0.1
         points = self.project(np.vstack([self.centre, vertices, others]))
         return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]

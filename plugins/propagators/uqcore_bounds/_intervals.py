@@ -1,12 +1,14 @@
 """Margins for inputs that are intervals: the least and the greatest over each sample's box of inputs."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
 
 from uqcore import Array, FailureProblem, Population, blocks, sobol_points
+from uqcore.numerics import RowSearch
 from uqcore_bounds._system import Inputs, System
 
 Ends = Callable[[Population, Array], tuple[Inputs, Inputs]]
@@ -15,7 +17,7 @@ Ends = Callable[[Population, Array], tuple[Inputs, Inputs]]
 _MOST_FOR_CORNERS = 4
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 _INWARD = 1e-3
-_HALVINGS = 10
+_STEPS = 0.125 * 0.5 ** np.arange(10)
 
 
 class _Boxes:
@@ -39,53 +41,23 @@ class _Boxes:
         return self._problem.worst(self._problem.margins(inputs))
 
 
-class _Descent:
+def _outermost_margins(boxes: _Boxes, sign: int) -> Array:
     """Lowers `sign * margin` in every box at once. A box is left alone once its sign is settled."""
-
-    def __init__(self, boxes: _Boxes, sign: int) -> None:
-        self._boxes, self._sign = boxes, sign
-        self._places = np.full((boxes.count, boxes.dim), 0.5)
-        self._values = sign * boxes.margins(slice(None), self._places)
-
-    def _try(self, rows: Array, columns: int | slice, targets: Array | float) -> Array:
-        """Keep the moves that help, and tell which rows made them."""
-        places = self._places[rows]
-        places[:, columns] = targets
-        moved = (places != self._places[rows]).any(axis=1)
-        rows, places = rows[moved], places[moved]
-        if not len(rows):
-            return rows
-        values = self._sign * self._boxes.margins(rows, places)
-        better = values < self._values[rows]
-        self._places[rows[better]], self._values[rows[better]] = places[better], values[better]
-        return rows[better]
-
-    def _open(self, rows: Array) -> Array:
-        return rows[self._values[rows] > 0] if self._sign > 0 else rows[self._values[rows] >= 0]
-
-    def run(self) -> Array:
-        rows, dim = np.arange(self._boxes.count), self._boxes.dim
-        if dim <= _MOST_FOR_CORNERS:
-            for corner in itertools.product((0.0, 1.0), repeat=dim):
-                self._try(rows, slice(None), np.array(corner))
-        else:
-            for column, end in itertools.product(range(dim), (0.0, 1.0)):
-                self._try(rows, column, end)
-        rows = self._open(rows)
-        for column, target in itertools.product(range(dim), _GRID):
-            self._try(rows, column, target)
-        # A box whose best place is a corner needs no more, unless a step inwards helps.
-        rows = self._open(rows)
-        inner = [rows[((self._places[rows] > 0) & (self._places[rows] < 1)).any(axis=1)]]
-        for column in range(dim):
-            inner.append(self._try(rows, column, np.clip(self._places[rows, column], _INWARD, 1 - _INWARD)))
-        rows = np.unique(np.concatenate(inner))
-        for halving in range(1, _HALVINGS + 1):
-            rows = self._open(rows)
-            for column, direction in itertools.product(range(dim if len(rows) else 0), (-1, 1)):
-                step = direction * _GRID[1] / 2**halving
-                self._try(rows, column, np.clip(self._places[rows, column] + step, 0, 1))
-        return self._sign * self._values
+    every, centres = np.arange(boxes.count), np.full((boxes.count, boxes.dim), 0.5)
+    goal = 0.0 if sign > 0 else math.nextafter(0, -1)  # a margin of zero fails
+    first = sign * boxes.margins(slice(None), centres)
+    search = RowSearch(lambda rows, places: sign * boxes.margins(rows, places), centres, first, goal)
+    if boxes.dim <= _MOST_FOR_CORNERS:
+        for corner in itertools.product((0.0, 1.0), repeat=boxes.dim):
+            search.move(every, slice(None), np.array(corner))
+    else:
+        for axis, end in itertools.product(range(boxes.dim), (0.0, 1.0)):
+            search.move(every, axis, end)
+    rows = search.unsettled()
+    for axis, target in itertools.product(range(boxes.dim), _GRID):
+        search.move(rows, axis, target)
+    search.refine(_INWARD, _STEPS)
+    return sign * search.values
 
 
 def outermost_system(problem: FailureProblem, ends: Ends, names: list[str], sign: int) -> System:
@@ -97,7 +69,7 @@ def outermost_system(problem: FailureProblem, ends: Ends, names: list[str], sign
         for rows in blocks(len(found), found.shape[1] * width):
             for part in blocks(found.shape[1], (rows.stop - rows.start) * width):
                 low, high = ends(population[rows], z[part] if z.ndim == 2 else z[rows, part])
-                values = _Descent(_Boxes(problem, low, high, names), sign).run()
+                values = _outermost_margins(_Boxes(problem, low, high, names), sign)
                 found[rows, part] = values.reshape(found[rows, part].shape)
         return found
 

@@ -48,7 +48,7 @@ def next_batch(surrogate: Surrogate, survey: Candidates, count: int, rng: np.ran
         repeats = np.ones(len(chosen), int)
     z = survey.z[chosen]
     covariance = surrogate.covariance(z)
-    floor = surrogate.process.alpha
+    floor = surrogate.process.covariance.noise
     importance = repeats / np.maximum(np.diag(covariance), floor)
     batch: list[int] = []
     for _ in range(min(count, len(z))):

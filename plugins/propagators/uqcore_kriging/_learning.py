@@ -95,7 +95,7 @@ class ActiveKriging(Propagator):
             surprised = abs(misses[-len(added) :]).max() >= 5 and len(z) >= 1.05 * surrogate.tuned_at
             surrogate = fit(z, margins, surrogate, surprised or len(z) >= _GROWTH_TO_RETUNE * surrogate.tuned_at)
         sampled = self._integrate(
-            LimitState(limit_state.dim, surrogate.mean, limit_state.report), self.tolerance / 2.5, rng
+            LimitState(limit_state.dim, surrogate.process.mean, limit_state.report), self.tolerance / 2.5, rng
         )
         return _result(sampled, rounds, margins, settled)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from uqcore import Acceptance, Array, normalised_weights, resample
+from uqcore.numerics import Matern
 from uqcore_kriging._log_density import LogDensitySurrogate, depth
 
 _CHAINS = 128
@@ -32,7 +33,7 @@ class Peak:
         self.dim = z.shape[1]
         self.misses = np.empty(0)
         """The surrogate's errors at the last level, each from before it knew that run."""
-        self._settings: Array | None = None
+        self._covariance: Matern | None = None
         self._tuned_at = 0
         self._chains = np.empty((0, self.dim))
         self.refit()
@@ -79,10 +80,12 @@ class Peak:
         heights = self.values / self.temperature + log_prior(self.z)
         near = int(np.count_nonzero(heights > heights.max() - 3 * depth(self.dim)))
         retune = last or self.temperature > 1 or not self._tuned_at / 2 < near < _GROWTH_TO_RETUNE * self._tuned_at
-        self.surrogate = LogDensitySurrogate(self.z, heights, self._settings, retune)
+        self.surrogate = LogDensitySurrogate(self.z, heights, self._covariance, retune)
         if last:  # no run will put a summit of the surrogate's own making to the test
             self.surrogate.headroom = self.dim / 2
-        self._settings, self._tuned_at = self.surrogate.settings, near if retune else self._tuned_at
+        self._covariance = self.surrogate.process.covariance
+        if retune:
+            self._tuned_at = near
         self._move_chains(heights)
 
     def _widening(self) -> float:

@@ -79,8 +79,8 @@ def _pool(peaks: list[Peak], rng: np.random.Generator) -> tuple[Array, Array, Ar
     parts = []
     for number, peak in enumerate(peaks):
         z, log_density = _about(peak.draws, 1e-2 * peak.surrogate.factor, rng)
-        doubt = 2.5 * min(peak.error, 1) ** 2  # where a rough likelihood is little known, it may well hold a bump
-        heights = np.where(nearest(peaks, z) == number, peak.surrogate(z, doubt), -np.inf)
+        variance = 2.5 * min(peak.error, 1) ** 2  # where a rough likelihood is little known, it may well hold a bump
+        heights = np.where(nearest(peaks, z) == number, peak.surrogate(z, variance), -np.inf)
         parts.append((z, heights, heights - log_density - math.log(len(z))))
     z, heights, log_weights = (np.concatenate(each) for each in zip(*parts, strict=True))
     if not np.isfinite(log_weights).any():

@@ -53,7 +53,7 @@ class _Reweighting:
         population = population[population.possible]
         total = np.zeros((len(places), len(self._sample)))
         width = sum(marginal.size for marginal in population.space.inputs.values())
-        for rows in blocks(len(population), len(self._sample) * width) if len(population) else ():
+        for rows in blocks(len(population), len(self._sample) * width):
             total += shares[:, rows] @ np.exp(self._sample.log_ratios(self._index, population[rows]))
         with np.errstate(invalid="ignore"):
             return total / shares.sum(axis=1, keepdims=True)

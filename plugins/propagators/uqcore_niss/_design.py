@@ -9,7 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtr
 
-from uqcore import Array, Population, inside_unit, sobol_points
+from uqcore import Array, Population, inside_unit
+from uqcore.numerics import cube_corners
 from uqcore_niss._axes import Axes, Group, log_density
 
 _BITS = 7
@@ -30,7 +31,7 @@ class GroupMixture:
         centre = axes.population(group, self.centre[None]).theta
         fixed = [
             rows[np.arange(count) % max(len(rows), 1)],
-            centre.repeat(int(_CENTRE_SHARE * MEMBERS) * local, axis=0),
+            centre.repeat(int(_CENTRE_SHARE * MEMBERS) if local else 0, axis=0),
         ]
         theta = np.concatenate([*fixed, draws[:, group.columns]])[:MEMBERS]
         self.drawn_share = 1 - sum(map(len, fixed)) / MEMBERS
@@ -47,8 +48,7 @@ class GroupMixture:
         """The ends of each axis through the centre, and corners."""
         dim = len(self.centre)
         ends = [np.where(np.eye(dim, dtype=bool), end, self.centre) for end in (0.0, 1.0)]
-        corners = np.arange(2**dim)[:, None] >> np.arange(dim) & 1 if dim <= 4 else sobol_points(16, dim, rng).round()
-        return rng.permutation(np.unique(np.concatenate([*ends, corners]), axis=0))
+        return rng.permutation(np.unique(np.concatenate([*ends, cube_corners(16, dim, rng)]), axis=0))
 
     def pick(self, scores: Array) -> Array:
         """The members' numbers at standard normal scores `(n, dim)`."""

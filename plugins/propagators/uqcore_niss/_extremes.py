@@ -46,7 +46,7 @@ def extremes(
     limits = []
     for side, (best, *resampled), sign in zip(("lower", "upper"), search.best().reshape(2, -1), (-1, 1), strict=True):
         problem.report(f"estimating the {side} bound afresh")
-        best = _onto_faces(search, best, column=(sign > 0) * (1 + len(resampled)))
+        best = _onto_faces(search, best, column=1 + len(resampled) if sign > 0 else 0)
         values = surface(search.theta[[best, *resampled]])
         best, runs = settle(problem, surface, search, best, sign, rng)
         theta, fresh.runs = search.theta[best], fresh.runs + runs

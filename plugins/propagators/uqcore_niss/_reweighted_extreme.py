@@ -53,7 +53,7 @@ def _climb(
         population = sample.design.axes.population(mixture.group, places)
         borders = not population.possible.all()
         best, population = np.vstack([best, places[population.possible]]), population[population.possible]
-        for part in blocks(len(population), len(rows) * mixture.group.space.scatter_dim) if len(population) else ():
+        for part in blocks(len(population), len(rows) * mixture.group.space.scatter_dim):
             scores = np.append(scores, np.exp(sample.log_ratios(index, population[part], rows)) @ weights)
         kept = np.argsort(-scores, kind="stable")[:_PARENTS]
         best, scores = best[kept], scores[kept]

@@ -81,7 +81,9 @@ class FailureSample:
     def averaged(self, rng: np.random.Generator) -> Array:
         """`(failures,)`: the ratios that average each group over its unknowns, by fresh draws in each replicate."""
         axes, ratios = self.design.axes, np.ones(len(self))
-        for number in np.unique(self.replicate) if axes.groups else ():
+        if not axes.groups:
+            return ratios
+        for number in np.unique(self.replicate):
             rows, theta = self.replicate == number, axes.knowledge.draw(_DRAWS_PER_AVERAGE, rng).theta
             for index, group in enumerate(axes.groups):
                 ratios[rows] *= np.exp(self.log_ratios(index, group.at(theta), rows)).mean(axis=0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqcore import Array, LimitState
-from uqcore_rare_events._chains import move, noise
+from uqcore.numerics import crank_nicolson_move, fast_normals
 
 LEAST_PROBABILITY = 1e-20
 _PLATEAU = 0.9
@@ -50,7 +50,7 @@ def descend(
     limit_state: LimitState, samples: int, most_runs: int, rng: np.random.Generator, share: float = 0.1
 ) -> Descent:
     """Lower the threshold level by level, keeping about `share` of the samples each time, until it reaches zero."""
-    z = noise(samples * limit_state.dim, 1.0, rng).astype(float).reshape(samples, -1)
+    z = fast_normals(samples * limit_state.dim, rng).astype(float).reshape(samples, -1)
     margins, ancestors = limit_state(z), np.arange(samples)
     runs, probability, step = samples, 1.0, 0.8
     thresholds: list[float] = []
@@ -74,7 +74,7 @@ def descend(
         states, values = np.empty((length, len(seeds), limit_state.dim)), np.empty((length, len(seeds)))
         states[0], values[0] = z.take(seeds, axis=0), margins[seeds]
         for link in range(1, length):
-            states[link], values[link], step = move(
+            states[link], values[link], step = crank_nicolson_move(
                 limit_state, states[link - 1], values[link - 1], threshold, step, rng
             )
         z, margins, ancestors = states.reshape(-1, limit_state.dim), values.ravel(), np.tile(ancestors[seeds], length)
@@ -90,11 +90,11 @@ def _next_threshold(margins: Array, share: float) -> float:
     return threshold
 
 
-def _ending(threshold: float, seeds: int, probability: float, too_dear: bool) -> str:
+def _ending(threshold: float, seeds: int, probability: float, over_budget: bool) -> str:
     if threshold <= 0:
         return "failure"
     if not seeds:
         return "plateau"
     if probability < LEAST_PROBABILITY:
         return "depth"
-    return "runs" if too_dear else ""
+    return "runs" if over_budget else ""

@@ -106,7 +106,10 @@ def _stretched_axes(z: Array, effective: float) -> Array:
 
 
 def _cluster(points: Array, count: int, rng: np.random.Generator) -> Array:
-    """Membership `(clusters, points)` by k-means, started far apart so that a small region gets a cluster."""
+    """Membership `(clusters, points)` by k-means, started far apart so that a small region gets a cluster.
+
+    scipy's `kmeans2` takes half as long again, and this is a seventh of a run on a quick model.
+    """
     from scipy.cluster.vq import vq
 
     starts = [points[rng.integers(len(points))]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from uqcore import Array, LimitState, blocks
-from uqcore_rare_events._chains import move
+from uqcore.numerics import crank_nicolson_move
 
 _WIDENINGS = (1.4, 1.8, 2.2, 2.7, 3.3, 4.0)
 _MOST_CHAINS = 2000
@@ -36,7 +36,7 @@ def search_widely(limit_state: LimitState, most_runs: int, rng: np.random.Genera
     kept, step = [], 0.5
     for left in range(moves, 0, -1):
         limit_state.report("following failures inwards")
-        z, margins, step = move(limit_state, z, margins, 0.0, step, rng)
+        z, margins, step = crank_nicolson_move(limit_state, z, margins, 0.0, step, rng)
         if left - 1 in (0, moves // 5, 2 * moves // 5):
             kept.append(z)
     return np.concatenate(kept or [z]), len(z)

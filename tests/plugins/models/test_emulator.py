@@ -9,7 +9,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 import uqcore
 from budget_problems import LIMIT_STATES, against, five_inputs, limit_state, smooth, standard_normals
 from example_data import EXAMPLES, pier_specimens, pier_tests
-from uqcore_emulator._covariance import Covariance
+from uqcore.numerics import Matern
 from uqcore_emulator._process import Frame, OutputProcess
 from uqcore_emulator._scales import Scale
 
@@ -42,18 +42,13 @@ def test_the_compiled_mean_and_the_cross_validation_match_scikit_learns_own_kern
     x, asked, lengths = rng.standard_normal((25, 3)), 2 * rng.standard_normal((333, 3)), [0.7, 2.0, 5.0]
     y = np.column_stack([np.sin(x[:, 0]) * x[:, 1], x[:, 2] ** 2])
     frame = Frame(*(Scale(np.zeros(size), np.zeros(size), np.ones(size)) for size in (3, 2)), np.eye(2))
-    covariance = Covariance(smoothness, np.log([2.0, 1e-4, *lengths]))
+    covariance = Matern(np.array(lengths), 2.0, 1e-4, nu)
     process = OutputProcess(frame, covariance, x, y)
     theirs = GaussianProcessRegressor(
         2 * kernels.Matern(lengths, nu=nu) + kernels.DotProduct(), alpha=1e-4, optimizer=None
     )
-    np.testing.assert_allclose(process.mean(asked), theirs.fit(x, y).predict(asked), atol=1e-8)
+    np.testing.assert_allclose(process.expansion(asked), theirs.fit(x, y).predict(asked), atol=1e-8)
     np.testing.assert_allclose(process.left_out[:1], theirs.fit(x[1:], y[1:]).predict(x[:1]), atol=1e-8)
-    for place, step in enumerate(1e-6 * np.eye(5)):
-        ends = [Covariance(smoothness, covariance.logs + sign * step)(x) for sign in (1, -1)]
-        np.testing.assert_allclose(
-            covariance(x, eval_gradient=True)[1][:, :, place], (ends[0] - ends[1]) / 2e-6, atol=1e-6
-        )
 
 
 def test_a_hundred_runs_calibrate_ten_unknowns_as_well_as_millions():

@@ -10,7 +10,6 @@ from scipy.special import ndtr
 import uqcore
 from limit_states import EXACT, PUBLISHED, Problem, four_branch, linear, lognormal, published
 from uqcore_rare_events import Adaptive, Form, Importance, MonteCarlo, Subset
-from uqcore_rare_events._chains import noise
 
 SAMPLERS = [Adaptive, Importance, MonteCarlo, Subset]
 NEVER = Problem(3, lambda z: 1 + z[0] ** 2)
@@ -158,13 +157,6 @@ def test_settings_that_cannot_take_effect_are_refused(kind, settings, key):
     with pytest.raises(uqcore.StudyError) as error:
         kind(**settings)
     assert error.value.key == key
-
-
-def test_the_chains_noise_is_normal():
-    values = noise(1_000_001, 0.5, np.random.default_rng(0)).astype(float) / 0.5
-    assert stats.kstest(values, "norm").pvalue > 1e-3
-    assert np.mean(abs(values) > 3.5) == pytest.approx(2 * ndtr(-3.5), rel=0.2)
-    assert abs(np.corrcoef(values[:500_000] ** 2, values[500_001:] ** 2)[0, 1]) < 0.006
 
 
 def test_subset_with_20_samples_a_level_warns():

@@ -1,0 +1,59 @@
+"""Compass search of many unit cubes at once, each with a function of its own."""
+
+from collections.abc import Callable, Iterable
+from itertools import product
+
+import numpy as np
+
+from uqcore.numerics._arrays import Array
+
+
+class RowSearch:
+    """Lowers `objective(rows, places)`, which gives one value for each of the `rows` at its place `(len(rows), dim)`.
+
+    It starts from `places` `(n, dim)` with their `values` `(n,)`, and keeps each row's best in them. A row is left
+    alone once its value is at or below `goal`.
+    """
+
+    def __init__(
+        self, objective: Callable[[Array, Array], Array], places: Array, values: Array, goal: float = -np.inf
+    ) -> None:
+        self._objective, self._goal = objective, goal
+        self.places, self.values = places, values
+
+    def unsettled(self, rows: Array | None = None) -> Array:
+        """Those of the `rows`, by default all, that have not reached the goal."""
+        rows = np.arange(len(self.values)) if rows is None else rows
+        return rows[self.values[rows] > self._goal]
+
+    def move(self, rows: Array, axes: int | slice, targets: Array | float) -> None:
+        """Try the `rows` with their coordinates on `axes` set to `targets`, and keep the moves that help."""
+        places = self.places[rows]
+        places[:, axes] = targets
+        moved = (places != self.places[rows]).any(axis=1)
+        if moved.any():
+            rows, places = rows[moved], places[moved]
+            values = self._objective(rows, places)
+            better = values < self.values[rows]
+            self.places[rows[better]], self.values[rows[better]] = places[better], values[better]
+
+    def sweep(self, rows: Array, step: float) -> Array:
+        """Step both ways along each axis in turn. Returns the rows that gained."""
+        before = self.values[rows]
+        for axis, signed in product(range(self.places.shape[1]), (step, -step)):
+            self.move(rows, axis, np.clip(self.places[rows, axis] + signed, 0, 1))
+        return rows[self.values[rows] < before]
+
+    def refine(self, inward: float, steps: Iterable[float], twice: bool = False) -> None:
+        """Sweep with each of the `steps`, and `twice` where that gains.
+
+        A row at a corner needs no more runs, unless a step `inward` gains.
+        """
+        rows = self.unsettled()
+        inside = (self.places[rows] % 1 > 0).any(axis=1)
+        rows = np.union1d(rows[inside], self.sweep(rows[~inside], inward))
+        for step in steps:
+            rows = self.unsettled(rows)
+            gained = self.sweep(rows, step)
+            if twice:
+                self.sweep(gained, step)
