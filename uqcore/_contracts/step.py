@@ -183,7 +183,7 @@ class Step(Component):
     """Write `run`, and `check` for whatever can be refused beforehand. Its `name` defaults to its key."""
 
     group = "steps"
-    unused = ()
+    unused: ClassVar[tuple[str, ...]] = ()
     gives_posterior: ClassVar[bool] = False
     at_test_conditions: ClassVar[bool] = False
     """True if it runs the model only under the tests' own conditions, which then need no [inputs] table."""

@@ -120,6 +120,9 @@ def quantities_in(
             for row in np.flatnonzero(start > stop)[:1]:
                 problem = f"the interval of {name} in {cells.labels[row]}, [{start[row]}, {stop[row]}], is reversed."
                 raise StudyError(problem, "Put the lower end first.", file=cells.file)
+            if point is None and (lower is None or upper is None):
+                message = f"{name} has a column for only one end, so every reading is taken to be a bound."
+                warnings.append(Caution("missing-data", f"{message} If that is not meant, add the other end."))
             low = np.where(is_interval, np.fmax(start, -np.inf), low)
             high = np.where(is_interval, np.fmin(stop, np.inf), high)
         quantities[name] = np.column_stack([low, high])
@@ -128,7 +131,8 @@ def quantities_in(
 
 def _without_infinite_ends(cells: Cells, places: Mapping[str, list[int | None]]) -> Cells:
     """An open end may be written out, or left empty."""
-    open_ends = {lower: ("-inf",) for _, lower, _ in places.values() if lower is not None}
+    open_ends: dict[int, tuple[str, ...]] = {}
+    open_ends |= {lower: ("-inf",) for _, lower, _ in places.values() if lower is not None}
     open_ends |= {upper: ("inf", "+inf") for _, _, upper in places.values() if upper is not None}
     if not open_ends:
         return cells
@@ -164,9 +168,9 @@ def status_in(cells: Cells, place: int) -> Array:
 
 
 def blank_means_exact(cells: Cells, place: int, status: Array) -> bool:
-    """It does in a column that marks the run-outs. Where the failures are marked, a blank may be either."""
+    """It does in a column that marks the run-outs. Where the failures are marked, or nothing, it may be either."""
     heading = _plain(cells.header[place])
-    return heading.endswith(RUN_OUT_NAMES) or not (status == EXACT).any()
+    return heading.endswith(RUN_OUT_NAMES) or (bool((status > EXACT).any()) and not (status == EXACT).any())
 
 
 def counts_in(cells: Cells, place: int) -> Array:

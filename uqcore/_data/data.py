@@ -156,7 +156,8 @@ class Data(RecordKeys):
         self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
     ) -> Specimens:
         """All that was read of these single-number outputs, and of the `histories` (name to the model's times)."""
-        histories, conditions = histories or {}, self.conditions or []
+        histories = histories or {}
+        conditions: list[str] = self.conditions or []
         apart: dict[str, Any] = self.histories or {}
         main_key = "table" if self.file is None else "file"
         layout = self._layout(outputs, list(histories), conditions)

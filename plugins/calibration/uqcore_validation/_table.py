@@ -45,7 +45,7 @@ class Ends:
     @cached_property
     def seen(self) -> Array:
         """The tests that have a reading."""
-        return self.read.any(axis=1)
+        return np.asarray(self.read.any(axis=1))
 
     @cached_property
     def point(self) -> Array:

@@ -66,6 +66,11 @@ def test_the_rest_of_a_row_with_a_missing_value_counts(tmp_path, blank):
     assert "specimen 'R'" in specimens.warnings[0].message
 
 
+def test_a_column_for_only_one_end_is_warned_of(tmp_path):
+    specimens = read(tmp_path, "life_low\n2\n")
+    assert (ends(specimens.readings["life"]), codes(specimens)) == ([(2, INF)], ["missing-data"])
+
+
 def test_counts_and_batches(tmp_path):
     specimens = read(tmp_path, "life,units,heat\n1,2,a\n2,0,a\n3,1,7\n>4,5,7\n", count="units", batch="heat")
     assert (specimens.count.tolist(), specimens.batch.tolist()) == ([2, 1, 5], ["a", "7", "7"])
@@ -101,6 +106,7 @@ def test_a_column_that_would_change_the_result_is_not_ignored_in_silence(tmp_pat
     [
         ("life,status\n1,1\n2,0\n", {"status": "status"}, "line 2.*name the column 'runout' or 'failed'"),
         ("life,s\n1,failed\n2,\n", {"status": "s"}, "line 3.*does not say whether"),
+        ("life,s\n1,\n2,\n", {"status": "s"}, "line 2.*does not say whether"),
         ("life,s\n<1,run-out\n", {"status": "s"}, "contradicts"),
         ("life,E,runout\n1,2,1\n", {}, "which of life, E.*status = "),
         ("life,n\n1,2.5\n", {"count": "n"}, "not a number of specimens"),
