@@ -18,6 +18,7 @@ from studies import MODEL, STUDY, direct_study, write_study
 from uqcore_dashboards import _entries
 from uqcore_dashboards._comparison import comparison
 from uqcore_dashboards._compose_page import ComposePage
+from uqcore_dashboards._data_page import DataPage
 from uqcore_dashboards._draft import Draft
 from uqcore_dashboards._forms import Forms
 from uqcore_dashboards._plots import _log_ticks
@@ -235,3 +236,16 @@ def test_the_tutorial_runs(tmp_path):
     assert any("<td>k.mean</td>" in output["data"].get("text/html", "") for output in outputs)
     assert "application/vnd.holoviews_exec.v0+json" in outputs[-1]["data"]
     assert (tmp_path / "report.html").exists()
+
+
+def test_ragged_and_censored_tests_are_shown():
+    folder = Path(__file__).parents[1] / "core" / "formats" / "3"
+    study = uqcore.Study.from_file(folder / "study.toml")
+    draft = Draft("ragged", study)
+    text, figures = DataPage(Forms(draft, lambda: None)).prepare()
+    assert "3 right-censored" in text
+    assert len(figures[1]) == 1
+    assert draft.build()[0].to_toml() == study.to_toml()
+    results = uqcore.load(folder / "result.nc")
+    assert list(sections(results))
+    assert list(comparison({"one": results, "other": results}))

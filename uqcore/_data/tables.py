@@ -117,7 +117,11 @@ def read_table(path: Path, wanted: Sequence[str], decimal: str | None = None, sh
         places = list(match_columns(header, wanted).values())
         rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=bool(places)))
         first = rows[0][1] if rows else []
-        if set(first) - {""} == {"-"} or holds_units(first) or holds_units([first[k] for k in places if k < len(first)]):
+        if (
+            set(first) - {""} == {"-"}
+            or holds_units(first)
+            or holds_units([first[k] for k in places if k < len(first)])
+        ):
             rows = rows[1:]
         if places or delimiter != " ":  # else it may be no table at all, and a missing column says more
             _check_rows(rows, header, delimiter)

@@ -21,8 +21,8 @@ from uqcore import (
     StepResult,
 )
 from uqcore.inference import Inference, infer
-from uqcore_validation._knowledge import in_order
-from uqcore_validation._network import Feeding, Network, validity
+from uqcore_validation._network import LevelInputs, Network, validity
+from uqcore_validation._posterior import in_order
 from uqcore_validation._sampling import SimulatedTests, log_likelihood
 
 DRAWS = 8192
@@ -87,7 +87,7 @@ def all_cases(weights: Mapping[str, float]) -> Iterator[tuple[frozenset[str], fl
 
 
 def predict(
-    context: Context, knowledge: Posterior, feeding: Feeding, fed: list[str], cases: Mapping[frozenset[str], float],
+    context: Context, knowledge: Posterior, feeding: LevelInputs, fed: list[str], cases: Mapping[frozenset[str], float],
     picks: Array, result: StepResult,
 ) -> None:  # fmt: skip
     """What passes between the levels and what the study's model makes of it, over all cases and in each."""

@@ -19,13 +19,13 @@ from uqcore import (
     StudyError,
 )
 from uqcore_validation._bench import Bench
-from uqcore_validation._carried import NAME
-from uqcore_validation._closeness import LEVEL
-from uqcore_validation._discrepancy import Discrepancy, Process
-from uqcore_validation._knowledge import in_order
+from uqcore_validation._discrepancy import Discrepancy, DiscrepancyProcess
+from uqcore_validation._discrepancy_draws import NAME
+from uqcore_validation._metrics import LEVEL
+from uqcore_validation._posterior import in_order
 from uqcore_validation._sampling import SimulatedTests, log_likelihood, require_likelihood
 from uqcore_validation._settings import Part
-from uqcore_validation._source import Tested, bench_of, has_own, read_tests
+from uqcore_validation._source import DataSource, bench_of, has_own, read_tests
 from uqcore_validation._table import SpecimenTable
 
 _DRAWS, _REPLICATES = 4096, 1000
@@ -33,7 +33,7 @@ _MOST_REPLICATED_VALUES = 4_000_000
 _RARE = 0.002
 
 
-class CalibrateConstants(Tested, uqcore.Calibration):
+class CalibrateConstants(DataSource, uqcore.Calibration):
     """Finds unknown constants from noisy, interval or censored tests, with a model discrepancy if wanted."""
 
     key = "calibrate-constants"
@@ -50,12 +50,12 @@ class CalibrateConstants(Tested, uqcore.Calibration):
         doc="Simulated specimens for each test, where an unmeasured input scatters. By default, as many as it takes.",
     )  # fmt: skip
 
-    def _setting(self, context: Context) -> tuple[Bench, Extended, Process | None]:
+    def _setting(self, context: Context) -> tuple[Bench, Extended, DiscrepancyProcess | None]:
         bench, noise = bench_of(self, context)
         space, process = context.space, None
         if self.discrepancy:
             with uqcore.located("discrepancy"):
-                process = Process(self.discrepancy, bench)
+                process = DiscrepancyProcess(self.discrepancy, bench)
         if process or noise:
             space = Space(
                 space.inputs | ({NAME: process.priors} if process else {}), space.dependence, space.noise | noise
@@ -118,13 +118,14 @@ def _check_fit(bench: Bench, posterior: Knowledge, result: StepResult, rng: np.r
         title = f"Tests of {name} against the calibrated model"
         if readings.times is not None and len(bench.tests.groups) == 1:
             result.shapes[f"histories of {name}"] = uqcore.history_band(
-                title, name, readings.times, repeats[:, 0], readings.low
+                title, name, readings.times, repeats[:, 0], readings.drawn
             )
-        elif readings.closed.any():
-            values = (x[readings.closed].ravel() for x in (readings.middle, middle, lower, upper))
+        elif readings.bounded.any():
+            values = (x[readings.bounded] for x in (readings.middle, middle, lower, upper))
             shape = Agreement(title, f"measured {name}", f"simulated, with {LEVEL:.0%} range", *values)
             result.shapes[f"{name} test by test"] = shape
         scale = np.maximum(repeats.std(axis=0), 1e-9 * np.abs(middle) + 1e-150)
+        scale[~readings.read] = np.inf  # a time at which a test was not read counts neither in it nor in its repeats
         observed = _misses(np.clip(middle, readings.low, readings.high), middle, scale)
         if observed > np.quantile(expected := _misses(repeats, middle, scale), 1 - _RARE):
             message = (

@@ -22,9 +22,9 @@ from uqcore import (
     blocks,
 )
 from uqcore_validation._bench import Bench
-from uqcore_validation._carried import NAME, WAVES, Carried, Functions
-from uqcore_validation._closeness import LEVEL
-from uqcore_validation._knowledge import WholeDraws
+from uqcore_validation._discrepancy_draws import NAME, WAVES, AddedDiscrepancy, DiscrepancyDraws
+from uqcore_validation._metrics import LEVEL
+from uqcore_validation._posterior import WholeDraws
 from uqcore_validation._settings import for_outputs, sizes
 
 _MOST_TESTS = 200
@@ -52,7 +52,7 @@ class _Priors(uqcore.Marginal):
         return np.zeros_like(u)
 
 
-class Process:
+class DiscrepancyProcess:
     """The likelihood with the discrepancy integrated out, and the discrepancy given the unknowns."""
 
     def __init__(self, settings: Discrepancy, bench: Bench) -> None:
@@ -124,13 +124,15 @@ class Process:
 
         return score
 
-    def conditioned(self, population: Population, m: int, rng: np.random.Generator) -> dict[str, list[Functions]]:
+    def conditioned(
+        self, population: Population, m: int, rng: np.random.Generator
+    ) -> dict[str, list[DiscrepancyDraws]]:
         """Matheron's rule: a draw from the prior, plus the regression on what that draw leaves of the residuals."""
-        found: dict[str, list[Functions]] = {name: [] for name in self._bench.tests.outputs}
+        found: dict[str, list[DiscrepancyDraws]] = {name: [] for name in self._bench.tests.outputs}
         z = self._bench.scores(population.space, m, rng)
         for name, _, std, length, residuals, own, covariance in self._systems(population, z):
             x, waves = self._x[self._bench.tests.outputs[name].seen], (len(std), WAVES)
-            prior = Functions(
+            prior = DiscrepancyDraws(
                 std, length, rng.standard_normal((*waves, x.shape[1])), rng.uniform(0, 2 * math.pi, waves),
                 rng.standard_normal(waves) * math.sqrt(2 / WAVES), np.zeros((len(std), 0)),
             )  # fmt: skip
@@ -146,16 +148,16 @@ class Process:
         prior: Extended,
         from_data: bool,
         theta: Array,
-        conditioned: Mapping[str, list[Functions]],
+        conditioned: Mapping[str, list[DiscrepancyDraws]],
         result: StepResult,
     ) -> Posterior:
         """The knowledge for later steps, from equally weighted draws and their `conditioned` functions."""
         tests, old, functions = self._bench.tests, prior.space, {}
         for name, readings in tests.outputs.items():
             parts = conditioned[name]
-            joined = (np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Functions))
-            functions[name] = Functions(*joined), self._x[readings.seen]
-        carried = Carried(list(tests.conditions), functions)
+            joined = (np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(DiscrepancyDraws))
+            functions[name] = DiscrepancyDraws(*joined), self._x[readings.seen]
+        carried = AddedDiscrepancy(list(tests.conditions), functions)
         space = Space(old.inputs | {NAME: carried}, old.dependence, old.noise)
         columns = dict(zip(old.unknowns, theta.T, strict=True))
         columns[f"{NAME}.draw"] = (np.arange(len(theta)) + 0.5) / len(theta)
@@ -169,7 +171,7 @@ class Process:
             result.notes.append("The scatter from unmeasured inputs was taken to be normal.")
         return WholeDraws.of(space, theta, prior.earlier, from_data, f"{NAME}.draw")
 
-    def _curves(self, carried: Carried) -> Iterator[tuple[str, Curve]]:
+    def _curves(self, carried: AddedDiscrepancy) -> Iterator[tuple[str, Curve]]:
         middles = dict(zip(self._bench.tests.conditions, np.median(self._x, axis=0), strict=True))
         for along, tested in zip(middles, self._x.T, strict=True):
             x = np.linspace(tested.min() - np.ptp(tested) / 4, tested.max() + np.ptp(tested) / 4, 61)

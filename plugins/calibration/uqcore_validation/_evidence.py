@@ -11,7 +11,7 @@ import uqcore
 from uqcore import Array, Context, Knowledge, Marginal, blocks
 from uqcore.inference import where_possible
 from uqcore_validation._bench import Bench, Event, log_mean
-from uqcore_validation._closeness import REPLICATES, independent_parts, power_of_two, standard_error
+from uqcore_validation._metrics import REPLICATES, independent_parts, power_of_two, standard_error
 from uqcore_validation._sampling import log_likelihood
 from uqcore_validation._table import Ends
 
@@ -25,7 +25,7 @@ _REACH = 8.0
 
 
 @dataclass(frozen=True)
-class Chance:
+class LogProbability:
     """The log probability of all the tests, and of each alone."""
 
     log: float
@@ -37,7 +37,7 @@ class Chance:
 
 def chances(
     bench: Bench, knowledge: Knowledge, events: Mapping[str, Event], samples: int, context: Context
-) -> dict[str, Chance]:
+) -> dict[str, LogProbability]:
     """A rough density is sought again in other ways, and the most precise answer is kept."""
     if not events:
         return {}
@@ -65,7 +65,7 @@ def chances(
 
 def _by_draws(
     bench: Bench, knowledge: Knowledge, events: Mapping[str, Event], draws: int, inner: int, context: Context
-) -> dict[str, Chance]:
+) -> dict[str, LogProbability]:
     """A smoothed density is found with half the kernel too, and the difference counts as error."""
     finer = {key: replace(event, smoothing=0.5) for key, event in events.items() if event.smoothing and inner > 1}
     asked, terms, rng = [*events.values(), *finer.values()], [], context.rng
@@ -79,23 +79,23 @@ def _by_draws(
     return found
 
 
-def _summed(terms: Array) -> Chance:
+def _summed(terms: Array) -> LogProbability:
     """From `(replicates, draws, tests)`."""
     whole, each = terms.sum(axis=2), log_mean(terms.reshape(-1, terms.shape[2]))
     log = float(log_mean(whole.ravel()))
     with np.errstate(invalid="ignore"):
         each_error = np.nan_to_num(standard_error(np.exp(log_mean(terms, axis=1) - each)), nan=math.inf)
     if not math.isfinite(log):
-        return Chance(log, math.nan, each, each_error)
+        return LogProbability(log, math.nan, each, each_error)
     weights = np.exp(whole - log)
-    return Chance(
+    return LogProbability(
         log, float(standard_error(weights.mean(axis=1))), each, each_error, uqcore.effective_size(weights.ravel())
     )
 
 
 def _by_sampler(
-    bench: Bench, knowledge: Knowledge, event: Event, inner: int, context: Context, rough: Chance
-) -> Chance:
+    bench: Bench, knowledge: Knowledge, event: Event, inner: int, context: Context, rough: LogProbability
+) -> LogProbability:
     """For tests that say so much about the unknowns that plain draws miss the values that explain them."""
     rng, space = context.rng, knowledge.space
     inner = min(inner, power_of_two(_RUNS_PER_CALL // len(bench.tests.groups), _FEWEST_INNER))
@@ -111,10 +111,12 @@ def _by_sampler(
         population = space.at(knowledge.from_cube(draws.points[uqcore.resample(draws.weights, 16, rng)]))
         finer = log_likelihood(bench, space, inner, rng, replace(event, smoothing=event.smoothing / 2))
         error = math.hypot(error, float(np.mean(finer(population) - score(population))))
-    return Chance(log, math.inf if draws.warnings else error, rough.each, rough.each_error)
+    return LogProbability(log, math.inf if draws.warnings else error, rough.each, rough.each_error)
 
 
-def under_alternative(bench: Bench, knowledge: Knowledge, name: str, density: Marginal, context: Context) -> Chance:
+def under_alternative(
+    bench: Bench, knowledge: Knowledge, name: str, density: Marginal, context: Context
+) -> LogProbability:
     """Each measured value is an independent draw from the `density`, with the noise added."""
     readings = bench.tests.outputs[name]
     sds = np.unique(bench.sd(name, knowledge.draw(_NOISE_DRAWS, context.rng), np.arange(len(bench.tests))), axis=0)

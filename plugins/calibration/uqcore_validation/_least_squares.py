@@ -23,7 +23,7 @@ from uqcore import (
 )
 from uqcore_validation._bench import Bench
 from uqcore_validation._settings import require_known
-from uqcore_validation._source import Tested, bench_of
+from uqcore_validation._source import DataSource, bench_of
 from uqcore_validation._squares import SquaresFit, fit_of, known_sd
 
 _MOST_UNKNOWNS = 12
@@ -31,7 +31,7 @@ _STARTS = 4
 _GRID = 25
 
 
-class LeastSquares(Tested, Step):
+class LeastSquares(DataSource, Step):
     """Finds the constants that fit the tests best, with their confidence region."""
 
     key = "least-squares"

@@ -23,7 +23,7 @@ from uqcore import (
 )
 from uqcore_validation._bench import Bench
 from uqcore_validation._levels import Level, feeders, upstream
-from uqcore_validation._source import Tested, own_noise, read_tests
+from uqcore_validation._source import DataSource, own_noise, read_tests
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Network:
         return Stage(name, replace(context, earlier_steps=()), names, feeds)
 
     def _bench(self, name: str, key: str) -> Bench | None:
-        source: Tested | None = getattr(self.levels[name], key)
+        source: DataSource | None = getattr(self.levels[name], key)
         if source is None:
             return None
         stage = self.stages[name]
@@ -132,7 +132,7 @@ def _in_turn(
     return stages[-1].run(known, histories)
 
 
-class Feeding(uqcore.Amendment):
+class LevelInputs(uqcore.Amendment):
     """Gives the study's model the outputs of the levels, in the draws in which each is valid."""
 
     takes_any_times = True

@@ -21,9 +21,9 @@ from uqcore import (
     located,
 )
 from uqcore_validation._cases import DRAWS, Posteriors, all_cases, predict
-from uqcore_validation._knowledge import WholeDraws
 from uqcore_validation._levels import Level, inputs_by_name
-from uqcore_validation._network import Feeding, Network, validity
+from uqcore_validation._network import LevelInputs, Network, validity
+from uqcore_validation._posterior import WholeDraws
 from uqcore_validation._sampling import (
     require_likelihood,
 )
@@ -93,7 +93,7 @@ class RollUp(Step):
         cases = dict(all_cases({name: row["weight"] for name, row in rows.items()}))
         links = [name for name in network.inputs if name not in context.space.inputs]
         flags = {validity(name): Marginal.from_spec({"type": "constant", "value": [0, 1]}) for name in self.levels}
-        feeding, prior = Feeding(list(network.stages.values()), [*links, *flags]), network.prior.space
+        feeding, prior = LevelInputs(list(network.stages.values()), [*links, *flags]), network.prior.space
         space = Space(prior.inputs | flags | {"the levels": feeding}, prior.dependence, prior.noise)
         picks = uqcore.resample(np.array(list(cases.values())), DRAWS, context.rng)
         theta = np.vstack(

@@ -13,7 +13,7 @@ from uqcore_validation._table import Ends, SpecimenTable
 _MOST_GROUPS = 2000
 
 
-class Tested(uqcore.RecordKeys):
+class DataSource(uqcore.RecordKeys):
     """Tests, with the error in measuring them."""
 
     file = uqcore.File(doc="Tests in place of [data], read with the same keys.")
@@ -34,11 +34,11 @@ class Tested(uqcore.RecordKeys):
         self.require_file_for_keys()
 
 
-def has_own(source: Tested) -> bool:
+def has_own(source: DataSource) -> bool:
     return source.file is not None or source.tests is not None
 
 
-def read_tests(source: Tested, context: Context) -> SpecimenTable:
+def read_tests(source: DataSource, context: Context) -> SpecimenTable:
     if not has_own(source) and not context.has_observations:
         raise StudyError("this step needs test results.", "Give it a `file` or `tests`, or add a [data] table.")
     with located("tests" if source.tests else "file" if has_own(source) else ""):
@@ -67,7 +67,7 @@ def _written(columns: dict[str, list[Any]], context: Context) -> Specimens:
     return uqcore.written_specimens(columns, outputs)
 
 
-def _from_file(source: Tested, context: Context) -> Specimens:
+def _from_file(source: DataSource, context: Context) -> Specimens:
     model = context.model
     return source.read_specimens(
         model.outputs,
@@ -102,7 +102,9 @@ def widths(value: float | Share, readings: Ends) -> Array:
     return np.abs(readings.middle) * value.fraction if isinstance(value, Share) else np.full(readings.low.shape, value)
 
 
-def own_noise(source: Tested, tests: SpecimenTable, label: str) -> tuple[dict[str, Array | str], dict[str, Unknown]]:
+def own_noise(
+    source: DataSource, tests: SpecimenTable, label: str
+) -> tuple[dict[str, Array | str], dict[str, Unknown]]:
     """By output, the sd or the name of an unknown one; and those unknowns, named by the pattern `label`."""
     given = for_outputs(source.noise, list(tests.outputs), "noise")
     unknown = {label.replace("*", name): sd for name, sd in given.items() if isinstance(sd, Unknown)}
@@ -113,7 +115,7 @@ def own_noise(source: Tested, tests: SpecimenTable, label: str) -> tuple[dict[st
     return noise, unknown
 
 
-def bench_of(step: Tested, context: Context) -> tuple[Bench, dict[str, Unknown]]:
+def bench_of(step: DataSource, context: Context) -> tuple[Bench, dict[str, Unknown]]:
     """The study's model at a step's tests, and the unknown noise that the step brings."""
     context.space.require_distributions(step.key)
     tests = read_tests(step, context)

@@ -24,10 +24,10 @@ from uqcore import (
     Table,
 )
 from uqcore_validation._bench import Bench, Event
-from uqcore_validation._closeness import LEVEL, Closeness, closeness, standard_error
-from uqcore_validation._evidence import Chance, chances, under_alternative
+from uqcore_validation._evidence import LogProbability, chances, under_alternative
+from uqcore_validation._metrics import LEVEL, ValidationMetrics, standard_error, validation_metrics
 from uqcore_validation._settings import for_outputs, known_distribution, require_known, sizes_or_shares
-from uqcore_validation._source import Tested, widths
+from uqcore_validation._source import DataSource, widths
 from uqcore_validation._table import Ends
 
 _MOST_LISTED = 30
@@ -36,7 +36,7 @@ _REFUTED = 0.1  # a Bayes factor
 _ROUGH, _ROUGH_SHARE = 0.5, 0.02  # the error of a log Bayes factor
 
 
-class Validation(Tested):
+class Validation(DataSource):
     """Tests, and what counts as agreeing with them."""
 
     tolerance = sizes_or_shares(
@@ -73,7 +73,7 @@ def validated(settings: Validation, bench: Bench, knowledge: Knowledge, context:
     tolerances = {name: widths(value, tests.outputs[name]) for name, value in given.items()}
     alternatives = for_outputs(settings.alternative, list(tests.outputs), "alternative")
     context.report("simulating the tests", 0.0)
-    near = closeness(bench, knowledge, tolerances, settings.samples, context.rng)
+    near = validation_metrics(bench, knowledge, tolerances, settings.samples, context.rng)
     events = {f"within {name}": Event([name], tolerance) for name, tolerance in tolerances.items()}
     events |= {f"exactly {name}": Event([name], smoothing=1.0) for name in alternatives}
     joint = chances(bench, knowledge, events, settings.samples, context)
@@ -106,7 +106,7 @@ def validated(settings: Validation, bench: Bench, knowledge: Knowledge, context:
     return result
 
 
-def _row(found: Closeness, joint: Chance | None) -> dict[str, Any]:
+def _row(found: ValidationMetrics, joint: LogProbability | None) -> dict[str, Any]:
     row = {"area": found.area, "area_error": float(standard_error(found.areas)), "area_limit": found.limit}
     if joint is None:
         return row
@@ -120,7 +120,7 @@ def _row(found: Closeness, joint: Chance | None) -> dict[str, Any]:
     return row | {"joint_reliability": every, "joint_reliability_error": every * joint.error if every else 0.0}
 
 
-def _bayes_factor(name: str, valid: Chance, wrong: Chance, result: StepResult) -> dict[str, Any]:
+def _bayes_factor(name: str, valid: LogProbability, wrong: LogProbability, result: StepResult) -> dict[str, Any]:
     if wrong.log == -math.inf:
         message = (
             f"The alternative for {name} gives test {int(wrong.each.argmin()) + 1} no probability, so there is no "
@@ -152,7 +152,7 @@ def _bayes_factor(name: str, valid: Chance, wrong: Chance, result: StepResult) -
     }
 
 
-def _misfit(name: str, found: Closeness) -> list[Caution]:
+def _misfit(name: str, found: ValidationMetrics) -> list[Caution]:
     harmless = 1e-9 * np.abs(found.readings.middle).max() if found.tolerance is None else found.tolerance.mean()
     if found.limit is None or found.area <= max(found.limit, harmless):
         return []
@@ -163,7 +163,7 @@ def _misfit(name: str, found: Closeness) -> list[Caution]:
     return [Caution("misfit", message)]
 
 
-def _figures(name: str, found: Closeness, by_test: dict[str, Array]) -> Iterator[tuple[str, Shape]]:
+def _figures(name: str, found: ValidationMetrics, by_test: dict[str, Array]) -> Iterator[tuple[str, Shape]]:
     readings, labels = found.readings, np.array([f"test {k + 1}" for k in range(len(found.readings.low))])
     for rows, simulated in found.shown:
         which = f", like test {rows[0] + 1}" if len(found.shown) > 1 else ""

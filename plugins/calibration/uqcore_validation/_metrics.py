@@ -18,7 +18,7 @@ _MOST_SHOWN_GROUPS = 4
 
 
 @dataclass(eq=False)
-class Closeness:
+class ValidationMetrics:
     """Of one output. Each sum has a first axis of replicates."""
 
     readings: Ends
@@ -97,13 +97,15 @@ def area(predicted: Array, low: Array, high: Array) -> Array:
     return gaps.mean(axis=-1) @ np.diff(edges) / (count * n)
 
 
-def closeness(
+def validation_metrics(
     bench: Bench, knowledge: Knowledge, tolerances: Mapping[str, Array], samples: int, rng: np.random.Generator
-) -> dict[str, Closeness]:
+) -> dict[str, ValidationMetrics]:
     tests, space = bench.tests, knowledge.space
     values = len(tests) * tests.width
     trials = bench.replicates(knowledge.draw(_TRIALS, rng), rng) if values <= _MOST_TRIED_VALUES else {}
-    found = {name: Closeness(each, tolerances.get(name), trials.get(name)) for name, each in tests.outputs.items()}
+    found = {
+        name: ValidationMetrics(each, tolerances.get(name), trials.get(name)) for name, each in tests.outputs.items()
+    }
     dim = space.scatter_dim + len(tests.conditions)
     count = power_of_two(min(samples // REPLICATES, _MOST_VALUES // (len(tests.groups) * tests.width + dim)), _FEWEST)
     compared = power_of_two(_MOST_COMPARISONS // values, _FEWEST)

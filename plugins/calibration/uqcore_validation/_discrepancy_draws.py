@@ -20,7 +20,7 @@ WAVES = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Functions:
+class DiscrepancyDraws:
     """A function for each draw: random waves that have the prior's covariance, corrected to meet the tests."""
 
     std: Array
@@ -41,12 +41,12 @@ class Functions:
         )
 
 
-class Carried(uqcore.Amendment):
+class AddedDiscrepancy(uqcore.Amendment):
     """Adds the discrepancy that belongs to each draw of the posterior."""
 
     takes_any_times = True
 
-    def __init__(self, conditions: Sequence[str], functions: Mapping[str, tuple[Functions, Array]]) -> None:
+    def __init__(self, conditions: Sequence[str], functions: Mapping[str, tuple[DiscrepancyDraws, Array]]) -> None:
         super().__init__()
         self._conditions, self._functions = conditions, functions
 
