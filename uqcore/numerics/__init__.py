@@ -2,7 +2,7 @@
 
 from uqcore.numerics._arrays import VALUES_PER_BLOCK, Array, blocks, column_scales, inside_unit, whitening
 from uqcore.numerics._crank_nicolson import crank_nicolson_move, fast_normals
-from uqcore.numerics._gaussian_process import GaussianProcess, Matern, MaternPrior
+from uqcore.numerics._gaussian_process import Matern, MaternPrior, MaternProcess
 from uqcore.numerics._jit import in_threads, kernel
 from uqcore.numerics._kde import DensityGrid, log_volume, slice_directions
 from uqcore.numerics._mixture import GaussianMixture
@@ -27,9 +27,9 @@ __all__ = [
     "Array",
     "DensityGrid",
     "GaussianMixture",
-    "GaussianProcess",
     "Matern",
     "MaternPrior",
+    "MaternProcess",
     "MixtureMap",
     "PickFreeze",
     "RowSearch",

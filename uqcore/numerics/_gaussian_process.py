@@ -83,7 +83,7 @@ class MaternPrior:
     """Of the trend's highest coefficient. The others keep their proportion to it."""
 
 
-class GaussianProcess:
+class MaternProcess:
     """Conditioned on `values`, `(n,)` or `(n, columns)`, at `points` `(n, dim)`. The columns share the covariance.
 
     A run's noise variance is `covariance.noise * noise_factors + known_noise`. Where the runs lie too close together
@@ -135,7 +135,7 @@ class GaussianProcess:
         """`(runs, m)`, whose Gram matrix is what the runs take from the prior covariance at the points."""
         return self._whitened(self.covariance(points, self.points))
 
-    def tuned(self, prior: MaternPrior, evaluations: int, tolerance: float = 1e-4) -> tuple["GaussianProcess", float]:
+    def tuned(self, prior: MaternPrior, evaluations: int, tolerance: float = 1e-4) -> tuple["MaternProcess", float]:
         """With the likeliest parameters that a search from the present ones finds, and their log posterior."""
         from scipy.optimize import minimize
 
@@ -158,7 +158,7 @@ class GaussianProcess:
 
         options = {"maxfun": evaluations, "ftol": tolerance, "maxls": 8}
         found = minimize(loss, np.log(first), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        best = GaussianProcess(covariance_at(found.x), self.points, self.values, self._noise_factors, self._known_noise)
+        best = MaternProcess(covariance_at(found.x), self.points, self.values, self._noise_factors, self._known_noise)
         return best, -float(found.fun) * self.values.size
 
     def _loss(self, covariance: Matern) -> tuple[float, Array]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from uqcore import Array, column_scales, whitening
-from uqcore.numerics import GaussianProcess, Matern, MaternPrior
+from uqcore.numerics import Matern, MaternPrior, MaternProcess
 from uqcore_emulator._process import Frame, OutputProcess
 from uqcore_emulator._scales import Scale, varies
 
@@ -72,7 +72,7 @@ def _best_process(training: Training, y: Array, history: bool, start: Matern | N
     first = _start_from(start, _MEDIUM) if start else Matern(np.full(x.shape[1], prior.usual_length), noise=1e-4)
 
     def fitted(covariance: Matern, points: Array, values: Array) -> tuple[Matern, float]:
-        process, score = GaussianProcess(covariance, points, values).tuned(prior, evaluations=80)
+        process, score = MaternProcess(covariance, points, values).tuned(prior, evaluations=80)
         return process.covariance, score
 
     candidates = []
@@ -107,7 +107,7 @@ def _frames(training: Training, y: Array, history: bool) -> Iterator[Frame]:
     yield _frame(seen, y, plain, history)
     if history or y.shape[1] > _MOST_COMPONENTS:
         return
-    tried_alone = np.flatnonzero(seen.min(axis=0) > 0) if x.shape[1] <= _MOST_TRIED_ALONE else []
+    tried_alone = np.flatnonzero(seen.min(axis=0) > 0).tolist() if x.shape[1] <= _MOST_TRIED_ALONE else []
     best, least = plain, curvature(plain) - _GAIN_FOR_LOGS
     for logs in (plain.copy(), np.arange(len(plain)) == x.shape[1], ~plain):
         value = curvature(logs)

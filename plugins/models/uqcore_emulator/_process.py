@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from uqcore import Array, in_threads
-from uqcore.numerics import GaussianProcess, Matern
+from uqcore.numerics import Matern, MaternProcess
 from uqcore_emulator._scales import Scale
 
 
@@ -65,7 +65,7 @@ class KernelExpansion:
         return self.frame.values(sums.T)
 
 
-class OutputProcess(GaussianProcess):
+class OutputProcess(MaternProcess):
     """Conditioned on runs `x` (n, dim) and `y` (n, columns), with what leaving out each run in turn shows."""
 
     def __init__(self, frame: Frame, covariance: Matern, x: Array, y: Array) -> None:

@@ -8,7 +8,7 @@ import param
 
 from uqcore import Bounds, Caution, FailureProblem, Population, Posterior, Propagator
 from uqcore_bounds._box import ExtremeSearch
-from uqcore_bounds._cube import Cube
+from uqcore_bounds._cube import SearchCube
 from uqcore_bounds._intervals import envelope_of, outermost_system, uniform_system
 from uqcore_bounds._outcome import bounds_from, precise_bounds
 from uqcore_bounds._posterior import PosteriorRanking
@@ -89,7 +89,7 @@ class Auto(Propagator):
         self, middle: System, least: System, most: System, notes: list[str], rng: np.random.Generator
     ) -> Bounds:
         problem = middle.problem
-        cube = Cube(problem.knowledge, rng)
+        cube = SearchCube(problem.knowledge, rng)
         upward = ExtremeSearch(most, cube, self._precision(), rng)
         upper = upward.extreme(1)
         lower = (upward if least is most else ExtremeSearch(least, cube, self._precision(), rng)).extreme(-1)
@@ -138,7 +138,7 @@ class IntervalMonteCarlo(Auto):
             found = super()._bound(problem, rng)
             note = "No box of unknowns is left to enclose, so the result is that of the propagator auto."
             return found if knowledge.space.distribution_free else replace(found, notes=[note, *found.notes])
-        cube = Cube(knowledge, rng)
+        cube = SearchCube(knowledge, rng)
         points = np.vstack([cube.spread(_ENVELOPE_POINTS // 2, rng), cube.faces(_ENVELOPE_POINTS, rng)])
         ends, names = envelope_of(cube.at(points), rng)
         least, most = (outermost_system(problem, ends, names, sign) for sign in (-1, 1))

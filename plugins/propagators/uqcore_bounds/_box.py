@@ -9,7 +9,7 @@ import numpy as np
 from uqcore import Array, Estimate, mean_on_failure
 from uqcore_bounds._batched_subset import PooledSample, descend, log_severity
 from uqcore_bounds._climb import FINE, ROUGH, LocalOptimum, LocalSearch
-from uqcore_bounds._cube import Cube
+from uqcore_bounds._cube import SearchCube
 from uqcore_bounds._precision import Precision
 from uqcore_bounds._search import Objective, distant_best, other_optima, pattern_search
 from uqcore_bounds._system import System, some
@@ -33,7 +33,7 @@ class Extreme:
 class ExtremeSearch:
     """Screens the box once, for both extremes."""
 
-    def __init__(self, system: System, cube: Cube, precision: Precision, rng: np.random.Generator) -> None:
+    def __init__(self, system: System, cube: SearchCube, precision: Precision, rng: np.random.Generator) -> None:
         self._system, self._cube, self._precision, self._rng = system, cube, precision, rng
         system.problem.report("screening the box")
         self._points = cube.spread(min(64 * cube.dim, 128) if system.dim else 4096, rng)

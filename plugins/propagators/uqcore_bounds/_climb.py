@@ -8,7 +8,7 @@ import numpy as np
 
 from uqcore import Array, Propagator
 from uqcore_bounds._batched_subset import LOG_FLOOR, PooledSample, SubsetRun, descend, sharpened
-from uqcore_bounds._cube import Cube
+from uqcore_bounds._cube import SearchCube
 from uqcore_bounds._search import Objective, follow_ridge, pattern_search
 from uqcore_bounds._system import System
 
@@ -46,7 +46,7 @@ class LocalSearch:
     """Raises what `objective` makes of a sample. With `sign` -1, that means a smaller probability."""
 
     system: System
-    cube: Cube
+    cube: SearchCube
     objective: Callable[[PooledSample], Objective]
     sign: int
     steering: Propagator

@@ -12,7 +12,7 @@ _OFF_LIMIT = 1e-6  # keeps an sd off zero and a correlation off one
 _BISECTIONS = 9
 
 
-class Cube:
+class SearchCube:
     """An unbounded prior is cut at its far quantiles, and impossible points are moved to the nearest possible edge."""
 
     def __init__(self, knowledge: Knowledge, rng: np.random.Generator) -> None:

@@ -20,7 +20,7 @@ from uqcore import (
     effective_size,
     resample,
 )
-from uqcore_bounds._cube import Cube
+from uqcore_bounds._cube import SearchCube
 from uqcore_bounds._outcome import bounds_from, precise_bounds
 from uqcore_bounds._posterior import members_of, quantile_with_error
 from uqcore_bounds._search import distant_best, pattern_search
@@ -70,7 +70,7 @@ class DoubleLoop(Propagator):
 
     def _over_box(self, loop: "_Loop", rng: np.random.Generator) -> Bounds:
         system = loop.system
-        cube = Cube(system.problem.knowledge, rng)
+        cube = SearchCube(system.problem.knowledge, rng)
         count = self.points or _BOX_POINTS
         points = cube.spread(count, rng)
         values = loop.log_probabilities(cube.at(points))

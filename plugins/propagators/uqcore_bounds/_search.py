@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from uqcore import Array
-from uqcore_bounds._cube import Cube
+from uqcore_bounds._cube import SearchCube
 
 Objective = Callable[[Array], Array]
 """Possible points `(batch, dim)` to values `(batch,)` on a log scale; more is better."""
@@ -18,7 +18,7 @@ _TROUGH = 0.05
 
 
 def pattern_search(
-    objective: Objective, cube: Cube, v: Array, reach: float, finest: float, negligible: float
+    objective: Objective, cube: SearchCube, v: Array, reach: float, finest: float, negligible: float
 ) -> tuple[Array, float]:
     """A better point and its gain. Each sweep moves every unknown alone, then the promising ones together."""
     first = best = float(objective(v[None])[0])
@@ -57,7 +57,7 @@ def _joint_moves(v: Array, targets: Array, gains: Array, reach: float) -> Array:
     return v + np.array([each_best, each_best / 2, 2 * each_best, slope, slope / 3, 3 * slope])
 
 
-def follow_ridge(objective: Objective, cube: Cube, v: Array) -> tuple[Array, float]:
+def follow_ridge(objective: Objective, cube: SearchCube, v: Array) -> tuple[Array, float]:
     """A quasi-Newton search, for an extreme along a ridge that runs across the axes."""
     from scipy.optimize import minimize
 
@@ -93,7 +93,7 @@ def distant_best(points: Array, values: Array, count: int, within: float) -> lis
     return chosen
 
 
-def other_optima(objective: Objective, cube: Cube, points: Array, optima: Array, count: int) -> list[Array]:
+def other_optima(objective: Objective, cube: SearchCube, points: Array, optima: Array, count: int) -> list[Array]:
     """Up to `count` of the highest points that top all known `optima`, or that a trough parts from each of them."""
     values, best = objective(points), objective(optima).max()
     found: list[Array] = []

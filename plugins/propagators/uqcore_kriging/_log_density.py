@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from uqcore import Array, blocks
-from uqcore.numerics import GaussianProcess, Matern, MaternPrior
+from uqcore.numerics import Matern, MaternPrior, MaternProcess
 
 _MOST_RUNS = 800
 _QUADRATIC_TREND = (100.0, 16.0, 2.0)
@@ -43,7 +43,7 @@ class LogDensitySurrogate:
         # The lower a run, the less it matters to pass through it.
         spread = 1 + (2 * drops / deep) ** 2
         slack = 1e-6 + (0.3 * drops**3 / (3 * deep) ** 2) ** 2 + 1e-11 * covariance.diag(u)
-        self.process = GaussianProcess(covariance, u, self._bowl * squares - drops, spread, slack)
+        self.process = MaternProcess(covariance, u, self._bowl * squares - drops, spread, slack)
         if retune:
             self.process, _ = self.process.tuned(prior, evaluations=15, tolerance=1e-3)
 

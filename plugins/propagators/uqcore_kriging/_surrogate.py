@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqcore import Array
-from uqcore.numerics import GaussianProcess, Matern, MaternPrior
+from uqcore.numerics import Matern, MaternPrior, MaternProcess
 
 _NUGGET = 1e-8
 _MOST_LENGTH_SCALES = 20
@@ -17,7 +17,7 @@ _LOG_LENGTH_SD = 1.5
 class Surrogate:
     """It models the margin over `unit`, or, if `compressed`, the arsinh of that, which tames a wide range."""
 
-    process: GaussianProcess
+    process: MaternProcess
     unit: float
     compressed: bool
     tuned_at: int
@@ -41,7 +41,7 @@ def fit(z: Array, margins: Array, last: Surrogate | None, retune: bool) -> Surro
     margins = _with_substitutes(margins)
     earlier = replace(last.process.covariance, noise=_NUGGET) if last else None
     if last and earlier and not retune:
-        return replace(last, process=GaussianProcess(earlier, z, last.scaled(margins)))
+        return replace(last, process=MaternProcess(earlier, z, last.scaled(margins)))
     sizes = abs(margins)
     choices = []
     for unit, compressed in ((float(sizes.mean()), False), (float(np.median(sizes)), True)):
@@ -64,7 +64,7 @@ def _with_substitutes(margins: Array) -> Array:
     return np.where(ordinary, margins, np.where(margins > 0, substitutes, -substitutes))
 
 
-def _tuned(z: Array, values: Array, earlier: Matern | None) -> tuple[GaussianProcess, float]:
+def _tuned(z: Array, values: Array, earlier: Matern | None) -> tuple[MaternProcess, float]:
     """The likeliest process with a linear trend, and its log posterior.
 
     A weak prior on the length scales keeps a few runs from declaring an input idle.
@@ -75,5 +75,5 @@ def _tuned(z: Array, values: Array, earlier: Matern | None) -> tuple[GaussianPro
     starts = [Matern(lengths, noise=_NUGGET, trend=(2.5, 0.1 / dim))]
     if earlier:
         starts.append(earlier)
-    processes = [GaussianProcess(start, z, values) for start in starts]
+    processes = [MaternProcess(start, z, values) for start in starts]
     return max(processes, key=lambda process: process.log_likelihood).tuned(prior, evaluations=40)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from uqcore.numerics import GaussianProcess, Matern, MaternPrior
+from uqcore.numerics import Matern, MaternPrior, MaternProcess
 
 RNG = np.random.default_rng(0)
 X, ASKED = RNG.standard_normal((40, 3)), RNG.standard_normal((30, 3))
@@ -14,7 +14,7 @@ Y = np.column_stack([np.sin(2 * X[:, 0]) * X[:, 1], np.cos(X[:, 2])]) + 2 * X[:,
 @pytest.mark.parametrize("nu", [1.5, 2.5, np.inf])
 def test_predictions_with_a_quadratic_trend_and_uneven_noise(nu):
     lengths, factors = np.array([0.7, 2.0, 5.0]), np.linspace(1, 9, len(X))
-    ours = GaussianProcess(Matern(lengths, 2.0, 0.01, nu, trend=(1, 2, 1)), X, Y[:, 0], factors, 0.003)
+    ours = MaternProcess(Matern(lengths, 2.0, 0.01, nu, trend=(1, 2, 1)), X, Y[:, 0], factors, 0.003)
     kernel = 2 * kernels.Matern(lengths, nu=nu) + kernels.DotProduct() ** 2
     theirs = GaussianProcessRegressor(kernel, alpha=0.01 * factors + 0.003, optimizer=None).fit(X, Y[:, 0])
     mean, covariance = theirs.predict(ASKED, return_cov=True)
@@ -29,7 +29,7 @@ def test_predictions_with_a_quadratic_trend_and_uneven_noise(nu):
 @pytest.mark.parametrize("lengths", [1, 3])
 def test_tuning_ends_where_scikit_learns_likelihood_with_the_prior_is_level(nu, lengths):
     wide = (1e-6, 1e3)
-    start = GaussianProcess(Matern(np.ones(lengths), noise=0.1, nu=nu), X, Y)
+    start = MaternProcess(Matern(np.ones(lengths), noise=0.1, nu=nu), X, Y)
     tuned, score = start.tuned(MaternPrior(2.0, 1.5, wide, wide, wide, wide), evaluations=300, tolerance=1e-14)
     fit = tuned.covariance
     trend = fit.trend[1] * kernels.DotProduct(1.0, "fixed")
@@ -43,9 +43,9 @@ def test_tuning_ends_where_scikit_learns_likelihood_with_the_prior_is_level(nu, 
 
 
 def test_repeated_runs_raise_the_noise_and_bad_input_is_refused():
-    process = GaussianProcess(Matern(np.ones(3), noise=0.0), np.vstack([X, X]), np.tile(Y[:, 0], 2))
+    process = MaternProcess(Matern(np.ones(3), noise=0.0), np.vstack([X, X]), np.tile(Y[:, 0], 2))
     np.testing.assert_allclose(process.mean(X), Y[:, 0], atol=1e-6)
     with pytest.raises(ValueError, match="finite points"):
-        GaussianProcess(Matern(np.ones(3)), X * np.nan, Y)
+        MaternProcess(Matern(np.ones(3)), X * np.nan, Y)
     with pytest.raises(ValueError, match="smoothness"):
         Matern(np.ones(3), nu=0.5)
