@@ -10,7 +10,13 @@ from string import Template
 from uqcore._base.errors import StudyError, suggest
 from uqcore._base.registry import registry
 
-KINDS = {"metric": "metrics", "sampler": "samplers", "propagator": "propagators", "uncertainty-model": "marginals"}
+KINDS = {
+    "metric": "metrics",
+    "likelihood": "likelihoods",
+    "sampler": "samplers",
+    "propagator": "propagators",
+    "uncertainty-model": "marginals",
+}
 _TEMPLATES = Path(__file__).with_name("templates")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
 _SPECIMENS = 30
@@ -31,7 +37,7 @@ def write_plugin(folder: Path, kind: str) -> str:
     cls = "".join(word.capitalize() for word in re.split("[-_]", key))
     cls += "Plugin" * (keyword.iskeyword(cls) or cls == "Path")
     names = {"kind": kind, "key": key, "package": package, "distribution": package.replace("_", "-"), "cls": cls}
-    calibrates = kind in ("metric", "sampler")
+    calibrates = kind in ("metric", "likelihood", "sampler")
     sources = {
         "pyproject.toml": "pyproject.toml",
         "README.md": "README.md",

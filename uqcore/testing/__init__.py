@@ -5,13 +5,14 @@ from typing import Any
 
 from uqcore._base.component import Component
 from uqcore._base.errors import StudyError
-from uqcore.testing import _analyses, _inputs, _samples
+from uqcore.testing import _analyses, _inputs, _likelihoods, _samples
 from uqcore.testing._laws import require
 
 __all__ = ["check"]
 
 _LAWS: dict[str, Callable[[Any], None]] = {
     "metrics": _samples.metric,
+    "likelihoods": _likelihoods.likelihood,
     "features": _samples.feature,
     "samplers": _analyses.sampler,
     "propagators": _analyses.propagator,

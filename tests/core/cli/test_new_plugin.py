@@ -14,7 +14,7 @@ OFFERED = """
 import json, pathlib, uqcore
 from uqcore_dashboards._draft import Draft
 draft = Draft.blank(pathlib.Path())
-kinds = (uqcore.Metric, uqcore.Sampler, uqcore.Propagator, uqcore.Marginal)
+kinds = (uqcore.Metric, uqcore.Likelihood, uqcore.Sampler, uqcore.Propagator, uqcore.Marginal)
 print(json.dumps({kind.group: [each.key for each in draft.choices(kind)] for kind in kinds}))
 """
 
@@ -34,7 +34,7 @@ def test_each_kind_installs_passes_its_tests_and_is_offered(tmp_path):
         return done.stdout
 
     python("-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", "site", *folders)
-    assert "8 passed" in python("-m", "pytest", *folders)
+    assert f"{2 * len(KINDS)} passed" in python("-m", "pytest", *folders)
     listed, offered = json.loads(python("-m", "uqcore", "plugins", "--json")), json.loads(python("-c", OFFERED))
     for kind, group in KINDS.items():
         assert f"package uqcore-my-{kind}" in listed[group][f"my-{kind}"]["plugin"]

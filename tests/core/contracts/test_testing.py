@@ -33,6 +33,21 @@ def metric(distance):
     return made(uqcore.Metric, distance=lambda self, *samples: distance(*samples))
 
 
+def likelihood(change=lambda values: values, **members):
+    def prepare(self, context):
+        tests = context.specimens.readings["y"].low
+
+        def terms(self, population):
+            return population.space.inputs["x"].logpdf(tests[None] / 2, population.parameters("x"))
+
+        def call(self, population):
+            return change(terms(self, population).sum(axis=1))
+
+        return type("Prepared", (uqcore.LogLikelihood,), {"__call__": call, "terms": terms, **members})()
+
+    return made(uqcore.Likelihood, prepare=prepare)
+
+
 def sampler(power=1.0, evidence=0.0, own_seed=False, columns=slice(None)):
     def sample(self, target, rng):
         v = (np.random.default_rng() if own_seed else rng).random((20_000, target.dim))
@@ -61,7 +76,7 @@ def marginal(**changes):
     return made(uqcore.Marginal, scale=uqcore.Quantity([1, 3]), **methods | changes)
 
 
-@pytest.mark.parametrize("component", [metric(gap), sampler(), propagator(), marginal()])
+@pytest.mark.parametrize("component", [metric(gap), likelihood(), sampler(), propagator(), marginal()])
 def test_the_sound_forms_of_the_broken_ones_pass(component):
     assert uqcore.testing.check(component) is None
 
@@ -78,6 +93,12 @@ def test_the_sound_forms_of_the_broken_ones_pass(component):
         (metric(lambda *samples: gap(*samples) + np.random.default_rng().random()), "another result"),
         (metric(lambda observed, simulated: simulated.sort(axis=1) or gap(observed, simulated)), "changed its arg"),
         (metric(lambda *samples: 1 / 0), "raised ZeroDivisionError"),
+        (likelihood(lambda values: values[:, None]), r"returned the shape \(4, 1\)"),
+        (likelihood(lambda values: -values), "does not fall away"),
+        (likelihood(lambda values: values + np.random.default_rng().random()), "another result"),
+        (likelihood(lambda values: values - values.max()), "depends on the others"),
+        (likelihood(lambda values: 2 * values), "do not add up"),
+        (likelihood(review=lambda self, posterior: []), "no Review"),
         (sampler(power=0.0), "off a known posterior"),
         (sampler(power=0.5), "of a known posterior's width"),
         (sampler(power=2.0), "of a known posterior's width"),
