@@ -49,7 +49,7 @@ class Cube:
             # The other columns are held at a point that is possible.
             trials = np.vstack([self._anchor, sobol_points(_TRIAL_POINTS, len(names), rng)])
             self._anchor = trials[prior.space.at(prior.from_cube(trials)).possible.argmax()]
-            self._moved = prior.influences(rng)[self._columns].any(axis=0)
+            self._moved[:] = prior.influences(rng)[self._columns].any(axis=0)
         self.learnt = [name for name, is_moved in zip(names, self._moved, strict=True) if is_moved]
         """The unknowns that the sampled columns move."""
 

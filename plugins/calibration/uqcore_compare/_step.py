@@ -145,7 +145,8 @@ class Compare(Step):
     def _calibrate(self, context: Context, variants: Mapping[str, Context]) -> dict[str, StepResult]:
         """With the first likelihood that turns out to serve every candidate."""
         calibrations = self._calibrations(variants)
-        calibration, notes = next(calibrations), []
+        calibration = next(calibrations)
+        notes: list[str] = []
         while True:
             try:
                 results = self._calibrate_each(calibration, context, variants)

@@ -33,6 +33,9 @@ _FAMILY_CELLS = 2**16
 _WORTH_A_WARNING = 0.05  # a family's probability
 _FAMILY_COLUMNS = ("probability", "probability_error", "prior", "log_evidence", "log_evidence_error", "bayes_factor")
 
+_Block = tuple[Array, Array, Callable[[Array], Array]]
+"""Some columns of the earlier cube, their equally weighted points, and the map onto those."""
+
 
 class _Measured(uqcore.LogLikelihood):
     """Of direct measurements of the input `name`."""
@@ -122,7 +125,8 @@ class Fitting:
     def _by_family(self, marginal: UnknownFamily, measured: _Measured, own: Array) -> StepResult | None:
         """Each family keeps its own posterior, and the choice follows their evidences, if the sampler gives any."""
         context, rng = self.context, self.context.rng
-        families, blocks = {}, []
+        families: dict[str, _Family] = {}
+        blocks: list[_Block] = []
         for number, (label, member, columns) in enumerate(marginal.members()):
             report = context.report.part(label, number, len(list(marginal.members())))
             family = replace(self, context=replace(context, report=report))._family(label, member, own[columns])
@@ -184,14 +188,7 @@ class Fitting:
         )
         return StepResult(summary, shapes, warnings, [note], posterior)
 
-    def _joined(
-        self,
-        blocks: list[tuple[Array, Array, Callable[[Array], Array]]],
-        measured: _Measured,
-        total: float,
-        error: float,
-    ) -> Fitted:
-        """From some columns of the earlier cube, their equally weighted points, and the map onto those."""
+    def _joined(self, blocks: list[_Block], measured: _Measured, total: float, error: float) -> Fitted:
         earlier, rng = self.context.knowledge, self.context.rng
         v = rng.permutation(uqcore.sobol_points(DRAWS, len(earlier.space.unknowns), rng))
         for columns, points, _ in blocks:

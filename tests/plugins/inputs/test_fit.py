@@ -198,12 +198,15 @@ def test_a_constant_is_fitted_through_its_noise():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "marginal",
-    [{"type": "staircase", "support": [0, 10]}, {"type": "max-entropy", "support": [0, math.inf], "mean": [1, 20]}],
+    ("marginal", "further"),
+    [
+        ({"type": "staircase", "support": [0, 10]}, []),
+        ({"type": "max-entropy", "support": [0, math.inf], "mean": [1, 20]}, ["unidentified"]),
+    ],
 )
-def test_one_point_gives_a_wide_posterior_and_a_warning(marginal):
+def test_one_point_gives_a_wide_posterior_and_a_warning(marginal, further):
     summary = fitted(marginal, points=[4.0], sampler={"type": "tmcmc", "particles": 200})
-    assert codes(summary) == ["few-specimens"]
+    assert codes(summary) == ["few-specimens", *further]
     assert summary["unknowns"]["x.mean"]["sd"] > 1
 
 
