@@ -153,6 +153,7 @@ class MaternProcess:
             value, gradient = self._loss(covariance_at(logs))
             scores = (logs[3:] - math.log(prior.usual_length)) / prior.log_length_sd
             gradient[3:] += scores / prior.log_length_sd
+            gradient[bounds[:, 0] == bounds[:, 1]] = 0  # a fixed parameter's slope would distort the search's scaling
             # Per value, so that the first step is of a sensible size.
             return (value + scores @ scores / 2) / self.values.size, gradient / self.values.size
 
