@@ -42,7 +42,7 @@ class Matern:
         if math.isinf(self.nu):
             return self.variance * np.exp(-(r**2) / 2)
         # In place, since fresh arrays take as long as the arithmetic.
-        values = 1 + r if self.nu == 1.5 else (r / 3 + 1) * r + 1
+        values: Array = 1 + r if self.nu == 1.5 else (r / 3 + 1) * r + 1
         values *= np.exp(np.subtract(math.log(self.variance), r, out=r), out=r)
         return values
 
@@ -155,7 +155,7 @@ class MaternProcess:
             gradient[3:] += scores / prior.log_length_sd
             gradient[bounds[:, 0] == bounds[:, 1]] = 0  # a fixed parameter's slope would distort the search's scaling
             # Per value, so that the first step is of a sensible size.
-            return (value + scores @ scores / 2) / self.values.size, gradient / self.values.size
+            return float(value + scores @ scores / 2) / self.values.size, gradient / self.values.size
 
         options = {"maxfun": evaluations, "ftol": tolerance, "maxls": 8}
         found = minimize(loss, np.log(first), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
