@@ -48,7 +48,7 @@ class Matern:
 
     def diag(self, points: Array) -> Array:
         """The variance at each point, without noise."""
-        return self.variance + self._trend((points**2).sum(axis=1))
+        return np.full(len(points), self.variance) + self._trend((points**2).sum(axis=1))
 
     def _distances(self, a: Array, b: Array) -> Array:
         from scipy.spatial.distance import cdist
