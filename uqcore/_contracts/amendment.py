@@ -1,6 +1,7 @@
 """Corrections to the model that a step hands on, such as a mesh's error or a discrepancy."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,9 @@ class _Amended(Model):
         self._model, self._amendment = model, amendment
         self.outputs, self.histories, self._sizes = model.outputs, model.histories, model._sizes
         self.cautions, self.emulation = model.cautions, model.emulation
+
+    def exploring(self) -> Any:
+        return self._model.exploring()
 
     def _at_own_times(self, widths: Mapping[str, int]) -> Model | None:
         inner = self._model._at_own_times(widths) if self._amendment.takes_any_times else None

@@ -1,6 +1,7 @@
 """The simulator as steps call it, wherever its runs are made."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -30,6 +31,7 @@ class Model:
     emulation: Any = None
     """The `Emulation` that answers, if the runs are not true ones."""
     _sizes: dict[str, int]
+    _failed_exploring = 0
     _direct: ClassVar[type[Any]]
 
     def __new__(cls, simulator: Any = None, inputs: Any = None, folder: Any = None, *more: Any, **named: Any) -> Self:
@@ -63,6 +65,15 @@ class Model:
                 simulated[column, rows] = values[name]
         return np.moveaxis(simulated, 0, 2)
 
+    @contextmanager
+    def exploring(self) -> Iterator[None]:
+        """For a search that strays where no specimen lies. Its failed runs are counted, but alone give no warning."""
+        before = self.failed
+        try:
+            yield
+        finally:
+            self._failed_exploring += self.failed - before
+
     def _at_own_times(self, widths: Mapping[str, int]) -> "Model | None":
         """This model as `Simulator.load_at_times` gives it, if it can. Its runs count as this one's."""
         return None
@@ -75,7 +86,7 @@ class Model:
 
     def _begin(self, report: Reporter | None) -> None:
         """Start the counts afresh, for a new step."""
-        self.runs = self.failed = 0
+        self.runs = self.failed = self._failed_exploring = 0
         self.cautions = {}
         self._report = report
 

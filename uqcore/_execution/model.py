@@ -124,7 +124,7 @@ class DirectModel(Model):
         ) from self._first_error
 
     def _warnings(self) -> list[Caution]:
-        if not self.failed:
+        if self.failed == self._failed_exploring:
             return []
         # A solver's own lines, and the folders of its files, differ from one machine or day to the next.
         example = _FOLDERS.sub("", self._first_failure.partition("\n")[0])

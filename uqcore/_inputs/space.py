@@ -245,16 +245,23 @@ class Population:
 
     def log_density(self, inputs: Mapping[str, Array]) -> Array:
         """The joint log density `(batch, m)` of the scattering inputs, each `(m,)` or `(m, size)`."""
-        from scipy.special import ndtri
-
         self.space.require_distributions()
-        total = np.zeros((len(self), 1))
+        coupled = [name for copula in self.space.dependence for name in copula.inputs]
+        total = self.log_copula({name: inputs[name][None] for name in coupled})
         for name in self.space.scatter_columns:
             x = np.asarray(inputs[name], float)
             terms = self.space.inputs[name].logpdf(x.reshape(1, -1), self.parameters(name))
             total = total + terms.reshape(len(terms), len(x), -1).sum(axis=2)
+        return total
+
+    def log_copula(self, inputs: Mapping[str, Array]) -> Array:
+        """What dependence adds to the marginals' log densities, for the copulas among `inputs` `(batch or 1, m)`."""
+        from scipy.special import ndtri
+
+        total = np.zeros((len(self), 1))
         for number, copula in enumerate(self.space.dependence, 1):
-            u = [self.space.inputs[name].cdf(inputs[name][None], self.parameters(name)) for name in copula.inputs]
-            z = ndtri(inside_unit(np.stack(np.broadcast_arrays(*u), axis=1)))
-            total = total + copula.logpdf(z, self._bound[f"dependence[{number}]"])
+            if all(name in inputs for name in copula.inputs):
+                u = [self.space.inputs[name].cdf(inputs[name], self.parameters(name)) for name in copula.inputs]
+                z = ndtri(inside_unit(np.stack(np.broadcast_arrays(*u), axis=1)))
+                total = total + copula.logpdf(z, self._bound[f"dependence[{number}]"])
         return total
