@@ -1,0 +1,158 @@
+"""Each record's most probable inputs, under a population that is wider than any of the reference's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uqcore import Array, blocks
+from uqcore_specimens._experiment import Experiment
+from uqcore_specimens._newton import Solution, least_squares
+from uqcore_specimens._plan import Block
+from uqcore_specimens._reference import Reference
+
+_WIDENING = 2.0
+# As shares of a reading's scatter: the sd that stands in for an exact reading, and for the edge of a censored one.
+_SOFT_POINT, _SOFT_EDGE = 0.05, 0.6
+_CLOUD, _FEWEST_IN_CLOUD, _CLOUDS_IN_ALL = 256, 8, 512
+_PROBED, _PROBE_STARTS, _STARTS = 6, 8, 16
+_MOST_MODES = 8
+_RELEVANT = 25.0  # the excess in the sum of squares at which a mode's weight is 4e-6 of the best one's
+_GAIN = 0.02
+
+
+class Modes(NamedTuple):
+    """Each is `(rows, modes, ...)`, with the valid ones first."""
+
+    t: Array
+    valid: Array
+    residuals: Array
+    """Of the readings alone, in their own sds."""
+    jacobian: Array
+    """Of those, for one `reference.scale` of each active input."""
+
+
+class Fits:
+    """The least-squares problems of one block."""
+
+    def __init__(self, experiment: Experiment, reference: Reference, block: Block) -> None:
+        self._experiment, self._reference, self._block = experiment, reference, block
+        records, rows = experiment.records, block.rows
+        self._active = active = list(block.form.active)
+        self._scale = reference.scale[active]
+        self._precision = np.linalg.inv(
+            np.linalg.cholesky(reference.covariance[np.ix_(active, active)] / np.outer(self._scale, self._scale))
+        )
+        middle, bounded = records.middle[rows], (records.point | records.closed)[rows]
+        self._units = np.where(block.logged, middle, 1.0)
+        low, high = (np.where(bounded, middle, end[rows]) for end in (records.low, records.high))
+        self._low, self._high = (self._compared(np.maximum(end, 0), end, block.logged) for end in (low, high))
+        widths = np.where(bounded, records.high[rows] - records.low[rows], 0.0) / self._units
+        solves = block.form.leads or block.form.line is not None
+        softness = np.where(bounded, np.where(records.noisy & (not solves), 0.0, _SOFT_POINT), _SOFT_EDGE)
+        self._softening = widths**2 / 12 + (softness * block.reach) ** 2
+        self._used = records.read[rows] & ~experiment.atoms[rows]
+        self._correlation = np.zeros(middle.shape)
+        for name, length in reference.lengths.items():
+            self._correlation[:, records.columns[name]] = np.exp(-records.gaps(name)[rows] / length)
+        self.weights = self.weights_for(None)
+
+    @staticmethod
+    def _compared(positive: Array, plain: Array, logged: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.where(logged, np.log(positive), plain)
+
+    def weights_for(self, noise_levels: Array | None) -> Array:
+        """One over the sd of each reading."""
+        variances = (self._reference.noise_sds(self._block.rows, noise_levels) / self._units) ** 2 + self._softening
+        return np.where(self._used & (variances > 0), variances.clip(1e-300) ** -0.5, 0.0)
+
+    def misfits(self, places: Array, y: Array) -> Array:
+        """Whitened residuals, for the rows at these places in the block."""
+        y = self._compared(y, y, self._block.logged[places])
+        with np.errstate(all="ignore"):
+            nearest = np.clip(y, self._low[places], self._high[places])
+            misses = np.where((y == nearest) | (self.weights[places] == 0), 0.0, (y - nearest) * self.weights[places])
+            if not self._reference.lengths:
+                return misses
+            correlation = self._correlation[places]
+            return (misses - correlation * np.roll(misses, 1, axis=1)) / np.sqrt(1 - correlation**2).clip(1e-6)
+
+    def solve(self, places: Array, starts: Array, phi: Array) -> Solution:
+        """Points are `t` over `reference.scale`. The population's residuals follow those of the readings."""
+        phi = np.broadcast_to(phi, (len(places), phi.shape[-1]))
+        means = self._reference.mean_at(phi)
+
+        def residuals(problems: Array, points: Array) -> Array:
+            t = means[problems]
+            scores = (points - t[:, self._active] / self._scale) @ self._precision.T / _WIDENING
+            t[:, self._active] = points * self._scale
+            y = self._experiment.values(self._block.rows[places[problems]], t, phi[problems])
+            return np.hstack([self.misfits(places[problems], y), scores])
+
+        return least_squares(residuals, starts / self._scale, gain=_GAIN)
+
+    def nearest_starts(self) -> Array:
+        """For each row, the best `t` `(rows, active)` of a cloud that is run once for each set-up."""
+        experiment, rows = self._experiment, self._block.rows
+        _, firsts, setups = np.unique(experiment.records.setup[rows], return_index=True, return_inverse=True)
+        size = int(np.clip(_CLOUDS_IN_ALL // len(firsts), _FEWEST_IN_CLOUD, _CLOUD))
+        cloud = self._reference.specimens(size)
+        cloud[0] = self._reference.mean
+        y = experiment.values(np.repeat(rows[firsts], size), np.tile(cloud, (len(firsts), 1)), self._reference.centre)
+        y = y.reshape(len(firsts), size, -1)
+        scores = ((cloud - self._reference.mean)[:, self._active] / self._scale / _WIDENING) ** 2
+        best = np.empty(len(rows), int)
+        for part in blocks(len(rows), 8 * y[0].size):
+            places = np.arange(len(rows))[part]
+            misfits = self.misfits(np.repeat(places, size), y[setups[part]].reshape(-1, y.shape[2]))
+            with np.errstate(all="ignore"):
+                costs = (misfits**2).sum(axis=1).reshape(-1, size) + scores.sum(axis=1)
+            best[part] = np.where(np.isnan(costs), np.inf, costs).argmin(axis=1)
+        return cloud[best][:, self._active]
+
+    def modes(self, probe: bool) -> tuple[Modes, bool]:
+        """With whether several starts were needed. Without a `probe`, they are taken to be."""
+        places, nearest = np.arange(len(self._block.rows)), self.nearest_starts()
+        if probe:
+            probed = self._experiment.rng.permutation(places)[:_PROBED]
+            found, first_is_best = self._search(probed, nearest[probed], _PROBE_STARTS)
+            if first_is_best and found.valid.shape[1] == 1:
+                return self._search(places, nearest, 1)[0], False
+        return self._search(places, nearest, _STARTS)[0], True
+
+    def _search(self, places: Array, nearest: Array, count: int) -> tuple[Modes, bool]:
+        others = self._reference.specimens(len(places) * count)[:, self._active]
+        starts = others.reshape(len(places), count, -1)
+        starts[:, 0] = nearest
+        found = self.solve(np.repeat(places, count), starts.reshape(-1, len(self._active)), self._reference.centre)
+        points, residuals, jacobian = (each.reshape(len(places), count, *each.shape[1:]) for each in found[:3])
+        with np.errstate(all="ignore"):
+            costs = np.nan_to_num((residuals**2).sum(axis=2), nan=np.inf, posinf=np.inf)
+        # Until the noise is known, the best fit's own residuals set the scale of a difference that matters.
+        freedom = np.maximum((self.weights[places] > 0).sum(axis=1), 1)
+        least = costs.min(axis=1)
+        margin = _RELEVANT * np.maximum(np.nan_to_num(least, posinf=0) / freedom, 1)
+        first_is_best = bool((costs[:, 0] <= least + margin / 10).all())
+        each_row, kept, valid = np.arange(len(places)), list[Array](), []
+        left = costs <= (least + margin)[:, None]
+        while len(kept) < _MOST_MODES and (not kept or left.any()):
+            best = np.where(left, costs, np.inf).argmin(axis=1)
+            kept.append(best)
+            valid.append(left.any(axis=1))
+            apart = (points - points[each_row, best, None]) @ jacobian[each_row, best].swapaxes(1, 2)
+            left &= (apart**2).sum(axis=2) > margin[:, None] / 10
+        chosen = (each_row[:, None], np.column_stack(kept))
+        width = self.weights.shape[1]
+        misfits = np.nan_to_num(residuals[chosen][..., :width], posinf=0, neginf=0)
+        modes = Modes(points[chosen] * self._scale, np.column_stack(valid), misfits, jacobian[chosen][:, :, :width])
+        return modes, first_is_best
+
+    def shifts(self, modes: Modes, phi: Array) -> Array:
+        """`(constants' values, rows, modes, active)`: how far the modes move from where they are at the centre."""
+        values, places, slots = np.nonzero(np.broadcast_to(modes.valid, (len(phi), *modes.valid.shape)))
+        starts = modes.t[places, slots]
+        drift = (self._reference.mean_at(phi) - self._reference.mean)[:, self._active]
+        found = self.solve(places, starts + drift[values], phi[values])
+        shifts = np.zeros((len(phi), *modes.t.shape))
+        shifts[values, places, slots] = found.points * self._scale - starts
+        return shifts

@@ -1,0 +1,102 @@
+"""The probability of a pool's noisy readings."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from uqcore import Array, Population
+from uqcore_specimens._coordinates import log_difference
+from uqcore_specimens._pools import Pool
+
+_MOST_STORED = 30_000_000
+
+
+class NoisyPoints:
+    """One output's points. Correlated noise is a Markov chain, so its density costs a term for each reading."""
+
+    def __init__(self, pool: Pool, output: str) -> None:
+        records = pool.experiment.records
+        self._output, self._columns = output, records.columns[output]
+        self._gaps = records.gaps(output)[pool.rows]
+        self._counts = pool.noisy_points[:, self._columns].sum(axis=1)
+        self._is_correlated = bool(np.isfinite(self._gaps).any())
+        self._sums: Array | None = None
+
+    def condense(self, coefficients: Array) -> bool:
+        """Sum over the readings once, for misses that are linear in `coefficients` `(terms, rows, members, readings)`.
+
+        Readings that follow the same gap in time share their sums. False if those would be too many to keep.
+        """
+        misses = np.moveaxis(coefficients[..., self._columns], 0, 2)
+        rows, members, terms, _ = misses.shape
+        if not self._is_correlated:
+            if rows * members * terms**2 > _MOST_STORED:
+                return False
+            self._sums = (misses @ misses.swapaxes(2, 3)).reshape(rows * members, -1).T.copy()
+            return True
+        kinds = [np.unique(gaps.astype(np.float32), return_inverse=True) for gaps in self._gaps]
+        most = max(len(gaps) for gaps, _ in kinds)
+        if 3 * most * rows * members * terms**2 > _MOST_STORED:
+            return False
+        self._kinds, self._repeats = np.full((rows, most), np.inf), np.zeros((rows, most))
+        sums, before = np.zeros((rows, 3, most, terms, terms, members)), np.roll(misses, 1, axis=3)
+        for row, (gaps, kind) in enumerate(kinds):
+            self._kinds[row, : len(gaps)], self._repeats[row, : len(gaps)] = gaps, np.bincount(kind)
+            for number in range(len(gaps)):
+                now, then = misses[row][..., kind == number], before[row][..., kind == number]
+                for place, (first, second) in enumerate([(now, now), (now, then), (then, then)]):
+                    sums[row, place, number] = np.moveaxis(first @ second.swapaxes(1, 2), 0, 2)
+        self._sums = sums.reshape(rows, -1, members)
+        return True
+
+    def _correlations(self, population: Population, gaps: Array) -> tuple[Array, Array]:
+        """With the reading before, and the share of the variance that is new."""
+        length = population.noise_length(self._output)
+        assert length is not None
+        decay = gaps / length[..., None]
+        return np.exp(-decay), -np.expm1(-2 * decay)
+
+    def _log_density(self, population: Population, squares: Array, log_determinant: Array | float) -> Array:
+        sd = population.noise(self._output).clip(1e-150)
+        height = -self._counts * np.log(sd * math.sqrt(2 * math.pi)) - log_determinant / 2
+        return squares * (-0.5 / sd[..., None] ** 2) + height[..., None]
+
+    def from_sums(self, population: Population, features: Array) -> Array:
+        """`(batch, rows, members)`, given the `features` `(batch or 1, terms)` that multiply the coefficients."""
+        assert self._sums is not None
+        pairs = (features[:, None] * features[..., None]).reshape(len(features), -1)
+        if not self._is_correlated:
+            return self._log_density(population, (pairs @ self._sums).reshape(len(pairs), len(self._counts), -1), 0.0)
+        correlation, new = self._correlations(population, self._kinds)
+        factors = np.concatenate([1 / new, -2 * correlation / new, correlation**2 / new], axis=2)
+        factors = (factors[..., None] * pairs[:, None, None]).reshape(len(population), len(self._counts), -1)
+        squares = (factors.swapaxes(0, 1) @ self._sums).swapaxes(0, 1)
+        return self._log_density(population, squares, (self._repeats * np.log(new)).sum(axis=2))
+
+    def from_misses(self, population: Population, misses: Array) -> Array:
+        """The same from the misses themselves, `(batch or 1, rows, members, readings)`."""
+        misses = misses[..., self._columns]
+        if not self._is_correlated:
+            return self._log_density(population, np.einsum("brmk,brmk->brm", misses, misses), 0.0)
+        correlation, new = self._correlations(population, self._gaps)
+        innovations = misses - correlation[:, :, None] * np.roll(misses, 1, axis=3)
+        squares = np.einsum("brmk,brmk,brk->brm", innovations, innovations, 1 / new)
+        return self._log_density(population, squares, np.log(new).sum(axis=2))
+
+
+def log_noisy_intervals(pool: Pool, population: Population, values: Array) -> Array:
+    """`(batch, rows, members)`, from the model's `values` in the columns that hold any."""
+    records = pool.experiment.records
+    total = np.zeros((len(population), *values.shape[1:3]))
+    for place, column in enumerate(np.flatnonzero(pool.noisy_intervals.any(axis=0))):
+        output = next(name for name, each in records.columns.items() if each.start <= column < each.stop)
+        chosen = pool.noisy_intervals[:, column]
+        y = values[..., place][:, chosen]
+        sd = population.noise(output)[..., None] * (np.abs(y) if records.relative[column] else 1.0) + 1e-150
+        low, high = ((end[pool.rows[chosen], column, None] - y) / sd for end in (records.low, records.high))
+        if np.isinf(high - low).all():
+            total[:, chosen] += log_ndtr(np.minimum(-low, high))
+        else:
+            total[:, chosen] += log_difference((log_ndtr(low), log_ndtr(-low)), (log_ndtr(high), log_ndtr(-high)))
+    return total

@@ -1,0 +1,78 @@
+"""Small samples from a posterior that is a little wider than the true one, for the next pools to be drawn for."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from uqcore import (
+    Array,
+    Population,
+    Sampler,
+    Score,
+    Target,
+    checked_draws,
+    effective_size,
+    inside_unit,
+    normalised_weights,
+    resample,
+)
+from uqcore_specimens._experiment import Experiment
+from uqcore_specimens._total import Total
+
+DRAWS = 256
+_EXPONENT = 0.6  # of the likelihood
+_PARTICLES, _PARTICLES_PER_UNKNOWN, _CALLS_PER_PARTICLE = 200, 25, 500
+_LEAST_SHARE_KEPT = 0.7
+_REACH = 3.0  # a later pilot starts from a normal this many times as wide as the one before
+_ONE_SD = (0.16, 0.84)
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    draws: Population
+    """Equally weighted, in random order."""
+    scores: Array | None
+    """The same as normal scores under the prior."""
+
+    def serves(self, changes: Array) -> bool:
+        """Whether the draws stay good enough if the log likelihood at each changes by this much."""
+        return effective_size(normalised_weights(_EXPONENT * changes)) > _LEAST_SHARE_KEPT * len(changes)
+
+    def has_shrunk_from(self, earlier: "Pilot") -> bool:
+        """Whether pools that were drawn for the `earlier` one are mostly wasted on this."""
+        (low, high), (old_low, old_high) = (np.quantile(each.draws.theta, _ONE_SD, axis=0) for each in (self, earlier))
+        return bool((high - low < (old_high - old_low) / 2).any())
+
+
+def pilot(experiment: Experiment, total: Total, earlier: Pilot | None) -> Pilot:
+    """Starting near an `earlier` one saves the stages that lead there from the prior."""
+    prior, rng = experiment.prior, experiment.rng
+    dim = len(prior.space.unknowns)
+    centre, factor = np.zeros(dim), np.eye(dim)
+    if earlier and earlier.scores is not None:
+        centre = earlier.scores.mean(axis=0)
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(earlier.scores.T)))
+        sds = np.sqrt(variances.clip(1e-12))
+        factor = axes * np.minimum(_REACH * sds, np.maximum(sds, 1))
+
+    def scores_at(v: Array) -> Array:
+        return centre + ndtri(v) @ factor.T
+
+    def log_target(score: Score, v: Array) -> Array:
+        experiment.context.report.stop_if_cancelled()
+        z, values = scores_at(v), np.full(len(v), -np.inf)
+        population = prior.space.at(prior.from_cube(inside_unit(ndtr(z))))
+        if population.possible.any():
+            values[population.possible] = _EXPONENT * score(population[population.possible])
+        return values + (ndtri(v) ** 2 - z**2).sum(axis=1) / 2
+
+    target = Target(
+        dim, partial(log_target, total), None, partial(log_target, total.rough) if total.has_rough else None
+    )
+    particles = max(_PARTICLES, _PARTICLES_PER_UNKNOWN * dim)
+    sampler = Sampler.from_spec({"type": "tmcmc", "particles": particles, "max_calls": _CALLS_PER_PARTICLE * particles})
+    found = checked_draws(sampler, target, rng)
+    z = scores_at(found.points)[rng.permutation(resample(found.weights, DRAWS, rng))]
+    return Pilot(prior.space.at(prior.from_cube(inside_unit(ndtr(z)))), z)

@@ -1,0 +1,137 @@
+"""The specimens' likelihood as `infer` takes it."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from uqcore import Array, Caution, Context, LogLikelihood, Population, Posterior, Review, Score
+from uqcore_specimens._adaptation import Adaptation
+from uqcore_specimens._added_noise import lacks_noise, with_noise
+from uqcore_specimens._experiment import Experiment
+from uqcore_specimens._review import review
+from uqcore_specimens._total import IMPOSSIBLE
+
+_NEEDED_SPECIMENS = 1024
+_ERROR_TO_WARN = 2.5  # times its goal
+_RECALL_TO_WARN = 0.9
+_ALTERNATIVES = 6
+_CHECKED_DRAWS = 128
+
+
+class PooledLikelihood(LogLikelihood):
+    remedy = "Narrow the unknowns' ranges, or give a larger `noise`; or compare with a metric."
+
+    def __init__(
+        self, adaptation: Adaptation, notes: Sequence[str], cautions: Sequence[Caution], added: Sequence[str]
+    ) -> None:
+        self._adaptation, self._cautions, self.total = adaptation, cautions, adaptation.total
+        experiment = self._experiment = adaptation.experiment
+        self.notes, self.nuisance = notes, added
+        self.prior = experiment.prior if added else None
+        self.rough = self.total.rough if self.total.has_rough else None
+        specimens = experiment.context.specimens
+        self.summary = {
+            "likelihood": self._fingerprint(),
+            "matched_outputs": list(specimens.readings),
+            "specimens": specimens.total,
+        }
+
+    @classmethod
+    def adapted(cls, context: Context) -> Self:
+        adaptation = Adaptation(Experiment(context, context.knowledge))
+        model = context.model
+        notes, cautions, added = [], list[Caution](), list[str]()
+        notes += [context.specimens.describe([*model.outputs, *model.histories]), *context.specimens.notes]
+        if reason := lacks_noise(adaptation.total):
+            prior, added = with_noise(adaptation.total)
+            adaptation = Adaptation(Experiment(context, prior))
+            notes.append(
+                f"{reason[0]} So the misses were taken as independent noise, with a log-uniform prior: "
+                f"{', '.join(added)}. Give `noise` under [data] to set it yourself."
+            )
+            cautions = reason[1]
+        adaptation.converge()
+        return cls(adaptation, notes, cautions, added)
+
+    def _fingerprint(self) -> str:
+        """Evidences can be compared where they are densities of the same readings."""
+        records, digest = self._experiment.records, hashlib.sha256(b"specimens")
+        counted = records.read & ~self._experiment.atoms
+        for pool in self.total.pools:
+            counted[pool.rows] &= ~pool.redundant
+        for values in (np.where(records.read, records.middle, 0).astype(np.float32), records.count, counted):
+            digest.update(values.tobytes())
+        return digest.hexdigest()[:12]
+
+    def __call__(self, population: Population) -> Array:
+        return self.total(population)
+
+    def terms(self, population: Population) -> Array:
+        return np.maximum(self.total.terms(population), IMPOSSIBLE)[:, self._experiment.records.row_of]
+
+    def alternatives(self) -> Iterator[Score]:
+        """The records' errors are independent, so any signs on their deviations give an equally likely error."""
+        count, rng = self._experiment.records.count, self._experiment.rng
+        for _ in range(_ALTERNATIVES if any(pool.size > 1 for pool in self.total.pools) else 0):
+            yield partial(self._perturbed, count * rng.choice([-1, 1], len(count)))
+
+    def _perturbed(self, factors: Array, population: Population) -> Array:
+        changes = [each.deviations(population) @ factors[each.pool.rows] for each in self.total.parts]
+        return self.total(population) + np.sum(changes, axis=0)
+
+    def refined(self, posterior: Posterior) -> Self | None:
+        if not self._adaptation.refine(posterior):
+            return None
+        return type(self)(self._adaptation, self.notes, self._cautions, list(self.nuisance))
+
+    def on_current_model(self) -> Score:
+        return self.total.run_again()
+
+    def run_where_needed(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        """A little beyond the specimens, so that they lie between the true runs."""
+        experiment = self._experiment
+        draws = posterior.draw(_NEEDED_SPECIMENS, rng)
+        emulation = experiment.context.emulation
+        spread = 1.3 if emulation and emulation.rehearsal else 1.0
+        z = spread * rng.standard_normal((len(draws), 1, experiment.coordinates.dim))
+        t, rows = experiment.coordinates.at_scores(draws, z)[:, 0], rng.integers(len(experiment.records), size=len(z))
+        experiment.plausible_values(rows, t, experiment.coordinates.phi(draws))
+
+    def review(self, posterior: Posterior) -> Review:
+        found = review(self.total, posterior)
+        specimens = self._experiment.context.specimens
+        found.warnings[:0] = [*specimens.warnings, *specimens.pooling_warnings(), *self._cautions]
+        found.warnings += self._own_doubts(posterior.draw(_CHECKED_DRAWS, self._experiment.rng))
+        return found
+
+    def _own_doubts(self, draws: Population) -> list[Caution]:
+        adaptation, records = self._adaptation, self._experiment.records
+        pools, interpolation = adaptation.errors(draws)
+        messages = []
+        if pools > _ERROR_TO_WARN:
+            messages.append(
+                "The pools of the specimens' inputs are too thin even at their largest size, so the intervals may be "
+                "off. That happens where the readings say little of several inputs, or tie them to a thin curved "
+                f"sheet. {self.remedy}"
+            )
+        if interpolation > _ERROR_TO_WARN or adaptation.is_at_edge(draws):
+            messages.append(
+                f"The model changes too unevenly with {', '.join(self._experiment.coordinates.constants)} to be "
+                "interpolated, so the intervals may be off. Narrow the ranges, fix a constant, or use a metric."
+            )
+        if adaptation.recall < _RECALL_TO_WARN:
+            messages.append(
+                f"For {1 - adaptation.recall:.0%} of simulated specimens, the search did not find the inputs that they "
+                "were made from. Solutions may be missing for the tests too. Give `noise`, or use a metric."
+            )
+        for name, noise in records.noise.items():
+            columns = records.columns[name]
+            if noise.length is not None and (records.read & ~records.point)[:, columns].any():
+                messages.append(
+                    f"The noise on the censored readings of {name} was taken as independent of that on their "
+                    "neighbours, so the intervals may be too narrow. Keep only the first of each run of them."
+                )
+        return [Caution("not-converged", message) for message in messages]
