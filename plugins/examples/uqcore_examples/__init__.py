@@ -35,6 +35,16 @@ class BridgePier(_Bundled):
     """Three stiffnesses of an isolated bridge pier that yields, from earthquake histories: synthetic data."""
 
 
+class SNCurve(_Bundled):
+    """An S-N curve from fatigue tests with run-outs, and the chance of failure in service: synthetic data."""
+
+    key = "sn-curve"
+
+
+class Coupons(_Bundled):
+    """A steel's modulus, strength and hardening, from coupons under their own strain histories: synthetic data."""
+
+
 class RareEvent(_Bundled):
     """Bounds on a one-in-a-million failure of a cantilever, with two requirements."""
 
