@@ -28,7 +28,7 @@ class Fourier(uqcore.Feature):
 
     key = "fft"
     terms = param.Integer(
-        30, bounds=(1, None), doc="Fourier terms, counting the mean. A history has at most one per two readings."
+        30, bounds=(1, 10_000), doc="Fourier terms, counting the mean. A history has at most one per two readings."
     )
     phase = param.Boolean(
         True, doc="Compare phases as well as amplitudes. Turn it off if the tests do not start at the same instant."

@@ -25,7 +25,7 @@ class PrincipalComponents(uqcore.Feature):
     key = "pca"
     components = param.Integer(
         None,
-        bounds=(1, None),
+        bounds=(1, 10_000),
         doc="Patterns to keep. By default those that stand above the noise, until they hold 99.9% of the tests' "
         "variance: at most 12, and at most one for every three specimens.",
     )

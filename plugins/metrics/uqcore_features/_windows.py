@@ -17,7 +17,7 @@ class WindowedRms(uqcore.Feature):
     """
 
     key = "windowed-rms"
-    windows = param.Integer(40, bounds=(1, None), doc="Windows in a history. A shorter history gets one per reading.")
+    windows = param.Integer(40, bounds=(1, 10_000), doc="Windows in a history. A shorter history gets one per reading.")
 
     def fit(self, observed: Array) -> Callable[[Array], Array]:
         return partial(_windowed_rms, min(self.windows, observed.shape[-1]))

@@ -39,7 +39,7 @@ class Auto(Propagator):
         0.02, bounds=(0.001, 0.5), precedence=1, doc="The relative standard error at which each estimate stops."
     )
     max_runs = param.Integer(
-        None, bounds=(1000, None), precedence=1,
+        None, bounds=(1000, 10**10), precedence=1,
         doc=f"The most model runs for one estimate: {_PRECISE_RUNS:,} if nothing is unknown, "
         f"else {_RUNS_PER_ESTIMATE:,}. Bounds take several estimates and a search.",
     )  # fmt: skip

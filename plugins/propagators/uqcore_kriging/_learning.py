@@ -42,7 +42,7 @@ class ActiveKriging(Propagator):
     max_runs = param.Integer(300, bounds=(10, 5000), doc="The most model runs for one probability.")
     batch = param.Integer(4, bounds=(1, 1000), doc="The runs added at a time, which can go in parallel.")
     initial_runs = param.Integer(
-        None, bounds=(4, None), precedence=1, doc="The runs of the first design. By default, by the number of inputs."
+        None, bounds=(4, 10_000), precedence=1, doc="The runs of the first design. By default, by the number of inputs."
     )
 
     def validate(self) -> None:

@@ -32,7 +32,7 @@ class ExtendedMonteCarlo(uqcore.Propagator):
     failures = param.Integer(
         4000, bounds=(50, 100_000), doc="The sample grows until this many of its runs have failed."
     )
-    max_runs = param.Integer(2_000_000, bounds=(1024, None), doc="The most model runs for one probability.")
+    max_runs = param.Integer(2_000_000, bounds=(1024, 10**10), doc="The most model runs for one probability.")
 
     def check(self, problem: FailureProblem) -> None:
         require_scatter(problem, self.key)

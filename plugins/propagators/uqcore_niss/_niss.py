@@ -39,7 +39,10 @@ class Niss(Propagator):
     )  # fmt: skip
     failures = param.Integer(400, bounds=(50, 100_000), doc="The sample grows until this many of its runs have failed.")
     max_runs = param.Integer(
-        2_000_000, bounds=(1024, None), precedence=1, doc="The most runs for that sample, without the fresh estimates."
+        2_000_000,
+        bounds=(1024, 10**10),
+        precedence=1,
+        doc="The most runs for that sample, without the fresh estimates.",
     )
 
     def validate(self) -> None:

@@ -24,7 +24,7 @@ class Budgeted(Propagator):
         inclusive_bounds=(False, False),
         doc="The goal for the standard error, as a share of the probability.",
     )
-    max_runs = param.Integer(2_000_000, bounds=(10, None), doc="The most model runs for one probability.")
+    max_runs = param.Integer(2_000_000, bounds=(10, 10**10), doc="The most model runs for one probability.")
 
     def estimate(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
         if limit_state.dim == 0:

@@ -28,7 +28,7 @@ class Form(Propagator):
 
     check_runs = param.Integer(
         5000,
-        bounds=(0, None),
+        bounds=(0, 10**10),
         doc="The most runs for the sampling that measures the approximation's error. With 0 it goes unchecked.",
     )
     difference = param.Number(

@@ -29,7 +29,7 @@ class Importance(Budgeted):
 
     key = "importance"
 
-    max_runs = param.Integer(2_000_000, bounds=(FEWEST_RUNS, None))
+    max_runs = param.Integer(2_000_000, bounds=(FEWEST_RUNS, 10**10))
 
     def _sample(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
         return sample_by_importance(limit_state, FailureCount(limit_state, rng), self.tolerance, self.max_runs, rng)

@@ -54,7 +54,7 @@ class MonteCarlo(Budgeted):
 
     key = "monte-carlo"
 
-    samples = param.Integer(None, bounds=(1, None), doc="A fixed number of runs, in place of `tolerance`.")
+    samples = param.Integer(None, bounds=(1, 10**10), doc="A fixed number of runs, in place of `tolerance`.")
 
     def validate(self) -> None:
         self._check_fixed(self.samples)

@@ -24,7 +24,7 @@ class Subset(Budgeted):
     key = "subset"
 
     tolerance = param.Number(0.04)
-    samples = param.Integer(None, bounds=(10, None), doc="A fixed number of samples a level, in place of `tolerance`.")
+    samples = param.Integer(None, bounds=(10, 10**7), doc="A fixed number of samples a level, in place of `tolerance`.")
     level_probability = param.Number(
         0.1, bounds=(0.01, 0.5), precedence=1, doc="The share of each level's samples that seed the next."
     )

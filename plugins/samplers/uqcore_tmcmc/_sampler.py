@@ -32,10 +32,12 @@ class Tmcmc(Sampler):
         precedence=1,
         doc="Use Markov chains alone, with this many moves a stage. By default each stage takes what it needs.",
     )
-    max_stages = param.Integer(200, bounds=(1, None), precedence=1, doc="Stop, with a warning, after this many stages.")
+    max_stages = param.Integer(
+        200, bounds=(1, 10_000), precedence=1, doc="Stop, with a warning, after this many stages."
+    )
     max_calls = param.Integer(
         5_000_000,
-        bounds=(10, None),
+        bounds=(10, 10**10),
         precedence=1,
         doc="Stop, with a warning, rather than exceed this many likelihood calls.",
     )
