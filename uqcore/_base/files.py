@@ -1,8 +1,11 @@
 """Reading users' text files, and replacing a file only with a whole one."""
 
 import codecs
+import errno
 import os
 import re
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +22,7 @@ _MARKS = (
 )
 _CODE_PAGES = (*(f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 949, 950)), "gbk")
 _SNIFFED_BYTES = 2**16
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 def require_file(path: Path) -> None:
@@ -84,7 +88,25 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
+            try:
+                os.fsync(written.fileno())
+            except OSError as error:
+                if error.errno not in _UNSUPPORTED:
+                    raise
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def has_locks(folder: Path) -> bool:
+    """False on a file system that cannot lock files, like many of a cluster's."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.ENOLCK, *_UNSUPPORTED)
+    return True

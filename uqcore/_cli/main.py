@@ -1,5 +1,6 @@
 """The command line. Exit 0 on success, 2 for a mistake in the study, the data or the call, 1 for a failed run."""
 
+import errno
 import json
 import os
 import shlex
@@ -8,7 +9,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,16 +18,19 @@ from rich.console import Console
 from rich.table import Table
 
 from uqcore._base.errors import StudyError, UqcoreError
+from uqcore._base.files import replacing
 from uqcore._base.front_ends import front_end
 from uqcore._base.registry import registry
 from uqcore._cli.new_plugin import KINDS, write_plugin
 from uqcore._execution.export_runs import stored_runs, write_runs
 from uqcore._execution.store import store_beside
-from uqcore._study.results import installed_versions, load, strict_json
+from uqcore._study.results import Results, installed_versions, load, strict_json
 from uqcore._study.study import Study
 from uqcore._study.terminal import plain, progress_channel, show_results, show_warnings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+_RUN_AGAIN = "For the draws, make room and add --resume: no kept run is made again."
 
 StudyFile = Annotated[Path, typer.Argument(help="The study file.", metavar="STUDY.toml")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else, on standard output.")]
@@ -81,7 +85,8 @@ def run(
         if out is not None:
             results.save(out)
     except OSError as error:
-        raise UqcoreError(f"{out} could not be saved ({error}). Any earlier file there is unchanged.") from None
+        problem = f"{out} could not be saved ({error.strerror or error}). Any earlier file there is unchanged."
+        raise UqcoreError(f"{problem} {_rescue(results)}") from None
     finally:  # the numbers are shown even if they could not be saved
         if as_json:
             print(json.dumps(results.summary(), indent=2, allow_nan=False))
@@ -181,6 +186,25 @@ def serve(
     front_end("serve")(study_files or [], port=port, address=address, host_names=host_name or [], password=secret)
 
 
+def _rescue(results: Results) -> str:
+    """Save the results in the temporary folder, or at least their summary. Returns a sentence that says where."""
+
+    def save_summary(path: Path) -> None:
+        with replacing(path) as scratch:
+            scratch.write_text(json.dumps(results.summary(), indent=2), encoding="utf-8")
+
+    with suppress(OSError):
+        folder = Path(tempfile.mkdtemp(prefix="uqcore-"))
+        with suppress(OSError):
+            results.save(folder / "result.nc")
+            return f"The results are in {folder / 'result.nc'} instead."
+        with suppress(OSError):
+            save_summary(folder / "summary.json")
+            return f"The summary is printed above, and kept in {folder / 'summary.json'}. {_RUN_AGAIN}"
+        folder.rmdir()
+    return f"The summary is printed above. {_RUN_AGAIN}"
+
+
 def _describe(component: Any) -> dict[str, Any]:
     parameters = {
         name: {"doc": kind.doc, "default": kind.default, "required": name in component.required}
@@ -260,3 +284,8 @@ def main() -> None:
     except UqcoreError as error:
         _say(f"Error: {error}", "red")
         sys.exit(2 if isinstance(error, StudyError) else 1)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            raise
+        _say(f"Error: a file could not be written ({error.strerror}). Make room, and try again.", "red")
+        sys.exit(1)

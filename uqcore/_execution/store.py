@@ -2,17 +2,20 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from uqcore._base.errors import RunError, StudyError
+from uqcore._base.files import has_locks
 
 FORMAT = 1
 ENDING = ".runs.sqlite"
 _APPLICATION = int.from_bytes(b"uqcr")
 _KEYS_PER_QUERY = 500
+_SECONDS_UNTIL_STALE = 20.0  # a change holds the lock for milliseconds
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 PRAGMA application_id = {_APPLICATION};
@@ -46,6 +49,17 @@ def store_beside(file: Path) -> Path:
     return file.with_name(file.stem + ENDING)
 
 
+def _remove_stale_lock(store: Path) -> None:
+    """Unlike a true lock, a folder outlasts a study that is killed while it writes."""
+    lock, deadline = store.with_name(f"{store.name}.lock"), time.monotonic() + _SECONDS_UNTIL_STALE
+    with suppress(OSError):
+        made = lock.stat().st_mtime_ns
+        while lock.stat().st_mtime_ns == made:
+            if time.monotonic() > deadline:
+                lock.rmdir()
+            time.sleep(0.1)
+
+
 class Store:
     """The file is made only when there is something to keep. Each change is one transaction, so a kill tears none."""
 
@@ -60,14 +74,13 @@ class Store:
     def _open(self) -> None:
         remedy = "Move it away, or name another file for the store."
         try:
-            connection = sqlite3.connect(self.path, timeout=60)
-            try:
-                connection.execute("PRAGMA trusted_schema = OFF")
+            with closing(self._connect()) as connection:
                 kind, stored, tables = connection.execute(
                     "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
                 ).fetchone()
-            finally:
-                connection.close()
+        except sqlite3.OperationalError as error:  # the file may well be sound
+            remedy = "End any other study that uses it, check the disk, or name a file elsewhere as the store."
+            raise StudyError(f"the store of runs cannot be opened ({error}).", remedy, file=str(self.path)) from None
         except sqlite3.Error as error:
             raise StudyError(f"it is no store of runs, or is damaged ({error}).", remedy, file=str(self.path)) from None
         if not tables and self.path.stat().st_size == 0:  # as a kill leaves it while it is being made
@@ -82,7 +95,11 @@ class Store:
 
     def _connect(self) -> sqlite3.Connection:
         # The default journal, unlike a write-ahead log, is safe on a cluster's network disks.
-        connection = sqlite3.connect(self.path, timeout=60, check_same_thread=False)
+        address: str | Path = self.path
+        if not has_locks(self.path.parent):
+            address = f"{self.path.as_uri()}?vfs=unix-dotfile"  # a folder beside the store then serves as its lock
+            _remove_stale_lock(self.path.resolve())
+        connection = sqlite3.connect(address, timeout=60, check_same_thread=False, uri=True)
         connection.executescript("PRAGMA synchronous = NORMAL; PRAGMA trusted_schema = OFF")
         return connection
 

@@ -1,5 +1,6 @@
 """Result files. docs/results.md describes the format."""
 
+import io
 import json
 from collections.abc import Collection
 from dataclasses import asdict
@@ -37,8 +38,11 @@ def save(results: Results, path: Path) -> None:
         "uqcore": xr.Dataset(own, attrs={"record": text}),
         **_arviz_groups(results),
     }
+    # HDF5 itself must not touch the disk: it crashes on a full one, and wants locks that clusters may lack.
+    contents = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(contents, engine="h5netcdf")
     with replacing(path) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(contents.getbuffer())
 
 
 def _specimens_record(specimens: Specimens) -> dict[str, Any]:
@@ -131,7 +135,7 @@ def load(path: Path) -> Results:
     require_file(path)
     try:
         _require_self_contained(path)
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
             stored = int(tree.attrs["uqcore_format"])
             if stored > FORMAT:
                 problem = f"it has format {stored}, and this uqcore reads up to {FORMAT}."
@@ -156,7 +160,7 @@ def load(path: Path) -> Results:
 
 def _require_self_contained(path: Path) -> None:
     """A result from a stranger could link to other files on this machine, or unpack to fill its memory."""
-    with h5py.File(path) as file:
+    with path.open("rb") as raw, h5py.File(raw) as file:
         pending, size, count = [file], 0, 0
         while pending:
             group = pending.pop()

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 _VALUES_PER_THREAD = 50_000  # below this a thread costs more than it saves
@@ -14,9 +16,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**options)(function)
+    if cache := getattr(compiled, "_cache", None):  # numba would let a full disk end the study
+        cache.save_overload = partial(_if_there_is_room, cache.save_overload)
+    return compiled
+
+
+def _if_there_is_room(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(OSError):
+        save(*arguments)
 
 
 def in_threads(loop: Callable[..., None], rows: int, values_per_row: int, *arguments: Any) -> None:

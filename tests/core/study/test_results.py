@@ -51,11 +51,11 @@ def test_a_failed_save_leaves_the_earlier_file_whole(results, tmp_path, monkeypa
     results.save(tmp_path / "result.nc")
     before = (tmp_path / "result.nc").read_bytes()
 
-    def full_disk(self, path, **_):
-        Path(path).write_bytes(b"half")
+    def full_disk(path, _):
+        path.write_text("half")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    monkeypatch.setattr(Path, "write_bytes", full_disk)
     with pytest.raises(OSError, match="No space"):
         results.save(tmp_path / "result.nc")
     assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("result.nc", before)]
