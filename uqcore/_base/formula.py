@@ -80,6 +80,8 @@ class Formula:
         self._sizes = sizes
         self._program: list[tuple[Callable[..., Any] | str, int]] = []
         self._length = length
+        self.constants: set[str] = set()
+        """Those of `pi` and `e` that it uses as constants."""
         size = self._compile(tree or parse(text))
         if length > 1 and size not in (1, length):
             raise StudyError(f"{brief(text)} gives {size} values for {length} times.", "Write it in terms of t.")
@@ -150,6 +152,7 @@ class Formula:
                     return name, self._sizes[name]
                 if name not in _CONSTANTS:
                     raise StudyError(f"{brief(self.text)} uses the unknown name {name!r}.", suggest(name, self._sizes))
+                self.constants.add(name)
                 return lambda: np.float64(_CONSTANTS[name]), 1
             case ast.Constant(int() | float() as number) if is_number(number):
                 return lambda: np.float64(number), 1

@@ -4,13 +4,17 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from uqcore._base.errors import RunError, located
+import numpy as np
+
+from uqcore._base.errors import Caution, RunError, located
 from uqcore._contracts.model import Model
+from uqcore._contracts.repeats import difference, nudged, randomness
 from uqcore._contracts.simulator import Simulator
 from uqcore._data.runs import Runs, no_runs, read_runs
 from uqcore.numerics import Array
 
 _FIRST_TRIES = 8
+_LEAST_FOR_A_REPEAT = 20  # so that it costs at most 5%
 
 
 class Budget:
@@ -40,10 +44,13 @@ class Budget:
         self._model = model
         self._sharers = [self]
         self._error: RunError | None = None
+        self._repeats = int(self.limit >= _LEAST_FOR_A_REPEAT and not simulator.sandboxed)
+        """One run is set aside to repeat the first that works. It shows whether the model is random."""
+        self._repeated: tuple[Mapping[str, Array], Mapping[str, Array]] | None = None
 
     @property
     def spent(self) -> int:
-        return sum(len(each.runs) - each.given for each in self._sharers)
+        return sum(len(each.runs) - each.given + each._repeats for each in self._sharers)
 
     @property
     def left(self) -> int:
@@ -53,6 +60,8 @@ class Budget:
         """Make one batch of true runs, which workers may share, and add it to `runs`."""
         self._require_whole()
         count = len(next(iter(inputs.values())))
+        if count == self.left + 1 and self._repeated is None:
+            self._repeats = 0  # the caller has planned on the whole limit
         try:
             if self._model is None or count > self.left:
                 raise RunError(f"The emulator asked for {count} true runs, but the budget has only {self.left} left.")
@@ -62,11 +71,24 @@ class Budget:
                 if range(count)[part]:
                     batch = {name: x[part] for name, x in inputs.items()}
                     self.runs += Runs(batch, self._model(batch, dict.fromkeys(self.histories)))
-                    if self.spent >= min(_FIRST_TRIES, self.limit):
+                    if self.spent - self._repeats >= min(_FIRST_TRIES, self.limit):
                         self._model._require_success()
+            rows = self.given + np.flatnonzero(self.runs.worked[self.given :])[:1]
+            if len(rows):
+                self._repeat(_take(self.runs.inputs, rows), _take(self.runs.outputs, rows))
         except RunError as error:
             self._error = error
             raise
+
+    def _repeat(self, inputs: Mapping[str, Array], outputs: Mapping[str, Array]) -> None:
+        if self._model and self._repeats and self._repeated is None:
+            self._repeated = outputs, self._model(nudged(inputs), dict.fromkeys(self.histories))
+
+    def _warnings(self) -> list[Caution]:
+        if self._repeated is None:
+            return []
+        shown = difference(*self._repeated, self.runs.outputs if len(self.runs) else self._repeated[0])
+        return [randomness(shown, emulated=True)] if shown else []
 
     def _require_whole(self) -> None:
         """After a batch that broke off, the count is unsure. The study must end, even if a step caught the error."""
@@ -76,7 +98,11 @@ class Budget:
     def _join(self, other: "Budget") -> None:
         """The same model with other inputs draws on the same limit."""
         other._sharers.append(self)
-        self._sharers = other._sharers
+        self._sharers, self._repeats = other._sharers, 0
 
     def _begin(self, fraction: float) -> None:
         self.share = math.floor(self.left * fraction / len(self._sharers) + 1e-9)
+
+
+def _take(values: Mapping[str, Array], rows: Array) -> dict[str, Array]:
+    return {name: x[rows] for name, x in values.items()}

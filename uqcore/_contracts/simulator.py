@@ -7,13 +7,14 @@ from typing import Any, ClassVar, TypeAlias
 import param
 
 from uqcore._base.component import Component
-from uqcore._base.errors import StudyError, suggest
+from uqcore._base.errors import Caution, StudyError, suggest
 from uqcore._base.parameters import ByName, File, Names, Nested
 from uqcore._contracts.emulator import Emulator
 from uqcore._data.histories import checked_times, times_of
 from uqcore.numerics import Array
 
 ModelFunction: TypeAlias = Callable[[dict[str, Any]], Mapping[str, Any]]
+MAX_OUTPUTS = 10_000
 
 
 class Simulator(Component):
@@ -26,6 +27,8 @@ class Simulator(Component):
     """True only if it can reach no program, host or file but a table of data. A dashboard's visitor may write it."""
     external: ClassVar[bool] = False
     """True for another program or host, whose runs are always worth keeping."""
+    queues: ClassVar[bool] = False
+    """True if runs may wait for each other, as at a server. One that raises TimeoutError is then made again alone."""
     counts_runs: ClassVar[bool] = True
     """False for a stand-in that answers from runs already made, so that its calls are no true runs."""
     runs_setting: ClassVar[str] = "earlier_runs"
@@ -55,6 +58,18 @@ class Simulator(Component):
             if not self.emulated and getattr(self, name) is not None:
                 remedy = 'Add `budget`, or remove it. For a table of runs alone, use type = "table".'
                 raise StudyError("this is used only with a budget.", remedy, key=f"model.{name}")
+
+    def _validate_all(self) -> None:
+        super()._validate_all()
+        if len(self.outputs or ()) > MAX_OUTPUTS:
+            problem = f"{len(self.outputs):,} outputs are more than the limit of {MAX_OUTPUTS:,}."
+            raise StudyError(problem, "Give fewer, or join them in a history.", key="outputs")
+
+    def review(
+        self, inputs: Mapping[str, int], folder: Path, sample: Callable[[], Mapping[str, Array]]
+    ) -> tuple[list[str], list[Caution]]:
+        """Notes and warnings on how it uses the inputs, found without a run. `sample` draws some from their priors."""
+        return [], []
 
     def times(self) -> dict[str, Array]:
         """The times of each output that is a history."""

@@ -44,6 +44,8 @@ class Batch:
     """The number of runs and the seconds of each call."""
     cold: bool = False
     """Whether it was the first batch in its process, which may have paid for imports and compiling."""
+    timed_out: bool = False
+    """Whether a run raised TimeoutError."""
     files: dict[str, bytes] = field(default_factory=dict)
     """What failed runs left on another machine, by path within the study's folder."""
 
@@ -136,5 +138,6 @@ def _note(batch: Batch, run: int, error: BaseException) -> None:
         text = f"{text[: _LONGEST_CAUSE // 8]}\n...\n{text[-_LONGEST_CAUSE // 2 :]}"
     batch.causes[run] = f"raised {type(error).__name__}: {text}"
     batch.first_error = batch.first_error or error
+    batch.timed_out |= isinstance(error, TimeoutError)
     for values in batch.outputs.values():
         values[run] = np.nan

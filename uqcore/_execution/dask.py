@@ -17,7 +17,7 @@ from uqcore._base.errors import Cancelled, RunError, StudyError, UqcoreError, br
 from uqcore._base.progress import cancellable
 from uqcore._execution.batch import FAILED_RUNS, Batch, Solver
 from uqcore._execution.model_bundle import ModelBundle, run_for_another
-from uqcore._execution.workers import WorkerLost, Workers
+from uqcore._execution.workers import WorkerLost, WorkerRetired, Workers
 from uqcore.numerics import Array
 
 _SECONDS_TO_CONNECT = 10
@@ -67,6 +67,8 @@ class Cluster(Workers):
         with _cluster_errors():
             try:
                 return future.result()
+            except Cancelled:  # the study still wants it, so it was the worker that ended
+                raise WorkerRetired from None
             except distributed.KilledWorker:  # Dask has already tried it on several workers
                 raise WorkerLost(killed=False) from None
 
@@ -100,7 +102,7 @@ def _connect(scheduler: Any) -> Any:
 def _cluster_errors() -> Iterator[None]:
     try:
         yield
-    except (UqcoreError, WorkerLost):
+    except (UqcoreError, WorkerLost, WorkerRetired):
         raise
     except (Exception, CancelledError) as error:
         raise RunError(
@@ -148,8 +150,14 @@ class _ModelPlugin(distributed.WorkerPlugin):
                 self._root = self._root or Path(tempfile.mkdtemp(prefix="uqcore-", dir=self._worker.local_directory))
                 self._folder = self._bundle.unpack(self._root)
                 self._solver = self._bundle.load(self._folder)
-        with cancellable(stop_if_unwanted):
-            batch = run_for_another(self._solver, inputs)
+        try:
+            with cancellable(stop_if_unwanted):
+                batch = run_for_another(self._solver, inputs)
+        except RunError:
+            stop_if_unwanted()
+            raise
+        if batch.causes:
+            stop_if_unwanted()  # a worker that closes takes the model's files with it
         for cause in batch.causes.values():
             batch.files |= _failed_run_files(self._folder, cause)
         return batch

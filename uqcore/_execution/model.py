@@ -36,6 +36,8 @@ class DirectModel(Model):
         self._shapes = self._scheduler.solver.shapes
         self.histories: dict[str, Array] = self._scheduler.solver.times
         self.outputs: tuple[str, ...] = tuple(name for name in simulator.outputs if name not in self.histories)
+        self.first_worked: tuple[dict[str, Array], dict[str, Array]] | None = None
+        """The inputs and outputs of the first run that worked."""
         self._begin(None)
 
     def _begin(self, report: Reporter | None) -> None:
@@ -88,6 +90,9 @@ class DirectModel(Model):
         failed = len(worked) - int(np.count_nonzero(worked))
         self.runs += len(worked)
         self.failed += failed
+        if self.first_worked is None and worked.any():
+            row = np.flatnonzero(worked)[:1]
+            self.first_worked = {name: x[row] for name, x in inputs.items()}, batch.take(row).outputs
         if failed and not self._first_failure:
             self._note_failure(inputs, batch, int(np.argmin(worked)))
         if self._scheduler.is_hopeless(len(worked), failed):

@@ -22,6 +22,8 @@ class Request:
         self.wanted = len(wanted)
         parts = np.split(wanted, np.searchsorted(wanted, range(most, len(rows), most)))
         self.waiting = deque(part for part in parts if len(part))
+        self.doubtful: list[Array] = []
+        """Runs that timed out, perhaps only by waiting behind others."""
         self._lost: set[int] = set()
 
     @property
@@ -50,6 +52,11 @@ class Request:
             self._lost.add(int(rows[0]))
         self.waiting.extendleft(reversed(np.array_split(rows, min(2, len(rows)))))
         return True
+
+    def first_worked(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The inputs and outputs of the first run that worked."""
+        rows = np.flatnonzero(self._result.worked())[:1]
+        return self.inputs(rows), self._result.take(rows).outputs
 
     def any_worked(self) -> bool:
         return bool(self._result.worked().any())

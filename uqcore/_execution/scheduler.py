@@ -1,5 +1,6 @@
 """Gets the runs that a model is asked for: from the store, from workers, or by calling it here."""
 
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import cached_property
@@ -9,13 +10,14 @@ from uqcore._base.errors import RunError, StudyError, UqcoreError, located
 from uqcore._contracts.simulator import Simulator
 from uqcore._execution.batch import Batch, Solver, count_of, is_expensive
 from uqcore._execution.cache import RunCache
+from uqcore._execution.congestion import Congestion
 from uqcore._execution.fingerprint import Fingerprint
 from uqcore._execution.forecast import forecast
 from uqcore._execution.model_bundle import ModelBundle
 from uqcore._execution.request import Request
 from uqcore._execution.session import TrialOver, current_session
 from uqcore._execution.timing import Timing
-from uqcore._execution.workers import WorkerLost
+from uqcore._execution.workers import WorkerLost, WorkerRetired
 from uqcore.numerics import Array
 
 _FAILURES_TO_GIVE_UP = 256
@@ -23,6 +25,7 @@ _SLOW_FAILURES_TO_GIVE_UP = 8
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_TO_START_WORKERS = 2.0
 _SECONDS_WORTH_SENDING = {False: 0.01, True: 0.1}  # to another process, and to another machine
+_SECONDS_BETWEEN_REMINDERS = 300.0
 _BLOCKS_AT_ONCE = 8
 
 
@@ -36,6 +39,9 @@ class Scheduler:
             simulator.vectorized, is_expensive(simulator), may_be_slow=bool(session) and not simulator.sandboxed
         )
         self._workers = session.workers if session and not self.timing.cheap else None
+        timeout = getattr(simulator, "timeout", None)
+        self._congestion = Congestion(self.solver, timeout) if simulator.queues and timeout else None
+        self._idle_since: float | None = None
         self.has_worked = False
         self._failures = 0
         self.fingerprint: Fingerprint | None = None
@@ -107,15 +113,17 @@ class Scheduler:
         self, request: Request, running: dict[Future[Batch], Array], most: int, tell: Callable[[int], None]
     ) -> Batch:
         while not (failed := self._first_all_failed(request)) and (request.waiting or running):
-            while request.waiting and self._may_start(int(request.waiting[0][0]), len(running)):
+            while request.waiting and not request.doubtful and self._may_start(request, len(running)):
                 rows = request.next_rows(self._runs_per_call(most, request.wanted))
                 if not self._worth_sending(len(rows), alone=not request.waiting and not running):
-                    self._take(request, rows, self.solver.run(request.inputs(rows)))
+                    self._receive(request, rows, self.solver.run(request.inputs(rows)), alone=True)
                     break
                 assert self._workers is not None
                 running[self._workers.submit(self._bundle, request.inputs(rows))] = rows
             if running:
                 self._collect(request, running)
+            if request.doubtful and not running:
+                self._settle_timeouts(request, tell)
             self._forecast(request.wanted)
             tell(request.done)
         return request.result(failed or None)
@@ -123,13 +131,16 @@ class Scheduler:
     def _collect(self, request: Request, running: dict[Future[Batch], Array]) -> None:
         """Take what has ended. An error is raised only once the runs that ended with it are kept."""
         assert self._workers is not None and self._session is not None
-        if not self._workers.count:
-            self._session.say("no workers", "The scheduler has no workers just now. Waiting for one to join.")
+        self._mention_missing_workers()
         errors = []
         for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
             rows = running.pop(future)
             try:
                 batch = self._workers.result(future)
+            except WorkerRetired:
+                request.waiting.appendleft(rows)
+                self._session.say("retired", "A worker was closed during a run, which is made again on another.")
+                continue
             except WorkerLost as loss:
                 if request.retry(rows, loss.killed):
                     continue
@@ -138,9 +149,41 @@ class Scheduler:
             except UqcoreError as error:
                 errors.append(error)
                 continue
-            self._take(request, rows, batch)
+            self._receive(request, rows, batch, alone=False)
         if errors:
             raise errors[0]
+
+    def _mention_missing_workers(self) -> None:
+        """Whenever the last worker has gone, and again from time to time."""
+        assert self._workers is not None and self._session is not None
+        if self._workers.count:
+            self._idle_since = None
+        elif self._idle_since is None or time.monotonic() - self._idle_since > _SECONDS_BETWEEN_REMINDERS:
+            self._idle_since = time.monotonic()
+            self._session.report.notify(
+                "The scheduler has no workers just now. Waiting for one to join. If their jobs have ended, start new "
+                "ones: a cluster replaces them by itself after adapt(), but not after scale()."
+            )
+
+    def _receive(self, request: Request, rows: Array, batch: Batch, alone: bool) -> None:
+        if self._congestion and not self._congestion.is_final(request.inputs(rows), batch, alone):
+            request.doubtful.append(rows)
+        else:
+            self._take(request, rows, batch)
+
+    def _settle_timeouts(self, request: Request, tell: Callable[[int], None]) -> None:
+        assert self._congestion is not None
+        under_way = self._workers.window(self.timing.seconds_per_run) if self._workers else 1
+        while request.doubtful and not self._first_all_failed(request):
+            rows = request.doubtful.pop(0)
+            batch = self._congestion.run_alone(request.inputs(rows), under_way, lambda: tell(request.done))
+            self._take(request, rows, batch)
+        if self._session and self._congestion.window < under_way:
+            self._session.say(
+                "congestion",
+                f"Runs waited at the server for longer than `timeout`, so only {self._congestion.window} are now sent "
+                "at once. Give the server more workers, or raise `timeout`.",
+            )
 
     def _take(self, request: Request, rows: Array, batch: Batch) -> None:
         self.timing.add(len(rows), batch)
@@ -157,16 +200,20 @@ class Scheduler:
         """How many runs show that the model never works: the first in order, since failing is often quicker."""
         self.has_worked = self.has_worked or request.any_worked()
         if self.has_worked and self._session and self._session.is_trial:
-            raise TrialOver
+            raise TrialOver(*request.first_worked())
         needed = max(1, self._failures_allowed - self._failures)
         return needed if not self.has_worked and request.has_first(needed) else 0
 
-    def _may_start(self, row: int, running: int) -> bool:
+    def _may_start(self, request: Request, running: int) -> bool:
         if not running:
             return True
+        if self._congestion and running >= self._congestion.window:
+            return False
         if self._workers is None or running >= self._workers.window(self.timing.seconds_per_run) or self.timing.probing:
             return False
-        return self.has_worked or row < max(self._failures_allowed - self._failures, self._workers.count)
+        return self.has_worked or request.waiting[0][0] < max(
+            self._failures_allowed - self._failures, self._workers.count
+        )
 
     def _runs_per_call(self, most: int, wanted: int) -> int:
         size = self.timing.runs_per_call(most)

@@ -23,7 +23,10 @@ _current: ContextVar["Session | None"] = ContextVar("session", default=None)
 
 
 class TrialOver(BaseException):
-    """Ends a study that was started only to see its first run work. No step may catch it."""
+    """Ends a study that was started only to see its first run work. No step may catch it.
+
+    Its arguments are the inputs and the outputs of that run.
+    """
 
 
 @dataclass(eq=False)

@@ -1,6 +1,7 @@
 """Processes on this machine that make runs."""
 
 import os
+import re
 import signal
 import threading
 import time
@@ -21,6 +22,10 @@ class WorkerLost(Exception):
 
     def __init__(self, killed: bool) -> None:
         self.killed = killed
+
+
+class WorkerRetired(Exception):
+    """A worker was closed in good order during a task, as at the end of its lifetime."""
 
 
 class Workers:
@@ -103,7 +108,9 @@ class LocalWorkers(Workers):
         try:
             return future.result()
         except BrokenExecutor as error:
-            raise WorkerLost(killed="SIGKILL" in str(error) or "SIGTERM" in str(error)) from None
+            # Without an exit code, which loky never gives on Windows, the run may not be to blame.
+            code = re.search(r"\{(\w+)\(-?\d+\)", str(error))
+            raise WorkerLost(killed=code is None or code[1] in ("SIGKILL", "SIGTERM")) from None
 
     def abandon(self) -> None:
         pools = [pool for pool in self._pools if pool is not None]

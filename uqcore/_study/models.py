@@ -142,6 +142,7 @@ def run_step(step: Step, context: Context, key: str) -> StepResult:
     counts = {"model_runs": sum(model.runs for model in models), "failed_runs": sum(model.failed for model in models)}
     warnings = [*result.warnings, *(warning for model in models for warning in model._warnings())]
     warnings += [warning for each in opened._opened for warning in each.model.cautions.values()]
+    warnings += [warning for each in opened.emulations for warning in each.budget._warnings()]
     summary = {**counts, **result.summary} | (counts if opened.emulated else {})
     return replace(result, summary=strict_json(summary), warnings=warnings)
 

@@ -73,10 +73,14 @@ def try_model(context: Context, space: Space) -> str:
     return f"The model worked in {model.runs - model.failed} of {model.runs} trial runs."
 
 
-def try_budgeted_model(steps: Sequence[Step], context: Context, seed: int, session: Session) -> str:
-    """Start the study itself, and stop at the first run that works. It is kept, so it costs none of the budget."""
+def try_budgeted_model(steps: Sequence[Step], context: Context, seed: int, session: Session) -> list[str]:
+    """Start the study itself, and stop at the first run that works and its repeat. They are kept for the study."""
     try:
         take_steps(steps, context, seed, Channel(), session)
-    except TrialOver:
-        return "The first of them works, and is kept for the study."
-    return "The steps need none of them."
+    except TrialOver as trial:
+        assert context.emulation is not None
+        session.is_trial, budget = False, context.emulation.budget
+        if trial.args[0].keys() == budget.inputs.keys():  # and not those of a model that a step brings
+            budget._repeat(*trial.args)
+        return ["The first of them works, and is kept for the study.", *(each.message for each in budget._warnings())]
+    return ["The steps need none of them."]

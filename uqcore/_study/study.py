@@ -11,12 +11,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from uqcore._base.errors import StudyError, brief, located, suggest
+from uqcore._base.errors import Caution, StudyError, brief, located, suggest
 from uqcore._base.export import Export, Gathering
 from uqcore._base.files import read_text, replacing
 from uqcore._base.progress import Channel, Progress, Reporter
 from uqcore._contracts.simulator import Simulator
-from uqcore._contracts.step import Context, Step
+from uqcore._contracts.step import Context, Step, StepResult
 from uqcore._data.conditions import with_conditions
 from uqcore._data.data import Data
 from uqcore._data.specimens import Specimens
@@ -29,10 +29,12 @@ from uqcore._study import toml
 from uqcore._study.models import Models
 from uqcore._study.results import Results, complete_view, installed_versions
 from uqcore._study.resume import Journal, study_record
+from uqcore._study.review import is_worth_repeating, repeat_runs, review_model
 from uqcore._study.runner import take_steps, try_budgeted_model, try_model
 
 _KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
 _MAX_MEGABYTES = 1
+_MAX_TABLES = 1000
 
 
 @dataclass(kw_only=True, eq=False)
@@ -181,7 +183,8 @@ class Study:
             store = choose_store(None, self.usual_store) if self.model and self.model.budget else None
             with open_session(Channel(), store, is_trial=store is not None) as session:
                 context, trial_space = self._prepare(Channel())
-                trial = self._try(context, trial_space, session)
+                notes, warnings = review_model(self.model, context, trial_space) if self.model else ([], [])
+                trial = [*notes, *(each.message for each in warnings), *self._try(context, trial_space, session)]
         unknowns = context.space.unknowns
         lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
         if context.has_observations:
@@ -192,10 +195,14 @@ class Study:
 
     def _try(self, context: Context, trial_space: Space, session: Session) -> list[str]:
         if context.emulation is None:
-            return [try_model(context, trial_space)] if self.model else []
+            if self.model is None:
+                return []
+            line = try_model(context, trial_space)
+            return [line, *(each.message for each in repeat_runs(self.model, context, trial_space))]
         line = context.emulation.describe()
         if session.is_trial:
-            return [f"{line} {try_budgeted_model(self.steps, context, self.seed, session)}"]
+            outcome, *warnings = try_budgeted_model(self.steps, context, self.seed, session)
+            return [f"{line} {outcome}", *warnings]
         return [f"{line} None was made for this check." if self.model.budget else line]
 
     def run(
@@ -225,14 +232,26 @@ class Study:
             raise StudyError("there is no store of runs to carry on from.", remedy, key="--store")
         opening = open_session(channel, path, workers, scheduler, trials=usual, retry_failed=retry_failed)
         with opening as session, located(file=self._file):
-            context, _ = self._prepare(channel)
+            context, trial_space = self._prepare(channel)
+            notes, warnings = review_model(self.model, context, trial_space) if self.model else ([], [])
             text, journal = self.to_toml(), None
             if session.store:
                 parts = [part for part in (self.model, self.data, *self.inputs.values(), *self.steps) if part]
                 record = study_record({**self._spec(None), "seed": seed}, parts, self.folder, session)
                 journal = Journal(session, record, context.space, resume)
             found = take_steps(self.steps, context, seed, channel, session, journal)
+            if self.model and is_worth_repeating(self.model, context):
+                warnings += repeat_runs(self.model, context, trial_space)
+        _add_remarks(found, notes, warnings)
         return Results(found, text, complete_view(context._specimens), seed, installed_versions(), context._specimens)
+
+
+def _add_remarks(found: dict[str, StepResult], notes: list[str], warnings: list[Caution]) -> None:
+    """A warning on the model goes to every step that ran it, and a note to the first."""
+    affected = [result for result in found.values() if result.summary["model_runs"]] or list(found.values())
+    affected[0].notes = [*affected[0].notes, *notes]
+    for result in affected:
+        result.warnings = [*result.warnings, *warnings]
 
 
 def _log_notice(progress: Progress) -> None:
@@ -243,6 +262,8 @@ def _log_notice(progress: Progress) -> None:
 def _components(kind: Any, specs: Any, key: str) -> Iterator[Any]:
     if isinstance(specs, str) or not isinstance(specs, Sequence):
         raise StudyError(f"{brief(specs)} is not a list.", f"Head each one [[{key}]], with double brackets.", key=key)
+    if len(specs) > _MAX_TABLES:
+        raise StudyError(f"{len(specs):,} are more than the limit of {_MAX_TABLES:,}.", "Use fewer.", key=key)
     for number, spec in enumerate(specs, 1):
         with located(f"{key}[{number}]"):
             component = kind.from_spec(spec)

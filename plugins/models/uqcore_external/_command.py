@@ -3,21 +3,36 @@
 import shutil
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import param
 
-from uqcore import ByName, ModelFunction, Names, RunError, Simulator, StudyError, located, require_file, suggest
+from uqcore import (
+    Array,
+    ByName,
+    Caution,
+    ModelFunction,
+    Names,
+    RunError,
+    Simulator,
+    StudyError,
+    located,
+    require_file,
+    suggest,
+)
 from uqcore_external._folders import MOST_KEPT, bring, files_under, is_inner, keep_failed
 from uqcore_external._picks import Place
 from uqcore_external._process import STDOUT, last_lines, run_program
 from uqcore_external._program import find_program, own_files
 from uqcore_external._results import read_result
+from uqcore_external._rounding import review_format
 from uqcore_external._runs import FailedRun, NoResult
 from uqcore_external._settings import Arguments, BroughtFiles, InnerPath
 from uqcore_external._templates import Template, TemplateFile
+
+_MOST_MEGABYTES = 500
 
 
 class CommandModel(Simulator):
@@ -29,7 +44,9 @@ class CommandModel(Simulator):
     external = True
 
     command = Arguments(doc='The program and its arguments, like ["ccx", "-i", "beam"]. They may hold placeholders.')
-    templates = BroughtFiles(doc="Files in which {{k1}} stands for an input; also {{k1:12.5e}} and {{x[0]}}.")
+    templates = BroughtFiles(
+        doc="Files in which {{k1}} stands for an input; also {{k1:12.5e}}, {{k1:8n}} and {{x[0]}}."
+    )
     files = BroughtFiles(doc="Files and folders that each run gets unchanged, such as meshes.")
     result = InnerPath(doc="The file that a run writes: `name value` lines, CSV or JSON. Without it, what it prints.")
     pick = ByName(
@@ -58,6 +75,15 @@ class CommandModel(Simulator):
     def load(self, inputs: Mapping[str, int], folder: Path) -> ModelFunction:
         return _Solver(self, inputs, folder.absolute())
 
+    def review(
+        self, inputs: Mapping[str, int], folder: Path, sample: Callable[[], Mapping[str, Array]]
+    ) -> tuple[list[str], list[Caution]]:
+        formatted = {each.written: each for each in _Solver(self, inputs, folder.absolute()).placeholders if each.form}
+        values = sample() if formatted else {}
+        is_calculix = Path(self.command[0]).name.lower().startswith("ccx")
+        found = (review_format(each, values[each.name], is_calculix) for each in formatted.values())
+        return [], [caution for caution in found if caution]
+
 
 class _Solver:
     """A checked command, which makes one run for each call."""
@@ -70,6 +96,9 @@ class _Solver:
             for name in model.templates or ():
                 require_file(folder / name)
                 with located(file=str(folder / name)):
+                    if (folder / name).stat().st_size > _MOST_MEGABYTES * 2**20:
+                        problem = f"the template is larger than the limit of {_MOST_MEGABYTES} MB."
+                        raise StudyError(problem, "Move the mesh to an include file, and list that in `files`.")
                     self._templates[name] = TemplateFile((folder / name).read_bytes(), inputs)
         with located("files"):
             self._files = [name for name in files_under(folder, model.files or ()) if name not in self._templates]
@@ -79,10 +108,12 @@ class _Solver:
         if model.result in (*self._templates, *self._files):
             problem = f"{model.result!r} is also brought along, so a run that wrote nothing would seem to work."
             raise StudyError(problem, "Keep it out of `templates` and `files`, or use another name.", key="result")
+        templates = (*self._templates.values(), *self._arguments)
+        self.placeholders = [each for template in templates for each in template.placeholders]
         self._check_use(inputs)
 
     def _check_use(self, inputs: Mapping[str, int]) -> None:
-        used = {name for template in (*self._templates.values(), *self._arguments) for name in template.names}
+        used = {each.name for each in self.placeholders}
         ignored = self._model.ignores or ()
         for name in ignored:
             if name not in inputs or name in used:

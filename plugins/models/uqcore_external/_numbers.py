@@ -6,21 +6,24 @@ import re
 from uqcore import standard_numeral
 from uqcore_external._runs import FailedRun
 
-# Fortran writes D for E, drops the letter before a three-digit exponent, and fills a field that is too narrow with *.
+# Fortran writes D or Q for E, and fills a field that is too narrow with *. It drops the letter before an exponent of
+# three digits, and Nastran before any. Each C library has its own spelling of NaN.
 NUMBER = re.compile(
-    r"[+-]?(?:\d*\.\d+[+-][0-3]\d\d(?![\d.])|1\.#\w+|(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|(?:nan|inf|infinity)\b)|\*{3,}",
+    r"(?a:[+-]?(?:(?:\d++\.\d*+|\.\d++)[+-]\d{1,3}(?![\d.edq])|1\.#\w+|(?:\d++\.?\d*+|\.\d++)(?:[edq][+-]?\d+)?"
+    r"|nan\(\w*\)|(?:nan[qs]?|[qs]nan|inf|infinity)\b)|\*{3,})",
     re.IGNORECASE,
 )
 _NEXT = re.compile(rf"[\s,;|\"'\[\]]*({NUMBER.pattern})", re.IGNORECASE)
 _ENDS = re.compile(r"$|[\s,;|\"'\]*]|[+-]?\.?\d")  # unlike 2nd, 3/4, 0.25- or 2.5E cut short
+_BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-])")
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.,])")
 
 
 def to_number(text: str) -> float:
     """One match of NUMBER."""
-    if "*" in text or "#" in text:
+    if re.search("[*#]|nan", text, re.IGNORECASE):
         return math.nan
-    return float(standard_numeral(text))
+    return float(_BARE_EXPONENT.sub("e", standard_numeral(text).replace("q", "e")))
 
 
 def leading_numbers(text: str) -> tuple[list[float], str]:

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from uqcore import Setting, StudyError, brief, suggest
-from uqcore_external._numbers import NUMBER, leading_numbers, to_number
+from uqcore_external._numbers import NUMBER, to_number
+from uqcore_external._report_tables import ReportTable, position
 from uqcore_external._runs import FailedRun, NoResult
 
 _KEYS = ("after", "row", "column")
 _REMEDY = 'Write it like { f1 = { after = "EIGENVALUES", row = 1, column = 4 } }.'
 _STANDING_ALONE = re.compile(rf"(?:(?<![\w.])|(?=[+-]))(?:{NUMBER.pattern})", re.IGNORECASE)
-_RULE = re.compile(r"[\s*]*")
+_BEFORE_PART_OF_A_NAME = re.compile(r"(\^|[^\W\d]\*\*|\d/)\(?$")
+_AFTER_PART_OF_A_NUMBER = re.compile(r"\.\d|/\d|[EDQ][+-]?(?![\w/])|[ed][+-]|:\d")
+_NO_VALUE = re.compile(r"(?<![\w/])#?n/a\b|=[^=]*=", re.IGNORECASE)
 
 
 class Place(Setting):
@@ -43,13 +46,13 @@ def pick_history(text: str, place: Mapping[str, Any]) -> list[float]:
     sections = _sections(text, place["after"])
     if len(sections) > 1 or "row" in place:
         return [_one(section, place) for section in sections]
-    return [_entry(row, "column", place) for row in _table(sections[0])]
+    return ReportTable(sections[0], place["after"]).column(place.get("column", 1))
 
 
 def _sections(text: str, words: str) -> list[str]:
-    # "mode 1" is not the start of "mode 12".
+    # "mode 1" is not the start of "mode 12", nor "time 1" of "time 1.5".
     start = r"(?<!\w)" if words.strip()[0].isalnum() else ""
-    end = r"(?!\w)" if words.strip()[-1].isalnum() else ""
+    end = r"(?!\w)(?!(?<=\d)\.\d)" if words.strip()[-1].isalnum() else ""
     sections = re.split(start + r"[ \t]+".join(map(re.escape, words.split())) + end, text)[1:]
     if not sections:
         raise NoResult(f"the words {words!r} are not in the result")
@@ -57,30 +60,28 @@ def _sections(text: str, words: str) -> list[str]:
 
 
 def _one(section: str, place: Mapping[str, Any]) -> float:
+    after, column = place["after"], place.get("column", 1)
     if "row" in place:
-        return _entry(_entry(_table(section), "row", place), "column", place)
-    line = section.partition("\n")[0]
+        return ReportTable(section, after).number(place["row"], column)
+    return _on_line(section.partition("\n")[0], after, column)
+
+
+def _on_line(line: str, after: str, column: int) -> float:
+    shown = repr(line.strip()[:60])
     if re.search(r"(?<![\d.])\d+,\d", line):
-        raise FailedRun(f"the comma in {line.strip()[:60]!r} may be part of a number; have the solver write points")
-    return _entry([to_number(word) for word in _STANDING_ALONE.findall(line)], "column", place)
-
-
-def _table(section: str) -> list[list[float]]:
-    """The first stretch of lines below that hold only numbers. Empty lines and rules do not end it."""
-    rows = []
-    for line in section.split("\n")[1:]:
-        if _RULE.fullmatch(line):
-            continue
-        numbers, rest = leading_numbers(line)
-        if numbers and not rest:
-            rows.append(numbers)
-        elif rows and re.search(r"\w", line):
-            break
-    return rows
-
-
-def _entry(entries: list[Any], key: str, place: Mapping[str, Any]) -> Any:
-    number = place.get(key, 1)
-    if abs(number) > len(entries):
-        raise NoResult(f"the numbers after {place['after']!r} have {len(entries)} {key}s, so no {key} {number}")
-    return entries[number - 1 if number > 0 else number]
+        raise FailedRun(f"the comma in {shown} may be part of a number; have the solver write points")
+    numbers = list(_STANDING_ALONE.finditer(line))
+    chosen = position(column, len(numbers), "column", after)
+    for number in numbers[: chosen + 1] if column > 0 else numbers[chosen:]:
+        if "*" in number[0]:
+            raise FailedRun(f"a number in {shown} was too wide for its field, which is filled with stars")
+        if re.match(r"\.\d", line[number.end() : number.end() + 2]):
+            raise FailedRun(f"two numbers run into each other in {shown}")
+    number = numbers[chosen]
+    before = line[: number.start()]
+    in_unit = "." not in number[0] and (before[-1:].isalpha() or line.startswith("1/", number.start()))  # s-1, 1/s
+    if in_unit or _BEFORE_PART_OF_A_NAME.search(before[-4:]) or _AFTER_PART_OF_A_NUMBER.match(line, number.end()):
+        raise FailedRun(f"the {number[0][:30]} in {shown} is only a part of a unit or of a number; set `column`")
+    if column == 1 and _NO_VALUE.search(re.sub(r"\([^()]*\)", "", after.strip()[-1] + before)):
+        raise FailedRun(f"the first value in {shown} is no number")
+    return to_number(number[0])

@@ -1,38 +1,56 @@
 """Text in which `{{k1}}` stands for an input."""
 
 import codecs
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from uqcore import StudyError, suggest
+from uqcore_external._formats import packed, plain_number
 from uqcore_external._runs import FailedRun
 
-# Braces round anything that does not start like a name, as in {{1, 2}, {3, 4}}, are the solver's own.
-_BRACES = re.compile(r"\{\{[ \t]*([^\W\d][^{}\r\n]*)\}\}")
-_PLACEHOLDER = re.compile(r"(\w+)\s*(?:\[\s*(-?\d+)\s*\])?\s*(?::(.*?))?\s*")
-_FORMAT = re.compile(r"[<>^]?[-+ ]?#?0?(\d{0,3})(\.\d{1,2})?[eEfFgG]")
+_BRACES = re.compile(r"\{\{[ \t]*+([^{}\r\n]*+)\}\}")
+_PLACEHOLDER = re.compile(r"(\w++)\s*+(?:\[\s*+(-?\d{1,9})\s*+\])?\s*+(?::(.*))?")
+_FORMAT = re.compile(r"[<>^]?[-+ ]?#?0?([0-9]{0,3})(\.[0-9]{1,2})?[eEfFgG]")
+_PACKED = re.compile(r"([7-9]|[1-9][0-9])n?")  # 7 columns hold any double
+PLAIN_WIDTH = 20
+"""CalculiX and Abaqus read no more of a number. CalculiX takes what is left without a word."""
 _LINE_END = re.compile(r"\r\n?|\n")
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
 @dataclass(frozen=True)
-class _Placeholder:
+class Placeholder:
     written: str
     name: str
     index: int | None
     form: str
     width: int
 
-    def entries(self, values: Mapping[str, Any]) -> list[str]:
+    def numbers(self, values: Mapping[str, Any]) -> list[float]:
         vector = np.atleast_1d(np.asarray(values[self.name], dtype=float))
-        texts = [format(number, self.form) for number in vector[... if self.index is None else [self.index]].tolist()]
-        if self.width and (longest := max(texts, key=len))[self.width :]:
+        return vector[... if self.index is None else [self.index]].tolist()
+
+    def text(self, number: float) -> str:
+        if not math.isfinite(number):
+            raise FailedRun(f"{self.written} would be {number}")
+        if not self.form:
+            return plain_number(number, PLAIN_WIDTH)
+        if _PACKED.fullmatch(self.form):
+            return (packed(number, self.width, nastran=self.form.endswith("n")) or repr(number)).rjust(self.width)
+        return format(number, self.form)
+
+    def entries(self, values: Mapping[str, Any]) -> list[str]:
+        texts = [self.text(number) for number in self.numbers(values)]
+        if self.width and len(longest := max(texts, key=len)) > self.width:
             # It would push the next field out of its columns.
-            raise FailedRun(f"{longest} does not fit the {self.width} columns of {self.written}")
+            problem = f"{longest} does not fit the {self.width} columns of {self.written}"
+            raise FailedRun(f"{problem}; a width alone, or with n for Nastran, gives as many digits as fit")
         return texts
 
     def fill(self, values: Mapping[str, Any]) -> str:
@@ -43,9 +61,11 @@ class Template:
     """Checked against the `inputs` (name to size) when it is made."""
 
     def __init__(self, text: str, inputs: Mapping[str, int]) -> None:
-        self._parts: list[str | _Placeholder] = []
+        self._parts: list[str | Placeholder] = []
         end = 0
         for match in _BRACES.finditer(text):
+            if _is_solvers_own(match[1], inputs):
+                continue
             try:
                 self._parts += [text[end : match.start()], _placeholder(match, inputs)]
             except StudyError as error:
@@ -54,14 +74,18 @@ class Template:
                 raise
             end = match.end()
         self._parts = [part for part in (*self._parts, text[end:]) if part]
-        self.names = {part.name for part in self._parts if isinstance(part, _Placeholder)}
+        self.placeholders = [part for part in self._parts if isinstance(part, Placeholder)]
+        for first, second in pairwise(self._parts):
+            if isinstance(first, Placeholder) and isinstance(second, Placeholder) and not first.width + second.width:
+                problem = f"{first.written}{second.written} would run two numbers into each other."
+                raise StudyError(problem, "Put a space or a comma between them, or give each a width.")
 
     def fill(self, values: Mapping[str, Any]) -> str:
         return "".join(part if isinstance(part, str) else part.fill(values) for part in self._parts)
 
     def arguments(self, values: Mapping[str, Any]) -> list[str]:
         """A vector that stands alone gives one argument for each entry."""
-        if len(self._parts) == 1 and isinstance(self._parts[0], _Placeholder):
+        if len(self._parts) == 1 and isinstance(self._parts[0], Placeholder):
             return self._parts[0].entries(values)
         return [self.fill(values)]
 
@@ -90,9 +114,16 @@ def _codec(raw: bytes) -> tuple[str, str]:
     return "utf-8", "surrogateescape"  # gives back the bytes of any code page
 
 
-def _placeholder(match: re.Match[str], inputs: Mapping[str, int]) -> _Placeholder:
-    written = match[0].encode(errors="replace").decode()
-    parts = _PLACEHOLDER.fullmatch(match[1])
+def _is_solvers_own(content: str, inputs: Mapping[str, int]) -> bool:
+    """Braces round what does not start like a name, as in {{1, 2}}, unless it is arithmetic on an input."""
+    if re.match(r"[^\W\d]", content):
+        return False
+    return "," in content or not any(name in inputs for name in re.findall(r"(?<![\w.])[^\W\d]\w*", content))
+
+
+def _placeholder(match: re.Match[str], inputs: Mapping[str, int]) -> Placeholder:
+    written = match[0][:100].encode(errors="replace").decode()
+    parts = _PLACEHOLDER.fullmatch(match[1].rstrip())
     if not parts:
         remedy = "Write {{name}}, {{name[0]}} or {{name:12.5e}}. A placeholder holds no arithmetic."
         raise StudyError(f"{written} is not a placeholder.", remedy)
@@ -103,8 +134,10 @@ def _placeholder(match: re.Match[str], inputs: Mapping[str, int]) -> _Placeholde
     if index is not None and (size == 1 or not -size <= index < size):
         remedy = f"Use an index from 0 to {size - 1}." if size > 1 else "Only vectors take an index."
         raise StudyError(f"the placeholder {written} picks nothing.", remedy)
-    fields = _FORMAT.fullmatch(form)
+    fields = _FORMAT.fullmatch(form) or _PACKED.fullmatch(form)
     if form and not fields:
-        remedy = "Give width, decimals and e, f or g, as in 12.5e or .4f; or none, for full precision."
+        remedy = (
+            "Give width, decimals and e, f or g, as in 12.5e; a width of 7 to 99, as in 10 or Nastran's 8n; or none."
+        )
         raise StudyError(f"the placeholder {written} has no format of a number.", remedy)
-    return _Placeholder(written, name, index, form, int(fields[1] or 0) if fields else 0)
+    return Placeholder(written, name, index, form, int(fields[1] or 0) if fields else 0)

@@ -1,6 +1,7 @@
 """A model behind a UM-Bridge server."""
 
 import json
+import logging
 import re
 import threading
 import time
@@ -14,9 +15,12 @@ import numpy as np
 import param
 
 from uqcore import ModelFunction, RunError, Setting, Simulator, StudyError, brief, suggest
-from uqcore_external._runs import FailedRun, wait
+from uqcore_external._runs import FailedRun, TimedOut, wait
 
-_SECONDS_TO_DESCRIBE = 30.0
+# A load balancer starts a job even to describe its model, so that may take as long as a run.
+_LEAST_SECONDS_TO_DESCRIBE, _USUAL_SECONDS_TO_DESCRIBE = 10.0, 600.0
+_LONGEST_SOCKET_WAIT = 1e6  # seconds; more would overflow on some systems
+_MOST_MEGABYTES = 200
 _SECONDS_BEFORE_RETRIES = (0.5, 2.0, 5.0)
 _LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1")
 # The Python server prints its lists, so these arrive in a spelling that is not JSON.
@@ -60,6 +64,7 @@ class UmbridgeModel(Simulator):
     required = ("url", "outputs")
     vectorized = False
     external = True
+    queues = True
 
     url = _Address(doc='The server, like "http://localhost:4242".')
     model = param.String("", doc="The model's name on the server; needed only if it has several.")
@@ -82,6 +87,8 @@ class UmbridgeModel(Simulator):
         except (FailedRun, ConnectionError, LookupError, TypeError, ValueError, AttributeError) as error:
             cause = str(error).partition("\n")[0] if isinstance(error, FailedRun | OSError) else "it speaks otherwise"
             remedy = "Start the server, and check the address and the port."
+            if isinstance(error, TimedOut):
+                remedy += " If it waits for a job in a queue, raise `timeout`."
             raise StudyError(f"no UM-Bridge model answers at {self.url}: {cause}.", remedy, key="url") from None
         _check_sizes("takes", takes, dict(inputs), "Give one [inputs.NAME] for each, in the server's order.", "")
         outputs = dict(zip(self.outputs, widths, strict=True))
@@ -111,7 +118,14 @@ class UmbridgeModel(Simulator):
         raise StudyError(problem, suggest(self.model, names), key="model")
 
     def _describe(self, call: str, request: Any) -> Any:
-        return _ask(f"{self.url}/{call}", request, _SECONDS_TO_DESCRIBE)
+        limit = max(self.timeout or _USUAL_SECONDS_TO_DESCRIBE, _LEAST_SECONDS_TO_DESCRIBE)
+        text = f"Waiting up to {limit:g} s for {self.url} to describe its model."
+        notice = threading.Timer(_LEAST_SECONDS_TO_DESCRIBE, logging.getLogger("uqcore").warning, ["%s", text])
+        notice.start()
+        try:
+            return _ask(f"{self.url}/{call}", request, limit)
+        finally:
+            notice.cancel()
 
     def _evaluate(self, request: Any) -> Any:
         """A server that has gone says nothing about the model at these inputs, so that is no failed run."""
@@ -141,7 +155,7 @@ def _ask(url: str, request: Any, timeout: float | None) -> Any:
     # On a thread, so that a run can be cancelled while the server is silent.
     asking = threading.Thread(target=lambda: outcome.append(_exchange(url, request, timeout)), daemon=True)
     asking.start()
-    wait(lambda seconds: bool(asking.join(seconds) or outcome), timeout)  # type: ignore[func-returns-value]
+    wait(lambda seconds: bool(asking.join(seconds) or outcome), timeout, TimedOut)  # type: ignore[func-returns-value]
     if isinstance(outcome[0], Exception):
         raise outcome[0]
     status, text = outcome[0]
@@ -165,14 +179,18 @@ def _exchange(url: str, request: Any, timeout: float | None) -> tuple[int, str] 
     direct = _LOOPBACK.fullmatch(urlsplit(url).hostname or "")
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({} if direct else None))
     body = None if request is None else json.dumps(request).encode()
+    seconds = timeout + 1 if timeout and timeout < _LONGEST_SOCKET_WAIT else None  # only so that the thread ends
     try:
         try:
             message = urllib.request.Request(url, body, {"Content-Type": "application/json"})
-            response = opener.open(message, timeout=timeout and timeout + 1)  # only so that the thread ends
+            response = opener.open(message, timeout=seconds)
         except urllib.error.HTTPError as error:
             response = error
         with response:
-            return response.status, response.read().decode(errors="replace")
+            answer = response.read(_MOST_MEGABYTES * 2**20)
+            if response.read(1):
+                return FailedRun(f"the server's answer is larger than the limit of {_MOST_MEGABYTES} MB")
+            return response.status, answer.decode(errors="replace")
     except urllib.error.URLError as error:
         return ConnectionError(getattr(error.reason, "strerror", None) or str(error.reason))
     except Exception as error:

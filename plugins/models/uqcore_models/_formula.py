@@ -1,10 +1,10 @@
 """A model written as formulas."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from uqcore import Array, ByName, Formula, ModelFunction, Simulator, StudyError, brief, located
+from uqcore import Array, ByName, Caution, Formula, ModelFunction, Simulator, StudyError, brief, located
 from uqcore_models._own_times import TIME, AtOwnTimes
 
 
@@ -54,3 +54,17 @@ class FormulaModel(Simulator):
                 formulas[name] = Formula(text, {**sizes, **({TIME: length} if name in times else {})}, length=length)
                 sizes[name] = length
         return formulas
+
+    def review(
+        self, inputs: Mapping[str, int], folder: Path, sample: Callable[[], Mapping[str, Array]]
+    ) -> tuple[list[str], list[Caution]]:
+        formulas = self._formulas(inputs)
+        notes = [
+            f"The formula of {name} uses e, which is no input, so it stands for Euler's number, 2.718."
+            for name, formula in formulas.items()
+            if "e" in formula.constants
+        ]
+        used = {name for formula in formulas.values() for name in formula.names}
+        if unused := [name for name in inputs if name not in used]:
+            notes.append(f"No formula of the model uses {', '.join(unused)}: such an input affects no output.")
+        return notes, []

@@ -23,6 +23,7 @@ from uqcore import (
 )
 from uqcore_models._references import find_function, write_function
 from uqcore_models._sources import source_files
+from uqcore_models._time_limit import TimeLimited
 
 _NOT_FOR_ARRAYS = "arrays can be converted to Python scalars"
 _HISTORY_HINT = " If it is a history, give its times under `histories`."
@@ -72,6 +73,11 @@ class PythonModel(Simulator):
         doc="Other files that it reads. They are sent to a cluster, and its kept runs are made again if they change.",
     )
 
+    timeout = param.Number(
+        None, bounds=(0, None), inclusive_bounds=(False, True), precedence=1,
+        doc="Seconds after which a call is ended, as failed. The function then runs in a process of its own.",
+    )  # fmt: skip
+
     def declared_files(self, folder: Path) -> list[Path]:
         return [*source_files(self.function, folder), *(folder / path for path in self.files or ())]
 
@@ -82,6 +88,9 @@ class PythonModel(Simulator):
         with located("files"):
             for path in self.files or ():
                 require_file(folder / path)
+        if self.timeout is not None:
+            settings = {name: getattr(self, name) for name in self.parameters()}
+            return TimeLimited(type(self)(**settings | {"timeout": None}), inputs, folder, self.timeout)
         takes_arrays = False
         steps = {name: times.shape for name, times in self.times().items()}
 

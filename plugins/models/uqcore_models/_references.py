@@ -1,9 +1,11 @@
 """From `file.py:name` to a function, and from a function back to a file."""
 
 import ast
+import functools
 import importlib
 import inspect
 import sys
+import tempfile
 import textwrap
 import threading
 import traceback
@@ -32,7 +34,7 @@ def find_function(reference: str, folder: Path) -> Callable[..., Any]:
     if place.endswith(".py"):
         require_file(folder / place)
     try:
-        module = _run_file((folder / place).resolve()) if place.endswith(".py") else importlib.import_module(place)
+        module = _import(place, folder)
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename.endswith(Path(place).name)]
@@ -42,6 +44,28 @@ def find_function(reference: str, folder: Path) -> Callable[..., Any]:
         functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise StudyError(f"{place} has no function {name!r}.", suggest(name, functions))
     return getattr(module, name)
+
+
+def _import(place: str, folder: Path) -> ModuleType:
+    def load() -> ModuleType:
+        return _run_file((folder / place).resolve()) if place.endswith(".py") else importlib.import_module(place)
+
+    try:
+        return load()
+    except RuntimeError as error:
+        if "cannot cache function" not in str(error):
+            raise
+    # numba found no folder that it can write to, beside the file or at home.
+    import numba
+
+    numba.config.CACHE_DIR = _scratch_cache().name
+    return load()
+
+
+@functools.cache
+def _scratch_cache() -> tempfile.TemporaryDirectory[str]:
+    """Private, and removed at exit: numba runs the code that it finds in its cache."""
+    return tempfile.TemporaryDirectory(prefix="uqcore-numba-", ignore_cleanup_errors=True)
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -65,9 +65,15 @@ def test_another_emulator_serves_every_step_and_the_budget_is_shared_by_their_cl
 
 def test_no_emulator_can_exceed_the_budget():
     calls = []
-    with pytest.raises(uqcore.RunError, match="asked for 21 true runs, but the budget has only 20 left"):
-        study(["predict"], calls, budget=20, emulator=Plane(greed=1)).run()
+    with pytest.raises(uqcore.RunError, match="asked for 21 true runs, but the budget has only 19 left"):
+        study(["predict"], calls, budget=20, emulator=Plane(greed=2)).run()
     assert not calls
+
+
+def test_an_emulator_that_plans_on_the_whole_limit_gets_the_run_that_was_set_aside():
+    calls = []
+    study(["predict"], calls, budget=20, emulator=Plane(greed=1)).run()
+    assert len(calls) == len(set(calls)) == 20
 
 
 def test_a_model_that_never_works_does_not_use_up_the_budget():

@@ -154,10 +154,10 @@ def test_a_costly_model_is_refused_for_a_mistake_in_all_runs_but_not_in_some():
     assert 0.25 < summary["failed_runs"] / summary["model_runs"] < 0.75
 
 
-def test_check_makes_one_run_of_a_slow_model_and_keeps_nothing(bench):
+def test_check_makes_one_run_of_a_slow_model_twice_and_keeps_nothing(bench):
     bench.edit("study.toml", "std = 0.3", "std = 0.01")
     assert "The model worked in 1 of 1 trial runs." in uqcore.Study.from_file(bench.file).check()
-    assert (bench.made, bench.store.exists()) == (1, False)
+    assert (bench.made, len(bench.repeated), bench.store.exists()) == (2, 1, False)
 
 
 @pytest.mark.slow
@@ -165,7 +165,7 @@ def test_check_and_run_together_stay_within_the_budget(bench, cli):
     bench.edit("study.toml", "vectorized = false", "vectorized = false\nbudget = 30")
     bench.edit("study.toml", "std = 0.3", "std = 0.05")
     assert cli("check", bench.file)[0] == cli("check", bench.file)[0] == 0
-    assert bench.made == 1
+    assert bench.made == 2
     code, out, _ = cli("run", bench.file, "--json", "--out", bench.folder / "result.nc")
     assert code == 0
     assert bench.made == runs_in(json.loads(out)) <= 30

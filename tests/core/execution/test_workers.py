@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 import time
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import pytest
 import uqcore
 from slow_studies import STUDY, Bench, is_gone, loopback_cluster, notices_into, runs_in, wait_until
 from studies import direct_study
+from uqcore._execution.workers import LocalWorkers, WorkerLost
 from uqcore_models import PythonModel
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -334,14 +336,18 @@ def test_a_scheduler_that_does_not_answer_is_a_mistake_in_the_call(monkeypatch):
 
 SBATCH = """#!/bin/sh
 cp "$1" "{folder}/job.sh"
-bash "{folder}/job.sh" > "{folder}/job.log" 2>&1 &
+export SLURM_CPUS_PER_TASK=$(sed -n 's/^#SBATCH --cpus-per-task=//p' "$1")
+bash "{folder}/job.sh" >> "{folder}/job.log" 2>&1 &
 echo "Submitted batch job $!"
 """
 
 
 @pytest.mark.slow
 @posix
-def test_the_slurm_recipe_of_the_docs_runs_with_stand_ins_for_sbatch_and_scancel(bench, unbroken, monkeypatch):
+def test_the_slurm_recipe_of_the_docs_replaces_its_jobs_and_gives_solvers_their_cores(bench, unbroken, monkeypatch):
+    """With stand-ins for sbatch and scancel. The first job is killed, as at the end of its walltime."""
+    import dask
+
     page = (Path(__file__).parents[3] / "docs" / "running.md").read_text(encoding="utf-8")
     (recipe,) = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
     loopback = next(name for name, found in psutil.net_if_addrs().items() if "127.0.0.1" in str(found))
@@ -353,8 +359,43 @@ def test_the_slurm_recipe_of_the_docs_runs_with_stand_ins_for_sbatch_and_scancel
         (bench.logs / name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{bench.logs}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.chdir(bench.folder)
+    bench.once_after(10, f"(LOGS / 'threads').write_text(os.environ['OMP_NUM_THREADS']); {KILL_SELF}")
     (bench.logs / "recipe.py").write_text(recipe)
-    assert runpy.run_path(str(bench.logs / "recipe.py"))["results"].summary() == unbroken
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "0.5s"}):
+        assert runpy.run_path(str(bench.logs / "recipe.py"))["results"].summary() == unbroken
+    assert (bench.logs / "threads").read_text() == "8"
     assert "#SBATCH -t 04:00:00" in (bench.logs / "job.sh").read_text()
-    assert str(os.getpid()) not in bench.log(1)
+    assert len(set(bench.log(1)) - {str(os.getpid())}) == 2
     wait_until(lambda: all(map(is_gone, bench.log(1))))
+
+
+@pytest.mark.slow
+def test_a_run_whose_worker_is_closed_is_made_again_and_the_wait_for_another_is_told(bench, unbroken):
+    heard, outcome = [], []
+    wait = "import uqcore\n  while True: uqcore.stop_if_cancelled(); time.sleep(0.01)"
+    bench.once_after(5, f"\n  {wait}")
+    with loopback_cluster(1) as cluster:
+        options = {"scheduler": cluster, "channel": notices_into(heard)}
+        study = threading.Thread(target=lambda: outcome.append(bench.run(**options)), daemon=True)
+        study.start()
+        wait_until((bench.logs / "sprung").exists)
+        cluster.scale(0)
+        wait_until(lambda: any("no workers" in notice for notice in heard) or not study.is_alive())
+        cluster.scale(1)
+        study.join(120)
+    assert outcome == [unbroken]
+    assert any("no workers" in notice for notice in heard)
+
+
+@pytest.mark.parametrize(
+    ("codes", "killed"),
+    [("", True), ("{}", True), ("{SIGKILL(-9)}", True), ("{SIGSEGV(-11)}", False), ("{EXIT(3)}", False)],
+)
+def test_a_worker_that_died_with_no_exit_code_as_on_windows_is_not_blamed_on_its_run(codes, killed):
+    from loky.process_executor import TerminatedWorkerError
+
+    future = Future()
+    future.set_exception(TerminatedWorkerError(f"A worker process was unexpectedly terminated.\n{codes}"))
+    with pytest.raises(WorkerLost) as loss:
+        LocalWorkers(1).result(future)
+    assert loss.value.killed == killed

@@ -49,3 +49,23 @@ def test_the_example_recovers_its_specimens_within_its_budget(study):
         assert mean["sd"] == pytest.approx(error, rel=0.25)
         assert std["mean"] == pytest.approx(drawn.std(), abs=std["sd"])
     assert steps["predict"]["outputs"]["f1"]["mean"] == pytest.approx(tests["f1"].mean(), rel=0.002)
+
+
+def with_density(study, placeholder):
+    deck = study.folder / "beam.inp"
+    deck.write_text(deck.read_text().replace("7.85e-9", placeholder))
+    study.inputs["rho"] = {"type": "normal", "mean": 7.85e-9, "std": 1e-11}
+    return study.model.load({"modulus": 1, "thickness": 1, "rho": 1}, study.folder)
+
+
+@pytest.mark.parametrize("placeholder", ["{{rho}}", "{{rho:12}}", "{{rho:8n}}"])
+def test_a_density_of_many_digits_is_read_whole(study, placeholder):
+    rho, usual = 7.851234567890123e-09, frequencies(study, 200_000, 4.0)
+    found = with_density(study, placeholder)({"modulus": 200_000, "thickness": 4.0, "rho": rho})
+    np.testing.assert_allclose(list(found.values()), np.multiply(usual, np.sqrt(7.85e-9 / rho)), rtol=5e-6)
+
+
+def test_a_format_longer_than_calculix_reads_is_refused(study):
+    with_density(study, "{{rho:.16e}}")
+    with pytest.raises(uqcore.StudyError, match="CalculiX would read 20 characters"):
+        study.check()

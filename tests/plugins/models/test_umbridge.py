@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 pytest.importorskip("umbridge")
 
 SERVER = """
-import os, socket, time
+import os, socket, sys, time
 import umbridge
 from aiohttp import web
 
@@ -31,6 +31,9 @@ class Model(umbridge.Model):
     def get_output_sizes(self, config): return self.gives
     def supports_evaluate(self): return self.function is not None
     def __call__(self, vectors, config): return self.function(*vectors, **config)
+
+class Queued(Model):  # a stand-in for a load balancer, which starts a job to describe its model
+    def get_output_sizes(self, config): return time.sleep(config["wait"]) or self.gives
 
 def moody(x):
     moods = {1: lambda: 1 / 0, 2: lambda: [[float("nan")]], 3: lambda: time.sleep(600), 4: lambda: [[1, 2]]}
@@ -46,13 +49,15 @@ umbridge.serve_models([
     Model("ramp", [1, 2], [3, 1], lambda a, v, gain=1: [[a[0] + v[0] * t for t in range(3)], [gain * v[1]]]),
     Model("moody", [1], [1], moody),
     Model("idle", [1], [1], None),
-], max_workers=4)
+    Model("steady", [1], [1], lambda x, slow=9: [[time.sleep(2.2 if x[0] > slow else 0.3) or x[0]]]),
+    Queued("queued", [1], [1], lambda x, wait: [x]),
+], max_workers=int(sys.argv[1]))
 """
 
 
 @contextmanager
-def serving():
-    call = [sys.executable, "-c", SERVER]
+def serving(workers=4):
+    call = [sys.executable, "-c", SERVER, str(workers)]
     with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
         try:
             yield f"http://127.0.0.1:{int(process.stdout.readline())}"
@@ -103,7 +108,7 @@ def test_runs_that_raise_hang_or_give_nan_fail_alone(url):
     ("model", "outputs", "message"),
     [
         ("summ", ["y"], "no model 'summ'. Did you mean 'sum'"),
-        ("", ["y"], "has 4 models"),
+        ("", ["y"], "has 6 models"),
         ("idle", ["y"], "cannot evaluate"),
         ("sum", ["y"], r"takes 2 numbers, in vectors of \[2\]; the study has 1: x"),
         ("moody", ["y", "z"], "gives 1 numbers.*the study has 2: y, z"),
@@ -137,3 +142,35 @@ def test_a_server_that_dies_fails_its_run_and_then_stops_the_study(monkeypatch):
             run({"x": 5.0})
     with pytest.raises(RunError, match="no longer answers"):
         run({"x": 0.0})
+
+
+def test_the_timeout_covers_a_description_that_is_slow_to_come(url, monkeypatch):
+    monkeypatch.setattr(_umbridge, "_LEAST_SECONDS_TO_DESCRIBE", 0.1)
+    monkeypatch.setattr(_umbridge, "_USUAL_SECONDS_TO_DESCRIBE", 0.3)
+    assert load(url, "queued", config={"wait": 1}, timeout=60)({"x": 2.0}) == {"y": 2}
+    with pytest.raises(StudyError, match="raise `timeout`"):
+        load(url, "queued", config={"wait": 1})
+
+
+def answers(model, x, **options):
+    class Ask(uqcore.Step):
+        def run(self, context):
+            return uqcore.StepResult({"y": context.model({"x": np.array(x)})["y"].tolist()})
+
+    inputs = {"x": {"type": "normal", "mean": 0, "std": 1}}
+    study = uqcore.Study(model={"type": "umbridge", "outputs": ["y"], **model}, inputs=inputs, steps=[Ask()])
+    return study.run(**options).steps.popitem()[1].summary
+
+
+@pytest.mark.parametrize("workers", [1, 5])
+def test_time_in_the_queue_of_a_server_with_one_worker_fails_no_run(workers):
+    """One run is truly too slow, and holds up those behind it."""
+    x = [0.0, 1.0, 2.0, 10.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]
+    with serving(workers=1) as url:
+        summary = answers({"url": url, "model": "steady", "timeout": 1}, x, workers=workers)
+    assert summary == {"model_runs": 10, "failed_runs": 1, "y": [None if each > 9 else each for each in x]}
+
+
+def test_a_server_that_one_run_blocks_stops_the_study_and_fails_no_other_run():
+    with serving(workers=1) as url, pytest.raises(RunError, match="one that hangs may block it"):
+        answers({"url": url, "model": "moody", "timeout": 0.4}, [7.0, 3.0, 8.0, 9.0])

@@ -1,0 +1,51 @@
+"""Whether a model gives the same outputs when a run is repeated."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from uqcore._base.errors import Caution
+from uqcore.numerics import Array
+
+_SHARE_OF_RANGE = 1e-4  # a normal noise of a tenth of the sd then escapes about one repeat in 400
+_SHARE_OF_SIZE = 1e-6  # where one run shows no spread; above the round-off of a solver on several threads
+_ROUND_OFF = 1e-12
+_NUDGE = 1e-13
+
+
+def nudged(inputs: Mapping[str, Array]) -> dict[str, Array]:
+    """The same run to a model, but another to the store. Round values stay, since they may be counts or switches."""
+    return {name: np.where(x == np.round(x, 6), x, x * (1 + _NUDGE)) for name, x in inputs.items()}
+
+
+def difference(
+    first: Mapping[str, Array], second: Mapping[str, Array], others: Mapping[str, Array], share: float = _SHARE_OF_RANGE
+) -> str:
+    """How the outputs of the same runs differ, if by more than a `share` of the range of `others`. Else empty."""
+    for name, before in first.items():
+        known = others[name][np.isfinite(others[name]).reshape(len(others[name]), -1).all(axis=1)]
+        if not len(known):
+            continue
+        size, spread = np.abs(known).max(), np.ptp(known, axis=0).max()
+        allowed = max(share * spread, _ROUND_OFF * size) if len(known) > 1 else _SHARE_OF_SIZE * size
+        with np.errstate(invalid="ignore"):
+            gaps = np.nan_to_num(np.abs(second[name] - before), posinf=0.0)
+        if gaps.max() > allowed:
+            at = gaps.argmax()
+            return f"{name} = {before.flat[at]:.7g} and then {second[name].flat[at]:.7g}"
+    return ""
+
+
+def randomness(shown: str, emulated: bool) -> Caution:
+    if emulated:
+        effect = (
+            "An emulator smooths that scatter away, so spreads and failure probabilities come out too small, perhaps "
+            "by orders of magnitude, and their stated errors do not allow for it."
+        )
+    else:
+        effect = "Plain sampling allows for that. Emulators, searches and likelihoods assume that a run repeats."
+    return Caution(
+        "random-model",
+        f"The model has randomness of its own: the same inputs gave {shown}. {effect} "
+        "Give the model its random numbers as inputs.",
+    )

@@ -1,0 +1,78 @@
+"""What can be learnt of the study's model apart from its steps: how it uses the inputs, and whether runs repeat."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from uqcore._base.errors import Caution, UqcoreError, located
+from uqcore._contracts.repeats import difference, randomness
+from uqcore._contracts.simulator import Simulator
+from uqcore._contracts.step import Context
+from uqcore._execution.batch import Solver
+from uqcore._execution.model import DirectModel
+from uqcore._inputs.knowledge import Knowledge
+from uqcore._inputs.space import Space
+from uqcore.numerics import Array
+
+_SAMPLE = 64
+_SHARE_OF_RANGE = 0.01  # an integrator that picks its steps for a whole batch stays below this
+
+
+def _draw(space: Space, count: int) -> dict[str, Array]:
+    """With a generator of its own, so that no step's numbers change."""
+    rng = np.random.default_rng(0)
+    inputs = Knowledge(space).draw(count, rng).inputs(rng.standard_normal((count, 1, space.scatter_dim)))
+    return {name: x[:, 0] for name, x in inputs.items()}
+
+
+def review_model(simulator: Simulator, context: Context, space: Space) -> tuple[list[str], list[Caution]]:
+    """The simulator's own notes and warnings. It makes no run."""
+    sizes = {name: marginal.size for name, marginal in space.inputs.items()}
+    with located("model"):
+        return simulator.review(sizes, context.folder, lambda: _draw(space, _SAMPLE))
+
+
+def repeat_runs(simulator: Simulator, context: Context, space: Space) -> list[Caution]:
+    """Make a few runs twice, in other company. It finds randomness, and runs that depend on the rest of their call."""
+    model = context._model
+    if not isinstance(model, DirectModel) or simulator.sandboxed or not simulator.counts_runs:
+        return []
+    try:
+        if simulator.vectorized and not simulator.external:
+            return _in_other_company(model._scheduler.solver, _draw(space, 3))
+    except UqcoreError:  # these inputs are no step's, so they must not cost the results
+        return []
+    if model.first_worked is None:
+        return []
+    inputs, outputs = model.first_worked
+    shown = difference(outputs, model._scheduler.solver.run(inputs).outputs, outputs)
+    return [randomness(shown, emulated=False)] if shown else []
+
+
+def _in_other_company(solver: Solver, inputs: Mapping[str, Array]) -> list[Caution]:
+    together = solver.run(inputs).outputs
+
+    def differs(rows: list[int]) -> str:
+        again = solver.run({name: x[rows] for name, x in inputs.items()}).outputs
+        return difference({name: y[rows] for name, y in together.items()}, again, together, _SHARE_OF_RANGE)
+
+    # Two calls, since a sum, a maximum or an order over the runs may come out the same in one.
+    shown = differs([2, 0]) or differs([1])
+    if not shown:
+        return []
+    if repeated := differs([0, 1, 2]):
+        return [randomness(repeated, emulated=False)]
+    message = (
+        f"A run depends on the other runs in its batch: the same inputs gave {shown} in calls with other runs, so no "
+        "result of this model can be trusted. Look for a sum, mean, norm, max or sort without `axis=`, or set "
+        "vectorized = false."
+    )
+    return [Caution("batch-coupled", message)]
+
+
+def is_worth_repeating(simulator: Simulator, context: Context) -> bool:
+    """Whether a whole study ends with `repeat_runs`. The runs of a slow model are left to `check`."""
+    model = context._model
+    if not isinstance(model, DirectModel) or not simulator.vectorized:
+        return False
+    return model._scheduler.has_worked and not model._scheduler.timing.slow
