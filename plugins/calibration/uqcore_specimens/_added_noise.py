@@ -1,15 +1,36 @@
 """Where no inputs give a specimen's readings exactly, the misses are taken as noise of unknown size."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import helmert
+from scipy.special import ndtri
 
-from uqcore import Array, Caution, Extended, Knowledge, Marginal, Space, Unknown, Unsuitable
+from uqcore import Array, Caution, Extended, Knowledge, Marginal, Space, Unknown, Unsuitable, inside_unit
 from uqcore_specimens._total import Total
 
-_LEAST, _GREATEST = 1e-3, 2.0  # its prior's ends, as shares of the readings' sd
+_LEAST, _GREATEST = 1e-3, 2.0  # the ends of the prior of its level, as shares of the readings' sd
+_LOG_SD = 0.4  # of each output's share about that level
 _MOST_UNREACHED = 0.2
 _COARSEST_AGREEMENT = 0.02  # readings rounded more than this share of their sd cannot show that they agree exactly
+
+
+@dataclass(frozen=True, eq=False)
+class _TiedNoises(Extended):
+    """The noises share a log-uniform level, and differ from it by lognormal factors.
+
+    Left free, as many would shrink to nothing as there are scattering inputs, and the fit would heed no other output.
+    """
+
+    names: list[str]
+
+    def from_cube(self, v: Array) -> Array:
+        theta, unknowns = super().from_cube(v), self.space.unknowns
+        columns = [list(unknowns).index(name) for name in self.names]
+        levels = np.column_stack([unknowns[name].at(v[:, columns[0]]) for name in self.names])
+        theta[:, columns] = levels * np.exp(_LOG_SD * ndtri(inside_unit(v[:, columns[1:]])) @ helmert(len(columns)))
+        return theta
 
 
 def lacks_noise(total: Total) -> tuple[str, list[Caution]] | None:
@@ -45,7 +66,7 @@ def named(total: Total, rows: Array) -> str:
 
 
 def with_noise(total: Total) -> tuple[Knowledge, list[str]]:
-    """The prior with a log-uniform noise on each output that had none, and the names of those unknowns."""
+    """The prior with a noise on each output that had none, and the names of those unknowns."""
     prior, records = total.experiment.prior, total.experiment.records
     added = {}
     for name, columns in records.columns.items():
@@ -55,4 +76,5 @@ def with_noise(total: Total) -> tuple[Knowledge, list[str]]:
             distribution = Marginal.from_spec({"type": "scipy", "family": "loguniform", "a": low, "b": high})
             added[name] = Unknown(low, high, distribution, (0.0, math.inf))
     space = Space(prior.space.inputs, prior.space.dependence, prior.space.noise | added)
-    return Extended(space, prior), [f"{name}.noise" for name in added]
+    names = [f"{name}.noise" for name in added]
+    return _TiedNoises(space, prior, names), names

@@ -49,7 +49,7 @@ class PooledLikelihood(LogLikelihood):
             prior, added = with_noise(adaptation.total)
             adaptation = Adaptation(Experiment(context, prior))
             notes.append(
-                f"{reason[0]} So the misses were taken as independent noise, with a log-uniform prior: "
+                f"{reason[0]} So the misses were taken as independent noise, of unknown size: "
                 f"{', '.join(added)}. Give `noise` under [data] to set it yourself."
             )
             cautions = reason[1]

@@ -65,19 +65,29 @@ class Pool:
         self._fits = Fits(experiment, reference, block)
         proposal = None
         if block.form.spare_dim:
-            self._modes, several = self._fits.modes(probe=block.form not in searches.has_several_modes)
-            if several:
-                searches.has_several_modes.add(block.form)
+            self._modes = self._find_modes(searches)
             proposal = Proposal(experiment, reference, self._fits, self._modes, self._active)
+        self._starts: Modes | None = None
+        if self.redundant.any() and not block.form.spare_dim and block.form.leads:
+            # All the readings together lead to a root far more surely than the few that are solved for.
+            self._starts = self._find_modes(searches)
         self._lines = None if block.form.line is None else Lines(experiment, reference, block)
         self._draws = [self._draw(lead, proposal) for lead in block.form.leads or [()]]
         for draws in self._draws:
-            if draws.roots:
+            if draws.roots and self._starts:
+                draws.roots.start_from(self._starts.t[..., [self._active.index(column) for column in draws.roots.lead]])
+            elif draws.roots:
                 key = (block.form, tuple(draws.roots.lead))
                 draws.roots.starts = searches.starts.get(key, 1)
                 if draws.roots.starts == 1:
                     draws.roots.probe(self._problems(draws, reference.phi[:4], None))
                 searches.starts[key] = draws.roots.starts
+
+    def _find_modes(self, searches: Searches) -> Modes:
+        modes, several = self._fits.modes(probe=self.form not in searches.has_several_modes)
+        if several:
+            searches.has_several_modes.add(self.form)
+        return modes
 
     def _sort_readings(self) -> None:
         records, rows, targets = self.experiment.records, self.rows, self.block.targets
@@ -105,7 +115,7 @@ class Pool:
             modes = proposal.nearest_modes(spare, drawn)
             t[..., self._active] = np.take_along_axis(self._modes.t, modes[..., None], axis=1)
             t[..., spare] = drawn
-        elif lead:
+        elif lead and not self._starts:
             t[..., self._active] = self._fits.nearest_starts()[:, None]
         records = experiment.records
         widths = np.where(records.closed, records.high - records.low, 0.0)
@@ -196,7 +206,7 @@ class Pool:
     def recall(self, reference: Reference) -> float:
         """Of simulated specimens from these populations, the share whose own inputs are among the roots found."""
         searches = [draws.roots for draws in self._draws if draws.roots] if self._active else []
-        if not searches:
+        if not searches or self._starts:
             return 1.0
         experiment = self.experiment
         places = experiment.rng.integers(len(self.rows), size=_RECALL_TRIALS)

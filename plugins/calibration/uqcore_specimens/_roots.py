@@ -45,6 +45,11 @@ class Roots:
         self._limits = np.array([experiment.coordinates.limit(column) for column in self.lead])
         self.starts = 1
         """How many each problem gets."""
+        self._own_starts: Array | None = None
+
+    def start_from(self, starts: Array) -> None:
+        """Search only from these, `(rows, count, lead)`."""
+        self._own_starts, self.starts = starts, starts.shape[1]
 
     def _residuals(self, problems: Problems, columns: list[int]) -> Residuals:
         def residuals(chosen: Array, points: Array) -> Array:
@@ -76,6 +81,8 @@ class Roots:
 
     def _from(self, problems: Problems, first: int, count: int) -> tuple[Array, Array, Array]:
         """Start 0 is the problem's own."""
+        if self._own_starts is not None:
+            return self._newton(problems, self._own_starts[problems.places])
         drift = (self._reference.mean_at(problems.phi) - self._reference.mean)[:, None, self.lead]
         starts = np.concatenate([problems.t[:, None, self.lead], self._starts[: first + count - 1] + drift], axis=1)
         return self._newton(problems, starts[:, first:])
@@ -111,7 +118,7 @@ class Roots:
         """
         ends, log_weights, misses = self._from(problems, 0, self.starts)
         lost = np.flatnonzero(np.isnan(log_weights).all(axis=1))
-        if len(lost) and self.starts < _RETRIES:
+        if len(lost) and self.starts < _RETRIES and self._own_starts is None:
             others, weights, left = self._from(problems.take(lost), self.starts, _RETRIES)
             best = (np.arange(len(lost)), np.where(np.isnan(weights), left.max(axis=2), -1).argmin(axis=1))
             ends[lost, 0], log_weights[lost, 0], misses[lost, 0] = others[best], weights[best], left[best]
