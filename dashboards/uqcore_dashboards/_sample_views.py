@@ -4,10 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
-from uqcore import Array, Samples, resample
+from uqcore import Array, Samples, Specimens, resample
+from uqcore_dashboards._data_views import LARGE, measured_cdf
 from uqcore_dashboards._plots import (
-    BLACK,
     BLUE,
+    MEDIUM,
     MOST_DOTS,
     MOST_PANELS,
     ORANGE,
@@ -23,6 +24,7 @@ from uqcore_dashboards._plots import (
 )
 
 _MOST_PAIRS = 10
+_LOG_RATIO = 30  # values that span more than this factor, as lives do, get a logarithmic axis
 
 
 def prior_against_posterior(posterior: Samples, prior: Samples | None) -> list[Figure]:
@@ -51,14 +53,24 @@ def pairs(names: list[str], values: Array, weights: Array | None = None) -> list
     return [figure("", [dots(even[:, i], even[:, j], size=size)], names[i], names[j], SMALL) for i, j in chosen]
 
 
-def tests_against_simulation(before: Samples | None, after: Samples, observed: dict[str, Array]) -> list[Figure]:
+def tests_against_simulation(before: Samples | None, after: Samples, tests: Specimens | None) -> list[Figure]:
     figures = []
     for name, values in list(zip(after.names, after.values.T, strict=True))[:MOST_PANELS]:
         layers = [cdf(before.values[:, before.names.index(name)], ORANGE, "before", "dashed")] if before else []
         layers.append(cdf(values, BLUE, "after" if before else "simulated"))
         shown = [extent(values, margin=0.4)]
-        if name in observed:
-            layers.append(cdf(observed[name], BLACK, "tests"))
-            shown.append(extent(observed[name]))
-        figures.append(figure("", layers, name, "cumulative probability", xlim=(np.min(shown), np.max(shown))))
+        size, least = MEDIUM, values.min()
+        if tests and name in tests.readings and name not in tests.histories:
+            readings = tests.readings[name]
+            layers += measured_cdf(readings, tests.count[readings.specimen])
+            shown.append(extent(readings.middle))
+            least = min(least, readings.middle.min())
+            size = MEDIUM if np.isfinite(readings.high - readings.low).all() else LARGE  # for the longer legend
+        span = (np.min(shown), np.max(shown))
+        low, high = np.quantile(values, [0.02, 0.98])
+        is_positive = least > 0 and not (before and before.values[:, before.names.index(name)].min() <= 0)
+        is_log = bool(is_positive and high > _LOG_RATIO * low)
+        if is_log:
+            span = (least / 1.5, span[1])
+        figures.append(figure("", layers, name, "cumulative probability", size, xlim=span, logx=is_log))
     return figures

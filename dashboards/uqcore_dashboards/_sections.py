@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
-from uqcore import Array, Results, Samples, Shape, StepResult, readable
+from uqcore import Results, Samples, Shape, Specimens, StepResult, readable
 from uqcore_dashboards import _html, _views
 from uqcore_dashboards._plots import MOST_PANELS, Figure
 from uqcore_dashboards._sample_views import pairs, prior_against_posterior, tests_against_simulation
@@ -30,13 +30,12 @@ def numbers(name: str, step: StepResult) -> str:
 
 
 def sections(results: Results, with_numbers: bool = True) -> Iterator[Block]:
-    observed = dict(zip(results.data.outputs, results.data.values.T, strict=True)) if results.data else {}
     if with_numbers:
         yield warnings(results)
     for name, step in results.steps.items():
         yield numbers(name, step) if with_numbers else _html.tag("h2", name)
         step = replace(step, shapes={label: shape.drawn_as() for label, shape in step.shapes.items()})
-        of_samples = list(_sample_blocks(step, observed))
+        of_samples = list(_sample_blocks(step, results.specimens))
         yield from of_samples
         others: list[Block] = []
         for kind, view in _views.VIEWS.items():
@@ -57,7 +56,7 @@ def _one_figure(view: Callable[[Shape], Figure], shape: Shape) -> list[Figure]:
     return [view(shape)]
 
 
-def _sample_blocks(step: StepResult, observed: dict[str, Array]) -> Iterator[Block]:
+def _sample_blocks(step: StepResult, tests: Specimens | None) -> Iterator[Block]:
     by_role = {shape.role: shape for shape in step.shapes.values() if isinstance(shape, Samples)}
     if posterior := by_role.get("posterior"):
         yield _heading(
@@ -77,10 +76,10 @@ def _sample_blocks(step: StepResult, observed: dict[str, Array]) -> Iterator[Blo
         yield _heading(
             "Tests against simulation", "Before and after calibration. After, the curves should agree.", after
         )
-        yield from _drawn([(after, partial(tests_against_simulation, before, after, observed))])
+        yield from _drawn([(after, partial(tests_against_simulation, before, after, tests))])
     elif (alone := before or after) and not {shape.kind for shape in step.shapes.values()} & set(_views.VIEWS):
         yield _heading(alone.title, "", alone)
-        yield from _drawn([(alone, partial(tests_against_simulation, None, alone, observed))])
+        yield from _drawn([(alone, partial(tests_against_simulation, None, alone, tests))])
 
 
 def _heading(title: str, hint: str, shape: Samples | None = None) -> str:

@@ -8,6 +8,7 @@ from uqcore import (
     Band,
     Bars,
     Curve,
+    DataPlot,
     Densities,
     Envelope,
     Histories,
@@ -26,6 +27,7 @@ from uqcore_dashboards._curve_views import (
     draw_histories,
     draw_surface,
 )
+from uqcore_dashboards._data_views import draw_data_plot
 from uqcore_dashboards._estimate_views import draw_agreement, draw_bars, draw_indices, draw_probabilities
 from uqcore_dashboards._plots import Figure
 
@@ -41,6 +43,7 @@ def as_table(shape: Shape) -> str:
 
 VIEWS: dict[str, Callable[[Any], Figure]] = {
     Histories.kind: draw_histories,
+    DataPlot.kind: draw_data_plot,
     Probabilities.kind: draw_probabilities,
     Bars.kind: draw_bars,
     Indices.kind: draw_indices,

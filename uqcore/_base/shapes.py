@@ -239,6 +239,34 @@ class Densities(Shape):
         return _frame({"predictive density": self.predictive}, self.x, self.name)
 
 
+@dataclass(frozen=True, eq=False)
+class DataPlot(Shape):
+    """Readings at `x`, over a model's `band` `(3, len(band_x))`: its lower end, median and upper end.
+
+    A reading lies between `low` and `high`, which are equal for a point, and infinite on the open side of a run-out.
+    """
+
+    kind = "data-plot"
+    x_label: str
+    y_label: str
+    x: Array
+    low: Array
+    high: Array
+    band_label: str
+    band_x: Array
+    band: Array
+    curve: Array | None = None
+    """A number for each reading. Neighbours with the same one are joined by a line."""
+    point_label: str = "tests"
+    log_x: bool = False
+    log_y: bool = False
+    is_small: bool = False
+    """Whether it is one of many panels."""
+
+    def table(self) -> "pd.DataFrame":
+        return _frame({f"{self.y_label} from": self.low, f"{self.y_label} to": self.high}, self.x, self.x_label)
+
+
 def _frame(columns: dict[str, Any], index: Any, name: str | None = None) -> "pd.DataFrame":
     import pandas as pd
 
