@@ -1,6 +1,6 @@
 """Each specimen's inputs and noise, drawn given its readings, as scores that are standard normal if the model is right.
 
-Together with a draw from the posterior, they are distributed as the true values are. So a test of them at one draw holds
+Together with a draw from the posterior, they are distributed as the true values are. So a test at one draw holds
 its level, for any records (Johnson, "Bayesian model assessment using pivotal quantities", 2007).
 """
 

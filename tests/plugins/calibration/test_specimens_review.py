@@ -36,8 +36,9 @@ def test_a_sound_study_has_no_misfit(name):
     assert SOUND[name].misfits(0) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [8, 20, 100])
-def test_the_tests_of_shape_hold_their_level_far_in_the_tail(n):
+def test_the_tests_of_shape_hold_their_level(n):
     sets, level = np.random.default_rng(n).standard_normal((400, 1, n)), 0.01
     rejected = np.sum([[each.p_value < level for each in _shape(z, "a")] for z in sets], axis=0)
     assert (rejected <= stats.binom.isf(1e-3, len(sets), level)).all()
