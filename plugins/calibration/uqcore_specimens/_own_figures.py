@@ -35,7 +35,7 @@ def _labels(own: OwnDraws) -> list[str]:
 def _table(own: OwnDraws, p_values: Array) -> Table:
     experiment = own.total.experiment
     records, specimens = experiment.records, experiment.context.specimens
-    columns = {}
+    columns: dict[str, Array] = {}
     for column, name in enumerate(_labels(own)):
         x = experiment.coordinates.to_x(column, own.t[:, own.firsts, column])
         middle, scores = np.median(x, axis=0), np.median(own.scores[:, own.firsts, column], axis=0)
