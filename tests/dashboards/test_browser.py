@@ -171,7 +171,7 @@ def test_a_saved_result_opens_with_every_shape_and_keeps_names_as_text(serve, vi
     expect(dashboard.get_by_role("alert")).to_contain_text("not a whole uqcore result")
     upload(dashboard, "Open a file", "result.nc", (tmp_path / "result.nc").read_bytes())
     for page in (dashboard, visit((tmp_path / "report.html").as_uri())):
-        expect(page.locator(".bk-Figure")).to_have_count(15)
+        expect(page.locator(".bk-Figure")).to_have_count(16)
         expect(page.get_by_role("cell", name="onerror=alert(1)").first).to_be_visible()
         expect(page.locator("img")).to_have_count(0)
         expect(page.get_by_text("alpha = 0.5")).to_be_visible()
