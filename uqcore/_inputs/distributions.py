@@ -111,6 +111,12 @@ class Marginal(UncertaintyModel):
 
         return self.ppf(inside_unit(ndtr(z)), p)
 
+    def to_normal(self, x: Array, p: Parameters) -> Array:
+        """The finite normal scores of `x`: the inverse of `from_normal`. Override it where that is quicker."""
+        from scipy.special import ndtri
+
+        return ndtri(inside_unit(self.cdf(x, p)))
+
     def interval(self, z: Array, p: Parameters) -> tuple[Array, Array]:
         """The least and the greatest value that the input can have at standard normal scores `z`."""
         x = self.from_normal(z, p)

@@ -12,7 +12,7 @@ from uqcore._base.shapes import Samples
 from uqcore._inputs.distributions import MAX_SCATTER, Copula, Marginal, Parameters, UncertaintyModel
 from uqcore._inputs.noise import Noise, NoiseModel
 from uqcore._inputs.unknowns import Unknown
-from uqcore.numerics import Array, inside_unit
+from uqcore.numerics import Array
 
 MAX_UNKNOWNS = 500
 
@@ -256,12 +256,12 @@ class Population:
 
     def log_copula(self, inputs: Mapping[str, Array]) -> Array:
         """What dependence adds to the marginals' log densities, for the copulas among `inputs` `(batch or 1, m)`."""
-        from scipy.special import ndtri
-
         total = np.zeros((len(self), 1))
         for number, copula in enumerate(self.space.dependence, 1):
             if all(name in inputs for name in copula.inputs):
-                u = [self.space.inputs[name].cdf(inputs[name], self.parameters(name)) for name in copula.inputs]
-                z = ndtri(inside_unit(np.stack(np.broadcast_arrays(*u), axis=1)))
+                scores = [
+                    self.space.inputs[name].to_normal(inputs[name], self.parameters(name)) for name in copula.inputs
+                ]
+                z = np.stack(np.broadcast_arrays(*scores), axis=1)
                 total = total + copula.logpdf(z, self._bound[f"dependence[{number}]"])
         return total

@@ -172,9 +172,9 @@ class Adaptation:
         members, grown = sum(each.members for each in total.parts), False
         for place in np.argsort(-errors):
             each, own_excess = total.parts[place], errors[place] / goal * math.sqrt(np.count_nonzero(errors))
-            # Quasi-random errors fall about as the size to the power of 2/3.
-            wanted = min(min(own_excess, 1.2 * excess) ** 1.5, _MOST_GROWTH)
-            factor = 2 ** math.ceil(math.log2(wanted)) if wanted > 1 else 1
+            # Quasi-random errors fall about as the size to the power of 0.8.
+            wanted = min(min(own_excess, 1.2 * excess) ** 1.25, _MOST_GROWTH)
+            factor = 2 ** max(round(math.log2(wanted)), 1) if wanted > 1 else 1
             while factor > 1 and members + (factor - 1) * each.members > most:
                 factor //= 2
             self._sizes[each.pool.form] = factor * self._sizes[each.pool.form]

@@ -19,7 +19,7 @@ class Experiment:
         self.context, self.prior, self.rng = context, prior, context.rng
         self.prior_draws = prior.draw(_PRIOR_DRAWS, self.rng)
         self.coordinates = Coordinates(self.prior_draws, context.specimens.conditions)
-        self.records = Records(context.specimens, prior.space)
+        self.records = Records(context.specimens, prior.space, self.coordinates.dim)
         self._model = context.model
         self.readout = Readout(context, context.specimens)
         width = self.records.low.shape[1]

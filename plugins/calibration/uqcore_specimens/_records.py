@@ -12,7 +12,7 @@ _FINEST_ROUNDING, _COARSE_ROUNDING = 1e-4, 0.1
 class Records:
     """Specimens that were tested alike and read the same share a row. Each 2-D array is `(rows, readings)`."""
 
-    def __init__(self, specimens: Specimens, space: Space) -> None:
+    def __init__(self, specimens: Specimens, space: Space, dim: int) -> None:
         self.columns: dict[str, slice] = {}
         """By output."""
         stop = 0
@@ -38,6 +38,8 @@ class Records:
         self.rounding = np.zeros(self.low.shape)
         self.log_widths = np.zeros(len(self.count))
         """Dividing by the widths of rounded readings keeps the likelihood a density."""
+        exact = [self.point[:, columns].sum(axis=1) for name, columns in self.columns.items() if name not in self.noise]
+        self._is_overdetermined = bool(np.max(sum(exact)) > dim)
         for name, columns in self.columns.items():
             if name in self.noise:
                 self.noisy[columns], self.relative[columns] = True, self.noise[name].relative
@@ -69,7 +71,8 @@ class Records:
             return
         width = float(np.median(widths[points]))
         if noise is None:
-            matters = width > _FINEST_ROUNDING * spread
+            # Readings beyond the `dim` scattering inputs are held to their rounding when they are compared.
+            matters = width > _FINEST_ROUNDING * spread and not self._is_overdetermined
         elif isinstance(noise.sd, Unknown) or noise.relative:
             matters = width > _COARSE_ROUNDING * spread and noise.length is None
         else:

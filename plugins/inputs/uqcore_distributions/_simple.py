@@ -9,15 +9,21 @@ from scipy import special
 from uqcore import Array, Marginal, Numbers, Parameters, Quantity, StudyError
 
 POSITIVE = (0, math.inf)
+_FARTHEST = 37.0  # the normal score of 1e-300
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def _normal_logpdf(x: Array, mean: Array, std: Array) -> Array:
-    return -0.5 * ((x - mean) / std) ** 2 - np.log(std) - _LOG_ROOT_TWO_PI
+    # In place, since a calibration spends much of its time here.
+    values = (x - mean) * (math.sqrt(0.5) / std)
+    values *= values
+    return np.subtract(-np.log(std) - _LOG_ROOT_TWO_PI, values, out=values)
 
 
 def _normal_tails(z: Array) -> tuple[Array, Array]:
-    return special.log_ndtr(z), special.log_ndtr(-z)
+    lesser = special.log_ndtr(-np.abs(z))
+    greater = np.log1p(-np.exp(lesser))
+    return np.where(z < 0, lesser, greater), np.where(z < 0, greater, lesser)
 
 
 class TwoWays(Marginal):
@@ -106,6 +112,9 @@ class Normal(Marginal):
     def ppf(self, u: Array, p: Parameters) -> Array:
         return self.from_normal(special.ndtri(u), p)
 
+    def to_normal(self, x: Array, p: Parameters) -> Array:
+        return np.clip((x - p["mean"]) / p["std"], -_FARTHEST, _FARTHEST)
+
     def cdf(self, x: Array, p: Parameters) -> Array:
         return special.ndtr((x - p["mean"]) / p["std"])
 
@@ -133,6 +142,9 @@ class Lognormal(TwoWays):
 
     def from_normal(self, z: Array, p: Parameters) -> Array:
         return np.exp(p["log_mean"] + p["log_std"] * z)
+
+    def to_normal(self, x: Array, p: Parameters) -> Array:
+        return np.clip((np.log(np.maximum(x, 1e-300)) - p["log_mean"]) / p["log_std"], -_FARTHEST, _FARTHEST)
 
     def ppf(self, u: Array, p: Parameters) -> Array:
         return self.from_normal(special.ndtri(u), p)
