@@ -29,6 +29,7 @@ from uqcore._base.shapes import (
     Band,
     Bars,
     Curve,
+    Curves,
     DataPlot,
     Densities,
     Envelope,
@@ -55,6 +56,7 @@ from uqcore._contracts.sampler import Draws, Sampler, Target, checked_draws
 from uqcore._contracts.simulate import simulate_readings
 from uqcore._contracts.simulator import ModelFunction, Simulator
 from uqcore._contracts.step import Context, Step, StepResult
+from uqcore._contracts.sweep import Sweep, SweepValues
 from uqcore._data.assembly import written_specimens
 from uqcore._data.data import Data
 from uqcore._data.histories import History, Reduction, history_band
@@ -121,6 +123,7 @@ __all__ = [
     "Context",
     "Copula",
     "Curve",
+    "Curves",
     "Data",
     "DataPlot",
     "Densities",
@@ -190,6 +193,8 @@ __all__ = [
     "Study",
     "StudyError",
     "Surface",
+    "Sweep",
+    "SweepValues",
     "Table",
     "Target",
     "TextTable",

@@ -6,17 +6,20 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.models import CustomJS, Slider
 
-from uqcore import Array, Band, Curve, Densities, Envelope, Histories, Surface
+from uqcore import Array, Band, Curve, Curves, Densities, Envelope, Histories, Surface
 from uqcore_dashboards import _html
 from uqcore_dashboards._plots import (
     BLACK,
+    DASHES,
     GREY,
     MEDIUM,
     MOST_DOTS,
     MOST_PANELS,
     ORANGE,
+    SERIES,
     WIDE,
     Figure,
+    Layer,
     band,
     curves,
     dots,
@@ -26,6 +29,8 @@ from uqcore_dashboards._plots import (
     spans,
 )
 
+_DECADES = 12  # a lower bound may be many decades below anything that matters
+_MARKERS = {0: ("circle", "tests"), 1: ("triangle", "run-outs"), -1: ("inverted_triangle", "left-censored")}
 _SHOW_ONE_LEVEL = """
 groups.forEach((group, level) => group.forEach((renderer) => { renderer.visible = level === cb_obj.value }))
 cb_obj.title = titles[cb_obj.value]
@@ -81,6 +86,44 @@ def draw_curve(shape: Curve) -> Figure:
         layers.insert(0, band(shape.x, np.maximum(shape.lower, floor), np.maximum(shape.upper, floor)))
     room: dict[str, Any] = {"padding": 0.05} if len(y) < 20 else {}  # for the dots at the ends
     return figure(shape.title, layers, shape.x_label, shape.y_label, MEDIUM, logy=shape.log_y, **room)
+
+
+def draw_curves(shape: Curves) -> Figure:
+    """Of many curves, as many as there are colours, evenly spaced. On a log scale, zero lies below the axis."""
+    shown = np.unique(np.linspace(0, len(shape.names) - 1, len(SERIES)).round().astype(int))
+    colours = dict(zip(shown.tolist(), SERIES, strict=False))
+    tests = np.empty((0, 4)) if shape.tests is None else shape.tests
+    tests = tests[np.isin(tests[:, 3], [-1, *shown]) & ((tests[:, 0] > 0) | (not shape.log_x))]
+    options: dict[str, Any] = {"logx": shape.log_x, "logy": shape.log_y, "padding": 0.03}
+    floor = -np.inf
+    if shape.log_y:
+        values = np.concatenate([*shape.y[shown], *shape.lower[shown], *shape.upper[shown], tests[:, 1]])
+        top = np.nanmax(values)
+        bottom = max(values[values > 0].min(), min(top / 10**_DECADES, shape.y[shape.y > 0].min()))
+        options["ylim"], floor = (bottom / 1.5, top * 1.5), bottom / 1e3
+    layers: list[Layer] = []
+    for place, (row, colour) in enumerate(colours.items()):
+        y, lower, upper = (np.maximum(each[row], floor) for each in (shape.y, shape.lower, shape.upper))
+        layers += [band(shape.x, lower, upper, colour), line(shape.x, y, colour, shape.names[row], DASHES[place % 4])]
+        if len(y) == 1:
+            layers.append(dots(shape.x, y, colour, alpha=1))
+    layers += _test_layers(tests[:: 1 + len(tests) // (4 * MOST_DOTS)], colours)
+    caption = f"{shape.title}. Shaded: {shape.band}." if (shape.upper > shape.lower).any() else shape.title
+    if len(shown) < len(shape.names):
+        caption += f" {len(shown)} of {len(shape.names)} curves are drawn."
+    return figure(caption, layers, shape.x_label, shape.y_label, (WIDE[0], 380), **options)
+
+
+def _test_layers(tests: Array, colours: dict[int, str]) -> list[Layer]:
+    """In their curve's colour, if they belong to one. Censored readings are hollow triangles."""
+    layers = []
+    for censoring, (marker, label) in _MARKERS.items():
+        alike = tests[tests[:, 2] == censoring]
+        for number, curve in enumerate(np.unique(alike[:, 3]).astype(int).tolist()):
+            x, y = alike[alike[:, 3] == curve, :2].T
+            style = {"marker": marker, "size": 10 if censoring else 5, "fill_alpha": 0 if censoring else 0.7}
+            layers.append(dots(x, y, colours.get(curve, BLACK), "" if number else label, **style))
+    return layers
 
 
 def draw_histories(shape: Histories) -> Figure:

@@ -8,6 +8,7 @@ from uqcore import (
     Band,
     Bars,
     Curve,
+    Curves,
     DataPlot,
     Densities,
     Envelope,
@@ -22,6 +23,7 @@ from uqcore_dashboards import _html
 from uqcore_dashboards._curve_views import (
     draw_band,
     draw_curve,
+    draw_curves,
     draw_densities,
     draw_envelope,
     draw_histories,
@@ -42,6 +44,7 @@ def as_table(shape: Shape) -> str:
 
 
 VIEWS: dict[str, Callable[[Any], Figure]] = {
+    Curves.kind: draw_curves,
     Histories.kind: draw_histories,
     DataPlot.kind: draw_data_plot,
     Probabilities.kind: draw_probabilities,

@@ -158,6 +158,33 @@ class Curve(Shape):
 
 
 @dataclass(frozen=True, eq=False)
+class Curves(Shape):
+    """A curve `y` for each of `names`, each `(len(names), len(x))`, with bands that show what `band` says."""
+
+    kind = "curves"
+    x_label: str
+    y_label: str
+    names: list[str]
+    x: Array
+    y: Array
+    lower: Array
+    upper: Array
+    band: str
+    log_x: bool = False
+    log_y: bool = False
+    tests: Array | None = None
+    """`(count, 4)`: x, y, the censoring (1 for a run-out, -1 for left, else 0), and the curve's index or -1."""
+
+    def table(self) -> "pd.DataFrame":
+        columns = {
+            f"{name}{side}": values[row]
+            for row, name in enumerate(self.names)
+            for side, values in (("", self.y), (", lower", self.lower), (", upper", self.upper))
+        }
+        return _frame(columns, self.x, self.x_label)
+
+
+@dataclass(frozen=True, eq=False)
 class Histories(Shape):
     """The band that holds the share `level` of simulated histories of `name`, with any `tests` `(count, times)`."""
 

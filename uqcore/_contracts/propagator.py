@@ -92,6 +92,8 @@ class Estimate:
     shapes: Mapping[str, Shape] = field(default_factory=dict)
     effective_failures: float | None = None
     """The effective sample size of `failures`, if the propagator can tell."""
+    design_point: tuple[float, Array] | None = None
+    """From a first-order method: the reliability index, and the unit vector `(dim,)` of scores towards failure."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ class Bounds:
     """The inputs of equally weighted failures, by name, distributed as those that `estimate` counts."""
     severity: tuple[float, float] | None = None
     """The greatest severity over a box and its error, for a problem `with_severity`."""
+    design_point: tuple[float, Array] | None = None
+    """That of the estimate behind `upper`."""
 
 
 class Propagator(Component):

@@ -82,6 +82,15 @@ class Posterior(Knowledge):
         order = rng.permutation(len(self.theta))  # a fixed stride through points in Sobol order would be biased
         return self.space.at(self.theta[rng.permutation(order[resample(self.weights[order], count, rng)])])
 
+    def distinct(self, most: int, rng: np.random.Generator) -> tuple[Population, Array]:
+        """The distinct values in the sample, or `most` of them, with their weights."""
+        theta, weights = self.theta, self.weights
+        if len(theta) > most:
+            order = rng.permutation(len(theta))
+            theta, weights = theta[order[resample(weights[order], most, rng)]], np.full(most, 1 / most)
+        theta, which = np.unique(theta[weights > 0], axis=0, return_inverse=True)
+        return self.space.at(theta), np.bincount(which.ravel(), weights[weights > 0])
+
     def from_cube(self, v: Array) -> Array:
         """A Gaussian mixture fitted to the sample, within the unknowns' ranges. It has tails, and keeps modes."""
         return self._map(v)

@@ -41,6 +41,8 @@ def readable(summary: Mapping[str, Any]) -> tuple[dict[str, str], list[TextTable
 
 def _tables(summary: Mapping[str, Any], prefix: str) -> Iterator[TextTable]:
     for key, value in summary.items():
+        if key == "sweep" and isinstance(value, list):
+            yield from _sweep_tables(value)
         if not isinstance(value, Mapping) or not value:
             continue
         title = prefix + key
@@ -56,9 +58,26 @@ def _tables(summary: Mapping[str, Any], prefix: str) -> Iterator[TextTable]:
             yield TextTable.of(title, rows)
 
 
+def _sweep_tables(points: list[dict[str, Any]]) -> Iterator[TextTable]:
+    """A table for each row that a point's summary has, with a row for each point."""
+    tables: dict[str, dict[str, Any]] = {}
+
+    def gather(row: Mapping[str, Any], title: str, label: str) -> None:
+        if single := {key: cell for key, cell in row.items() if not isinstance(cell, Mapping)}:
+            tables.setdefault(title, {})[label] = single
+        for key, cell in row.items():
+            if isinstance(cell, Mapping) and cell is not point["at"]:
+                gather(cell, f"{key} at ", label)
+
+    for point in points:
+        gather(point, "", ", ".join(f"{value:.10g}" for value in point["at"].values()))
+    for title, rows in tables.items():
+        yield TextTable.of(title + ", ".join(points[0]["at"]), rows)
+
+
 def _error_keys(key: str) -> list[str]:
     own = [f"{key}_error", f"{key} error"]
-    return [*own, "standard_error", "standard error", "error"] if key == "estimate" else own
+    return [*own, "standard_error", "standard error", "error"] if key in ("estimate", "value") else own
 
 
 def _without_errors(keys: list[str]) -> list[str]:

@@ -1,11 +1,15 @@
 """Quasi-random points, and weighted samples."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uqcore.numerics._arrays import Array
 
 QUANTILES = {"q025": 0.025, "q05": 0.05, "q50": 0.5, "q95": 0.95, "q975": 0.975}
+_HUGE = 1e100
+_SMOOTHED_SHARE = 16
 
 
 def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Array:
@@ -47,6 +51,29 @@ def weighted_quantiles(values: Array, levels: ArrayLike, weights: Array | None =
     order = order[weights[order] > 0]
     middles = np.cumsum(weights[order]) - weights[order] / 2
     return np.interp(np.asarray(levels, float) * weights.sum(), middles, values[order])
+
+
+def quantile_with_error(values: Array, weights: Array, share: float, draws: float) -> tuple[float, float]:
+    """The value below which lies the weight `share`, and the error that a sample of only `draws` leaves in it."""
+    order = np.argsort(values, kind="stable")
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    spread = math.sqrt(share * (1 - share) / draws)
+    low, middle, high = np.interp([share - 2 * spread, share, share + 2 * spread], middles, values[order])
+    return float(middle), float(high - low) / 4
+
+
+def smoothed_log_probability(margins: Array, weights: Array) -> Array:
+    """The log weight of the margins `(batch, m)` below zero, smoothed. It keeps a slope where none is, or all."""
+    from scipy.special import ndtr
+
+    margins = np.clip(margins, -_HUGE, _HUGE)
+    rank = margins.shape[1] // _SMOOTHED_SHARE
+    sizes = np.partition(np.abs(margins), rank, axis=1)[:, : rank + 1]
+    nearest, farthest = sizes.min(axis=1), sizes[:, rank]
+    width = np.where((farthest > nearest) & (farthest < _HUGE), (farthest - nearest) / 2, 1e-30)
+    scaled = margins / width[:, None]
+    slope = np.log1p(np.maximum(-scaled.max(axis=1), 0)) - np.log1p(np.maximum(scaled.min(axis=1), 0))
+    return np.log(ndtr(-scaled) @ weights + 1e-200) + slope
 
 
 def describe(values: Array, weights: Array | None = None) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Band, Context, Samples, StepResult
+from uqcore import Array, Band, Context, Samples, StepResult, Sweep
 
 __all__ = ["Predict"]
 
@@ -18,6 +18,7 @@ _HISTORIES = 1024
 _KEPT_DRAWS = 4000
 _BAND_CURVES = 100
 _BAND_LEVEL = 0.9
+_SWEPT_QUANTILES = (0.05, 0.5, 0.95)
 
 
 class Predict(uqcore.Step):
@@ -29,24 +30,60 @@ class Predict(uqcore.Step):
     samples = param.Integer(
         65_536, bounds=(1024, 2**22), precedence=1, doc="Simulated specimens. The bands take about as many runs again."
     )
+    sweep = uqcore.SweepValues(doc="Repeats the step over one or two constants, like { load = [100, 200, 400] }.")
 
     def check(self, context: Context) -> None:
+        context = Sweep(self.sweep).check(context)
         _ = context.model
         context.space.require_distributions(self.key)
 
+    def varied_constants(self) -> dict[str, tuple[float, float]]:
+        return Sweep(self.sweep).ranges()
+
     def usual_runs(self, context: Context) -> int:
-        return self.samples * (2 if context.space.unknowns else 1) if context.model.outputs else _HISTORIES
+        sweep = Sweep(self.sweep)
+        if not sweep.check(context).model.outputs:
+            return len(sweep.points) * _HISTORIES
+        return len(sweep.points) * self.samples * (2 if context.space.unknowns else 1)
 
     def run(self, context: Context) -> StepResult:
         basis = context.knowledge.basis
-        result = self._numbers(context) if context.model.outputs else StepResult({"outputs": {}})
+        result = self._swept(context) if self.sweep else self._predict(context)[0]
         result.summary = {"basis": basis, **result.summary}
-        if context.model.histories:
-            result.summary["peaks"], bands = self._histories(context)
-            result.shapes |= bands
         if basis == "box":
             result.notes.append("The unknowns were not calibrated, so they are drawn from their priors.")
         return result
+
+    def _predict(self, context: Context) -> tuple[StepResult, Array | None]:
+        """With the simulated populations behind the bands, `(populations, specimens, outputs)`."""
+        result, populations = self._numbers(context) if context.model.outputs else (StepResult({"outputs": {}}), None)
+        if context.model.histories:
+            result.summary["peaks"], bands = self._histories(context)
+            result.shapes |= bands
+        return result, populations
+
+    def _swept(self, context: Context) -> StepResult:
+        sweep, rows, quantiles = Sweep(self.sweep), [], []
+        for point, there in zip(sweep.points, sweep.contexts(context), strict=True):
+            result, populations = self._predict(there)
+            rows.append({"at": point, **result.summary})
+            if populations is not None:
+                quantiles.append(_quantile_bands(populations))
+        shapes: dict[str, uqcore.Shape] = {}
+        for group, prefix in (("outputs", ""), ("peaks", "peak of ")):
+            for column, name in enumerate(rows[0].get(group, ())):
+                label, tests = prefix + name, None if prefix else sweep.tests_of(context, name)
+                if len(sweep.names) == 1 and not prefix:
+                    values, band = np.array(quantiles)[:, column], f"{_BAND_LEVEL:.0%} band from the unknowns"
+                    names = [f"{level:.0%} quantile" for level in _SWEPT_QUANTILES]
+                else:
+                    values = np.array(
+                        [[row[group][name].get(q, np.nan) for q in ("q50", "q05", "q95")] for row in rows]
+                    )
+                    band, names = "90% of new specimens", ["median"]
+                title = f"{label} against {sweep.names[0]}"
+                shapes[f"sweep of {label}"] = sweep.curves(title, label, values, band, tests, names)
+        return StepResult({"sweep": rows}, shapes)
 
     def _histories(self, context: Context) -> tuple[dict[str, Any], dict[str, uqcore.Shape]]:
         """The greatest absolute value of each history, and its band."""
@@ -65,7 +102,7 @@ class Predict(uqcore.Step):
             for name, each in shown.items()
         }
 
-    def _numbers(self, context: Context) -> StepResult:
+    def _numbers(self, context: Context) -> tuple[StepResult, Array]:
         names = list(context.model.outputs)
         replicates = np.stack([self._replicate(context, number) for number in range(_REPLICATES)])
         replicates[~np.isfinite(replicates)] = np.nan
@@ -77,8 +114,9 @@ class Predict(uqcore.Step):
         kept = context.rng.choice(complete, min(_KEPT_DRAWS, len(complete)), replace=False)
         basis = context.knowledge.basis
         role: Any = "posterior_predictive" if basis == "posterior" else "prior_predictive"
-        shapes = {"outputs": Samples("A new specimen", role, names, kept), **self._bands(context, complete)}
-        return StepResult({"outputs": outputs}, shapes)
+        populations = self._populations(context, complete)
+        shapes = {"outputs": Samples("A new specimen", role, names, kept), **_bands(names, complete, populations)}
+        return StepResult({"outputs": outputs}, shapes), populations
 
     def _replicate(self, context: Context, number: int) -> Array:
         """One of several independent estimates, whose spread gives the error; `(specimens, outputs)`."""
@@ -90,25 +128,39 @@ class Predict(uqcore.Step):
         z = context.rng.permutation(z.reshape(draws, _SPECIMENS_PER_DRAW, z.shape[1]))
         return context.model.simulate(population, z).reshape(-1, len(context.model.outputs))
 
-    def _bands(self, context: Context, pooled: Array) -> dict[str, uqcore.Shape]:
-        """Each output's CDF, with the band that the unknowns leave around it."""
-        curves = min(_BAND_CURVES, self.samples // 64) if context.space.unknowns else 0
-        simulated = pooled[None]
-        if curves:
-            context.report("simulating bands", 0.5)
-            m = 2 ** int(math.log2(self.samples / curves))
-            z = uqcore.sobol_scores(m, context.space.scatter_dim, context.rng)
-            simulated = context.model.simulate(context.knowledge.draw(curves, context.rng), z)
-        bands: dict[str, uqcore.Shape] = {}
-        for column, name in enumerate(context.model.outputs):
-            low, high = np.quantile(pooled[:, column], [0.001, 0.999])
-            x = np.linspace(low, high, 101)
-            samples = [np.sort(row[np.isfinite(row)]) for row in simulated[:, :, column]]
-            cdfs = [np.searchsorted(sample, x, side="right") / len(sample) for sample in samples if len(sample)]
-            if cdfs:
-                lower, middle, upper = np.quantile(cdfs, [0.5 - _BAND_LEVEL / 2, 0.5, 0.5 + _BAND_LEVEL / 2], axis=0)
-                bands[f"cdf of {name}"] = Band(f"CDF of {name}", name, "cdf", _BAND_LEVEL, x, lower, middle, upper)
-        return bands
+    def _populations(self, context: Context, pooled: Array) -> Array:
+        """`(populations, specimens, outputs)`, each population at one value of the unknowns."""
+        if not context.space.unknowns:
+            return pooled[None]
+        context.report("simulating bands", 0.5)
+        count = min(_BAND_CURVES, self.samples // 64)
+        z = uqcore.sobol_scores(2 ** int(math.log2(self.samples / count)), context.space.scatter_dim, context.rng)
+        return context.model.simulate(context.knowledge.draw(count, context.rng), z)
+
+
+def _bands(names: list[str], pooled: Array, populations: Array) -> dict[str, uqcore.Shape]:
+    """Each output's CDF, with the band that the unknowns leave around it."""
+    bands: dict[str, uqcore.Shape] = {}
+    for column, name in enumerate(names):
+        low, high = np.quantile(pooled[:, column], [0.001, 0.999])
+        x = np.linspace(low, high, 101)
+        samples = [np.sort(row[np.isfinite(row)]) for row in populations[:, :, column]]
+        cdfs = [np.searchsorted(sample, x, side="right") / len(sample) for sample in samples if len(sample)]
+        if cdfs:
+            lower, middle, upper = np.quantile(cdfs, [0.5 - _BAND_LEVEL / 2, 0.5, 0.5 + _BAND_LEVEL / 2], axis=0)
+            bands[f"cdf of {name}"] = Band(f"CDF of {name}", name, "cdf", _BAND_LEVEL, x, lower, middle, upper)
+    return bands
+
+
+def _quantile_bands(populations: Array) -> Array:
+    """`(outputs, quantiles, 3)`: the median and the band, over the unknowns, of each quantile of the population."""
+    levels = [0.5, 0.5 - _BAND_LEVEL / 2, 0.5 + _BAND_LEVEL / 2]
+    bands = np.full((populations.shape[2], len(_SWEPT_QUANTILES), 3), np.nan)
+    for column in range(len(bands)):
+        samples = [row[np.isfinite(row)] for row in populations[:, :, column]]
+        if quantiles := [np.quantile(sample, _SWEPT_QUANTILES) for sample in samples if len(sample)]:
+            bands[column] = np.quantile(quantiles, levels, axis=0).T
+    return bands
 
 
 def _with_peak(read: uqcore.Reduction, histories: Array) -> Array:

@@ -8,12 +8,28 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Bounds, Caution, Context, FailureProblem, Probabilities, Propagator, Shape, StepResult, Table
+from uqcore import (
+    Bounds,
+    Caution,
+    Context,
+    Curves,
+    FailureProblem,
+    Probabilities,
+    Propagator,
+    Shape,
+    StepResult,
+    Sweep,
+    Table,
+)
 from uqcore_reliability._crashes import ENDS, with_stray_crashes
+from uqcore_reliability._curve import FailureCurve, Point
+from uqcore_reliability._design_point import describe_design_point
 from uqcore_reliability._failures import Description, Row, describe_failures
+from uqcore_reliability._tested import shares_failed
 from uqcore_reliability._watch import Watch
 
 _ANY = "any requirement"
+_LIKELY = 0.2
 
 
 @dataclass(frozen=True)
@@ -41,6 +57,10 @@ class Reliability(uqcore.Step):
     level = param.Number(
         0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The share of a posterior between the bounds."
     )
+    sweep = uqcore.SweepValues(
+        doc="Repeats the step over one or two constants, like { hours = [1000, 2000] }. "
+        "The name t cuts histories off at those times."
+    )
 
     def _method(self) -> Propagator:
         if self.propagator.imprecise:
@@ -48,7 +68,7 @@ class Reliability(uqcore.Step):
         return Propagator.from_spec({"type": "double-loop", "inner": self.propagator})
 
     def check(self, context: Context) -> None:
-        problem = FailureProblem.of(context, self.failure, self.level)
+        problem = self._curve(context).check() if self.sweep else FailureProblem.of(context, self.failure, self.level)
         with uqcore.located("propagator"):
             if not self.propagator.takes_intervals:
                 context.space.require_distributions(f"the propagator {self.propagator.key}")
@@ -56,9 +76,57 @@ class Reliability(uqcore.Step):
 
     def usual_runs(self, context: Context) -> int:
         """A propagator that knows its cost gives it as `usual_runs`."""
-        return getattr(self.propagator, "usual_runs", None) or super().usual_runs(context)
+        each = getattr(self.propagator, "usual_runs", None) or super().usual_runs(context)
+        swept = [values for name, values in (self.sweep or {}).items() if name in context.space.inputs]
+        return each * math.prod(map(len, swept))
+
+    def varied_constants(self) -> dict[str, tuple[float, float]]:
+        return Sweep(self.sweep).ranges()
 
     def run(self, context: Context) -> StepResult:
+        result = self._swept(context) if self.sweep else self._single(context)
+        basis = _basis(context)
+        level = {"level": self.level} if basis == "posterior" else {}
+        result.summary = {"basis": basis, "propagator": self.propagator.key, **result.summary, **level}
+        if basis != "posterior" and self.level != self.param.level.default:
+            message = f"`level` had no effect, since the basis is {basis} and not a posterior. Leave it out."
+            result.warnings.append(Caution("unused-option", message))
+        return result
+
+    def _curve(self, context: Context) -> FailureCurve:
+        """A method that the user has named is used as it is, at each point."""
+        tolerance = self.propagator.tolerance if self.propagator.key == "auto" else None
+        return FailureCurve(context, Sweep(self.sweep), self.failure, self.level, self._bound, tolerance)
+
+    def _swept(self, context: Context) -> StepResult:
+        curve = self._curve(context)
+        sweep, problem, points = curve.sweep, curve.check(), curve.points()
+        with_crashes: list[Point | None] = [None] * len(points)
+        if any(point.crashed for point in points):
+            with_crashes = [*replace(curve, crashes_fail=True).points()]
+        rows, warnings = [], []
+        for at, point, crashing in zip(sweep.points, points, with_crashes, strict=True):
+            worst = _at_least(crashing.bounds, [point.bounds]) if crashing else None
+            if context.emulation:
+                worst = with_stray_crashes(context.emulation, problem, worst or point.bounds) or worst
+            found = _Analysis(point.bounds, Description(), Watch({}), point.emulator_error)
+            rows.append(
+                {"at": at, **_summary(found, context), **({"pf_if_crashes_fail": _row(worst)} if worst else {})}
+            )
+            warnings.append(_warnings(found, {}, worst))
+        shape = self._figure(sweep, points, _basis(context), shares_failed(context, sweep, problem.conditions))
+        return StepResult({"sweep": rows}, _on_both_scales(shape), sweep.warnings(warnings), _sweep_notes(points))
+
+    def _figure(self, sweep: Sweep, points: list[Point], basis: str, tests: uqcore.Array | None) -> Curves:
+        values = np.array([(each.bounds.estimate, each.bounds.lower, each.bounds.upper) for each in points])
+        band = f"the {100 * self.level:g}% credible interval" if basis == "posterior" else "the bounds over the box"
+        if basis == "precise":
+            errors = np.array([each.bounds.standard_error for each in points])
+            values, band = (values + np.outer(errors, [0, -2, 2])).clip(0, 1), "two standard errors"
+        title = f"Failure probability against {sweep.names[0]}"
+        return sweep.curves(title, "probability of failure", values, band, tests)
+
+    def _single(self, context: Context) -> StepResult:
         problem = FailureProblem.of(context, self.failure, self.level)
         each: dict[str, _Analysis] = {}
         for name in problem.conditions:
@@ -74,11 +142,8 @@ class Reliability(uqcore.Step):
             with_crashes = _at_least(with_crashes, [whole.bounds])
         if context.emulation:
             with_crashes = with_stray_crashes(context.emulation, problem, with_crashes or whole.bounds) or with_crashes
-        basis = context.knowledge.basis
-        basis = "box" if basis == "precise" and context.space.distribution_free else basis
-        summary = {"basis": basis, "propagator": self.propagator.key, **_summary(whole, context)}
-        if basis == "posterior":
-            summary["level"] = self.level
+        first_order = describe_design_point(problem, whole.bounds, self.propagator, context.rng)
+        summary = _summary(whole, context) | first_order.summary
         rows = {name: found.bounds for name, found in each.items()}
         if several:
             summary["requirements"] = {name: _row(bounds) for name, bounds in rows.items()}
@@ -88,18 +153,15 @@ class Reliability(uqcore.Step):
         if with_crashes:
             rows["with crashes as failures"] = with_crashes
             summary["pf_if_crashes_fail"] = _row(with_crashes)
-        shapes = {"pf": _probabilities(rows, basis), **_tables(summary, each, context), **whole.bounds.shapes}
-        notes = list(whole.bounds.notes)
+        shapes = {"pf": _probabilities(rows, _basis(context)), **_tables(summary, each, context)}
+        shapes |= {**whole.bounds.shapes, **first_order.shapes}
+        notes = [*whole.bounds.notes, *first_order.notes]
         if "estimate" not in whole.failures.severity:
             left_out = "Severity and failure types are" if several else "Severity is"
             reason = "that would take further runs, at failures that a sampling method has drawn"
             reason = "some inputs are intervals" if context.space.distribution_free else reason
             notes.append(f"{left_out} left out: {reason}.")
-        warnings = _warnings(whole, each if several else {}, with_crashes)
-        if basis != "posterior" and self.level != self.param.level.default:
-            message = f"`level` had no effect, since the basis is {basis} and not a posterior. Leave it out."
-            warnings.append(Caution("unused-option", message))
-        return StepResult(summary, shapes, warnings, notes)
+        return StepResult(summary, shapes, _warnings(whole, each if several else {}, with_crashes), notes)
 
     def _bound(self, problem: FailureProblem, context: Context) -> tuple[Bounds, float | None]:
         """With the emulator's error in the estimate, if there is one."""
@@ -113,6 +175,31 @@ class Reliability(uqcore.Step):
         bounds, emulator_error = self._bound(replace(problem.scaled(), with_severity=True, on_runs=watch), context)
         bounds = _at_least(bounds, parts)
         return _Analysis(bounds, describe_failures(problem, bounds), watch, emulator_error)
+
+
+def _basis(context: Context) -> str:
+    basis = context.knowledge.basis
+    return "box" if basis == "precise" and context.space.distribution_free else basis
+
+
+def _on_both_scales(shape: Curves) -> dict[str, Shape]:
+    """A log scale hides the likely failures, where the tests lie."""
+    if not shape.log_y or shape.y.max() < _LIKELY:
+        return {"sweep": shape}
+    return {"sweep": shape, "sweep, linear": replace(shape, title=f"{shape.title}, on a linear scale", log_y=False)}
+
+
+def _sweep_notes(points: list[Point]) -> list[str]:
+    shared = sum(point.shared for point in points)
+    notes = []
+    if shared:
+        notes.append(
+            f"{shared} of the {len(points)} points shared their runs, in importance samples that the propagator "
+            "adaptive helped to aim. Their errors are therefore correlated."
+        )
+    if alone := [point for point in points if not point.shared]:
+        notes += [f"{len(alone)} of the {len(points)} points had runs of their own.", *alone[0].bounds.notes[:1]]
+    return notes
 
 
 def _at_least(whole: Bounds, parts: list[Bounds]) -> Bounds:

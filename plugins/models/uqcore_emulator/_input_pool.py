@@ -42,7 +42,8 @@ def spread_out(context: Context, step: Step, sizes: Mapping[str, int], count: in
     least, most = (as_rows({name: x[:, 0] for name, x in ends.items()}, sizes) for ends in (low, high))
     x = np.where(least == most, least, least + (most - least) * rng.random(least.shape))
     for name, (start, stop) in step.varied_constants().items():
-        x[:, labels(sizes).index(name)] = start + (stop - start) * (rng.permutation(count) + rng.random()) / count
+        if name in sizes:  # a swept name may stand only in a failure condition
+            x[:, labels(sizes).index(name)] = start + (stop - start) * (rng.permutation(count) + rng.random()) / count
     if step.at_test_conditions and context.has_observations:
         tested = context.specimens.conditions
         rows = np.resize(rng.permutation(len(context.specimens)), count)

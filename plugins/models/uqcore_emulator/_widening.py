@@ -13,6 +13,7 @@ from uqcore import (
     Band,
     Bars,
     Caution,
+    Curves,
     Envelope,
     Indices,
     Posterior,
@@ -59,7 +60,7 @@ def _is_real(value: object) -> bool:
 
 
 def _error_key(row: Mapping[str, Any], key: str) -> str | None:
-    names = [f"{key}_error", f"{key} error", *(["standard_error", "error"] if key == "estimate" else [])]
+    names = [f"{key}_error", f"{key} error", *(["standard_error", "error"] if key in ("estimate", "value") else [])]
     return next((name for name in names if _is_real(row.get(name))), None)
 
 
@@ -77,6 +78,9 @@ class _Summary:
             theirs = [other.get(key) for other in others]
             if isinstance(value, Mapping):
                 changed[key] = self.table(value, [t for t in theirs if isinstance(t, Mapping)], f"{path}{key}.", row)
+            elif key == "sweep":
+                points = enumerate(zip(value, *filter(None, theirs), strict=True))
+                changed[key] = [self.table(own, rest, f"{path}sweep[{k}].", {}) for k, (own, *rest) in points]
             elif _is_real(value) and (reals := [t for t in theirs if _is_real(t)]):
                 shifts[key] = math.sqrt(np.mean((np.array(reals) - value) ** 2))
         if {"mean", "sd"} <= set(shifts):
@@ -140,6 +144,9 @@ def _shape(shape: Shape, others: Sequence[Any]) -> Shape:
             if isinstance(shape, Envelope) or shape.quantity == "cdf":
                 ends[name] = _increasing(ends[name], side)
         return replace(shape, **ends)
+    if isinstance(shape, Curves):
+        lower = _outward(shape.lower, np.array([each.lower for each in others]), -1)
+        return replace(shape, lower=lower, upper=_outward(shape.upper, np.array([each.upper for each in others]), 1))
     if isinstance(shape, Indices | Bars | Probabilities):
         value, error = ("estimate", "standard_error") if isinstance(shape, Probabilities) else ("values", "errors")
         own = getattr(shape, value)

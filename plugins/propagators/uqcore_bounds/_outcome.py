@@ -56,7 +56,8 @@ def bounds_from(
     limit = None if mean.probability else max([*limits, upper.probability + 1.645 * upper.standard_error])
     return Bounds(
         mean.probability, mean.standard_error, lower.probability, upper.probability, lower.standard_error,
-        upper.standard_error, runs=0, confidence_limit=limit, warnings=_first_of_each(warnings), notes=notes, **further,
+        upper.standard_error, runs=0, confidence_limit=limit, warnings=_first_of_each(warnings), notes=notes,
+        design_point=upper.design_point or lower.design_point, **further,
     )  # fmt: skip
 
 

@@ -63,15 +63,16 @@ class Form(Propagator):
             return replace(check, runs=runs, failures=None, warnings=[caution])
         probability = float(ndtr(-point.index))
         note = f"FORM is an approximation: it takes the failure boundary for a plane at {point.index:.4g} sd."
+        found = Estimate(probability, probability, runs, notes=[note], design_point=(point.index, point.direction))
         if check is None:
             message = (
                 "FORM went unchecked, so its error is unknown and is given as 100%. A curved boundary or a second "
                 "failure region can make it larger still. Set `check_runs`."
             )
-            return Estimate(probability, probability, runs, warnings=[Caution("approximation", message)], notes=[note])
+            return replace(found, warnings=[Caution("approximation", message)])
         error = math.hypot(probability - check.probability, check.standard_error)
         notes = [note, f"Its error is its distance from a sampling check, which gave {_stated(check)}."]
-        return Estimate(probability, error, runs, warnings=_doubts(probability, check), notes=notes)
+        return replace(found, standard_error=error, warnings=_doubts(probability, check), notes=notes)
 
     def _search(self, limit_state: LimitState) -> DesignPoint | None:
         most_runs = _RUNS_PER_INPUT * (limit_state.dim + 12)
