@@ -93,6 +93,9 @@ class Draft:
             if "study.toml" not in members or members["study.toml"].file_size > 2**20:
                 raise StudyError("it holds no study.toml of up to 1 MB.", "Choose an archive from Save study.")
             study = Study.from_toml(archive.read("study.toml").decode("utf-8-sig"), folder)
+            if study.start_from is not None:
+                problem = "a saved result cannot be chosen from the browser."
+                raise StudyError(problem, "Name the study when the dashboard is started.", key="start_from")
             kept: dict[str, str] = {}
 
             def unpacked(table: str) -> str:

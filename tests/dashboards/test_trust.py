@@ -65,6 +65,13 @@ def test_neither_a_form_nor_an_archive_names_anything_on_the_server(tmp_path, ca
         reopened(tmp_path / "study.zip", tmp_path / "scratch")
 
 
+def test_an_archive_names_no_result_to_start_from(tmp_path):
+    with zipfile.ZipFile(tmp_path / "study.zip", "w") as archive:
+        archive.writestr("study.toml", tomlkit.dumps({"start_from": "../other.nc", "model": FORMULA, "inputs": INPUTS}))
+    with pytest.raises(uqcore.StudyError, match="cannot be chosen from the browser"):
+        reopened(tmp_path / "study.zip", tmp_path / "scratch")
+
+
 def test_a_file_that_may_be_code_takes_no_upload(tmp_path):
     class Scripted(uqcore.Step):
         required = ("file",)

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,12 @@ class Export:
         name = self.target.stem + ending
         with replacing(self.target.with_name(name)) as scratch:
             scratch.write_text(text, encoding="utf-8")
+        return name
+
+    def save(self, ending: str, save: Callable[[Path], None], digest: str) -> str:
+        """As `write`, for a file that `save` makes. The `digest` tells its contents from others'."""
+        name = self.target.stem + ending
+        save(self.target.with_name(name))
         return name
 
 

@@ -205,6 +205,11 @@ class Step(Component):
         """The known constants that it will vary, with their ranges, so that an emulator's first runs do too."""
         return {}
 
+    def tests_used(self, context: Context) -> Sequence[Specimens]:
+        """The tests that enter the posterior which it hands on. `start_from` sees to it that none counts twice."""
+        uses_data = self.gives_posterior and self.at_test_conditions and context.has_observations
+        return [context.specimens] if uses_data else []
+
     def usual_runs(self, context: Context) -> int:
         """Roughly how many model runs it takes, to forecast the time."""
         return 100_000 if self.budget_share else 0

@@ -1,5 +1,6 @@
 """What is known about the unknowns: a box or a posterior sample. Every step works on both."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,11 +8,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from uqcore._base.errors import RunError
+from uqcore._base.errors import RunError, StudyError
 from uqcore._inputs.space import Population, Space
-from uqcore.numerics import Array, MixtureMap, resample, sobol_points
+from uqcore.numerics import Array, MixtureMap, column_scales, effective_size, resample, sobol_points
 
 _TRIALS = 4
+_DRAWS_BESIDE_INHERITED = 4096
+_OUT_OF_REACH = 10.0  # sds; the cube reaches to 8.2
 HARDLY_ANY = "Hardly any value of the unknowns is possible. Narrow their intervals to values that agree."
 
 
@@ -55,6 +58,11 @@ class Knowledge:
         theta = np.nan_to_num(self.from_cube(v.reshape(-1, dim))).reshape(v.shape)
         return ~np.isclose(theta[:, 1:], theta[:, :1], rtol=1e-11, atol=0).all(axis=0) | np.eye(dim, dtype=bool)
 
+    def _learnt(self) -> set[str]:
+        """The unknowns that some evidence has moved from the study's own priors."""
+        earlier = getattr(self, "earlier", None)
+        return set() if earlier is None else earlier._learnt()
+
     def in_space(self, space: Space) -> Self:
         """The same knowledge, about a space that has the same unknowns but other known values."""
         earlier = getattr(self, "earlier", None)
@@ -77,6 +85,9 @@ class Posterior(Knowledge):
         before = self.earlier.earlier if isinstance(self.earlier, Extended) else self.earlier
         clean = before.without_data()
         return clean if self.from_data or clean is not before else self
+
+    def _learnt(self) -> set[str]:
+        return set(self.space.unknowns)
 
     def draw(self, count: int, rng: np.random.Generator) -> Population:
         order = rng.permutation(len(self.theta))  # a fixed stride through points in Sobol order would be biased
@@ -143,6 +154,82 @@ class Fitted(Posterior):
         for columns, onto in self.maps:
             v[:, columns] = onto(v[:, columns])
         return self.earlier.from_cube(v)
+
+    def _learnt(self) -> set[str]:
+        if not self.maps:
+            return super()._learnt()
+        links = self.earlier.influences(np.random.default_rng(0))
+        moved = links[np.concatenate([columns for columns, _ in self.maps])].any(axis=0)
+        return self.earlier._learnt() | {name for name, each in zip(self.space.unknowns, moved, strict=True) if each}
+
+
+@dataclass(frozen=True, eq=False)
+class Inherited(Posterior):
+    """A saved posterior of the unknowns `names`, beside the study's own priors of the others: its `start_from`."""
+
+    names: list[str]
+    saved: Array
+    """`(count, len(names))`"""
+    saved_weights: Array
+    low: Array
+    high: Array
+    """The ends of the ranges in which they were sampled."""
+
+    @classmethod
+    def of(
+        cls,
+        space: Space,
+        names: list[str],
+        saved: Array,
+        weights: Array,
+        low: Array,
+        high: Array,
+        rng: np.random.Generator,
+    ) -> Self:
+        """However few the saved draws, the other unknowns get enough of their own."""
+        own = Knowledge(space)
+        copies = 1 if len(names) == len(space.unknowns) else math.ceil(_DRAWS_BESIDE_INHERITED / len(saved))
+        theta = rng.permutation(own.draw(copies * len(saved), rng).theta)
+        theta[:, [list(space.unknowns).index(name) for name in names]] = np.tile(saved, (copies, 1))
+        shares = np.tile(weights, copies) * space.at(theta).possible
+        if not shares.any():
+            problem = "no draw of its posterior is possible beside this study's other values."
+            raise StudyError(problem, "Give the inputs as the earlier study did.")
+        kept = shares > 0
+        return cls(space, theta[kept], shares[kept] / shares.sum(), own, False, names, saved, weights, low, high)
+
+    def from_cube(self, v: Array) -> Array:
+        theta, columns = self.space.from_cube(v), [list(self.space.unknowns).index(name) for name in self.names]
+        theta[:, columns] = np.clip(self._map(v[:, columns]), self.low, self.high)
+        return theta
+
+    @cached_property
+    def _map(self) -> MixtureMap:
+        # Scores between two ends would bend a straight ridge, so an end that no tail reaches is left out.
+        mean, reach = self.saved_weights @ self.saved, _OUT_OF_REACH * self.saved.std(axis=0)
+        low = np.where(self.low < mean - reach, -np.inf, self.low)
+        high = np.where(self.high > mean + reach, np.inf, self.high)
+        return MixtureMap(self.saved, self.saved_weights, low, high)
+
+    def shift_error(self, later: Posterior) -> float:
+        """In its own sds, how far other saved draws would move a `later` posterior: the more, the further out it is."""
+        theta = later.theta[:, [list(later.space.unknowns).index(name) for name in self.names]]
+        scales = column_scales(self.saved)
+        shift = (later.weights @ theta - self.saved_weights @ self.saved) / scales
+        covariance = np.atleast_2d(np.cov(self.saved / scales, rowvar=False, aweights=self.saved_weights, ddof=0))
+        distinct = np.unique(self.saved, axis=0, return_inverse=True)[1].ravel()
+        draws = effective_size(np.bincount(distinct, self.saved_weights))
+        return math.sqrt((1 + shift @ np.linalg.lstsq(covariance, shift)[0]) / draws)
+
+    def _learnt(self) -> set[str]:
+        return set(self.names)
+
+
+def inherited_in(knowledge: Knowledge | None) -> Inherited | None:
+    """The saved posterior that it goes back to, if there is one."""
+    while knowledge is not None and not isinstance(knowledge, Inherited):
+        knowledge = getattr(knowledge, "earlier", None)
+    return knowledge
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ import numpy as np
 from uqcore._base.errors import Caution
 from uqcore._contracts.step import StepResult
 from uqcore._inputs.distributions import Marginal
-from uqcore._inputs.knowledge import Box, Knowledge, Posterior
+from uqcore._inputs.knowledge import Box, Inherited, Knowledge, Posterior
 from uqcore._inputs.space import Space
 from uqcore._study.encoding import field_values, from_json, shape_from, shape_record, to_json
 
-_KNOWLEDGE: dict[str, type[Knowledge]] = {"prior": Knowledge, "posterior": Posterior, "box": Box}
+_KNOWLEDGE: dict[str, type[Knowledge]] = {"prior": Knowledge, "posterior": Posterior, "box": Box, "start": Inherited}
 
 
 def encode(result: StepResult, space: Space) -> tuple[str, bytes] | None:

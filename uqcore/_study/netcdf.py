@@ -18,7 +18,8 @@ from uqcore._contracts.step import StepResult
 from uqcore._data.histories import History
 from uqcore._data.observations import Observations
 from uqcore._data.specimens import Readings, Specimens
-from uqcore._study.encoding import from_json, shape_from, shape_record, to_json
+from uqcore._study.encoding import field_values, from_json, shape_from, shape_record, to_json
+from uqcore._study.learnt import Learnt
 from uqcore._study.results import Results, complete_view
 from uqcore.numerics import Array, resample
 
@@ -29,6 +30,7 @@ def save(results: Results, path: Path) -> None:
     record = {
         "specimens": results.specimens and _specimens_record(results.specimens),
         "steps": {name: _step_record(step) for name, step in results.steps.items()},
+        "learnt": results._learnt and _learnt_record(results._learnt, results.specimens),
     }
     text, arrays = to_json(record)
     own = {name: ([f"{name}_{axis}" for axis in range(values.ndim)], values) for name, values in arrays.items()}
@@ -47,6 +49,12 @@ def save(results: Results, path: Path) -> None:
 
 def _specimens_record(specimens: Specimens) -> dict[str, Any]:
     return asdict(specimens) | {"batch": None if specimens.batch is None else specimens.batch.tolist()}
+
+
+def _learnt_record(learnt: Learnt, data: Specimens | None) -> dict[str, Any]:
+    """Among its tests, None stands for the study's own, which are stored once."""
+    tests = [None if each is data else _specimens_record(each) for each in learnt.tests]
+    return field_values(learnt) | {"warnings": list(map(asdict, learnt.warnings)), "tests": tests}
 
 
 def _step_record(step: StepResult) -> dict[str, Any]:
@@ -150,6 +158,7 @@ def load(path: Path) -> Results:
                 int(tree.attrs["seed"]),
                 json.loads(tree.attrs["versions"]),
                 specimens,
+                _learnt(record["learnt"], specimens) if record.get("learnt") else None,
             )
     except StudyError:
         raise
@@ -186,6 +195,11 @@ def _specimens(record: dict[str, Any]) -> Specimens:
     fields["warnings"] = tuple(Caution(**item) for item in record["warnings"])
     fields["notes"] = tuple(record["notes"])
     return Specimens(**fields)
+
+
+def _learnt(record: dict[str, Any], data: Specimens | None) -> Learnt:
+    tests = [_specimens(each) if each else data for each in record["tests"]]
+    return Learnt(**record | {"warnings": [Caution(**item) for item in record["warnings"]], "tests": tests})
 
 
 def _observations(record: dict[str, Any]) -> Observations:

@@ -18,6 +18,7 @@ from uqcore._base.registry import registry
 from uqcore._contracts.step import StepResult
 from uqcore._data.observations import Observations, specimens_of
 from uqcore._data.specimens import Specimens
+from uqcore._study.learnt import Learnt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +34,7 @@ class Results:
     versions: dict[str, str]
     specimens: Specimens | None = None
     """The tests as they were recorded."""
+    _learnt: Learnt | None = None
 
     def __post_init__(self) -> None:
         if self.specimens is None and self.data is not None:

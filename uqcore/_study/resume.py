@@ -1,7 +1,7 @@
 """Which study the store's finished steps belong to, and what has changed since."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +35,10 @@ class _Digests(Export):
     def write(self, ending: str, text: str) -> str:
         if not ending.endswith(".py"):  # a model's fingerprint knows more than its source does
             self.found[f"the table {ending.strip('_')}"] = text_digest(text)
+        return ending
+
+    def save(self, ending: str, save: Callable[[Path], None], digest: str) -> str:
+        self.found[f"the result {ending.strip('_')}"] = digest
         return ending
 
 

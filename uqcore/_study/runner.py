@@ -47,7 +47,7 @@ def take_steps(
                 journal.keep(step.name, result, time.monotonic() - start)
         knowledge = result.knowledge or context.knowledge
         context = replace(context, knowledge=knowledge, space=knowledge.space)
-        found[step.name] = replace(result, knowledge=None)
+        found[step.name] = result
     session.finish()
     return found
 

@@ -31,8 +31,9 @@ from uqcore._study.results import Results, complete_view, installed_versions
 from uqcore._study.resume import Journal, study_record
 from uqcore._study.review import is_worth_repeating, repeat_runs, review_model
 from uqcore._study.runner import take_steps, try_budgeted_model, try_model
+from uqcore._study.start import SavedResult, Start, start_from
 
-_KEYS = ("seed", "model", "data", "inputs", "dependence", "steps")
+_KEYS = ("seed", "start_from", "model", "data", "inputs", "dependence", "steps")
 _MAX_MEGABYTES = 1
 _MAX_TABLES = 1000
 
@@ -47,6 +48,8 @@ class Study:
     dependence: list[Any] = field(default_factory=list)
     steps: list[Any] = field(default_factory=list)
     seed: int = 0
+    start_from: str | Path | Results | None = None
+    """A result whose last posterior is the prior of the unknowns of the same names."""
     folder: Path = field(default_factory=Path.cwd)
     """What the study's paths are relative to."""
     _file: str = field(default="", init=False, repr=False)
@@ -60,6 +63,7 @@ class Study:
         """Turn tables into components. Repeated before each use, since the user may have edited the study."""
         self.seed = _checked_seed(self.seed)
         self.folder = Path(self.folder)
+        self._saved = SavedResult(start_from=self.start_from)
         if callable(self.model):
             remedy = 'Give {"type": "python", "function": your_function, "outputs": [...]}.'
             raise StudyError("a function alone does not name its outputs.", remedy, key="model")
@@ -108,6 +112,7 @@ class Study:
         with located("model"):
             model = self.model and self.model.to_spec(export)
         spec = {
+            **self._saved.to_spec(export),
             "model": model,
             "data": self.data and self.data.to_spec(export),
             "inputs": {name: marginal.to_spec(export) for name, marginal in self.inputs.items()},
@@ -135,7 +140,7 @@ class Study:
     def _write(self, export: Export) -> None:
         export.write(export.target.suffix, toml.render(self._spec(export), self._text, self._text_spec))
 
-    def _prepare(self, channel: Channel) -> tuple[Context, Space]:
+    def _prepare(self, channel: Channel) -> tuple[Context, Space, Start]:
         """Load the model and the data, and check everything that needs no model run."""
         self._build()
         if not self.inputs:
@@ -155,13 +160,19 @@ class Study:
         trial_space = Space({name: marginal.for_trial() for name, marginal in inputs.items()}, self.dependence)
         rng = np.random.default_rng(self.seed)
         trial_space.check(rng)
-        report = Reporter(channel, "check")
-        context = Context(space, Knowledge(space), rng, report, self.folder, model, None, models, _specimens=specimens)
+        start = Start(Knowledge(space))
+        if self.start_from is not None:
+            measured, learns = specimens.measured if specimens else [], any(step.gives_posterior for step in self.steps)
+            start = start_from(self._saved.read(self.folder), space, measured, learns, rng)
+        report, known = Reporter(channel, "check"), start.knowledge
+        context = Context(known.space, known, rng, report, self.folder, model, None, models, _specimens=specimens)
         models.plan(context, self.steps)
         for number, step in enumerate(self.steps, 1):
             with located(f"steps[{number}]"):
                 step.check(replace(context._for(step), earlier_steps=tuple(self.steps[: number - 1])))
-        return context, trial_space
+                tests = step.tests_used(context._for(step))
+            start.admit(tests)
+        return context, trial_space, start
 
     def _read_specimens(self) -> Specimens:
         if self.model is None:
@@ -182,11 +193,12 @@ class Study:
             self._build()
             store = choose_store(None, self.usual_store) if self.model and self.model.budget else None
             with open_session(Channel(), store, is_trial=store is not None) as session:
-                context, trial_space = self._prepare(Channel())
+                context, trial_space, start = self._prepare(Channel())
                 notes, warnings = review_model(self.model, context, trial_space) if self.model else ([], [])
                 trial = [*notes, *(each.message for each in warnings), *self._try(context, trial_space, session)]
         unknowns = context.space.unknowns
         lines = [f"Unknowns ({len(unknowns)}): {', '.join(unknowns) or 'none'}."]
+        lines += [*start.notes, *(warning.message for warning in start.warnings)]
         if context.has_observations:
             specimens = context.specimens
             lines += [specimens.describe(list(self.model.outputs)), *specimens.notes]
@@ -232,18 +244,21 @@ class Study:
             raise StudyError("there is no store of runs to carry on from.", remedy, key="--store")
         opening = open_session(channel, path, workers, scheduler, trials=usual, retry_failed=retry_failed)
         with opening as session, located(file=self._file):
-            context, trial_space = self._prepare(channel)
+            context, trial_space, start = self._prepare(channel)
             notes, warnings = review_model(self.model, context, trial_space) if self.model else ([], [])
             text, journal = self.to_toml(), None
             if session.store:
-                parts = [part for part in (self.model, self.data, *self.inputs.values(), *self.steps) if part]
+                parts = filter(None, (self._saved, self.model, self.data, *self.inputs.values(), *self.steps))
                 record = study_record({**self._spec(None), "seed": seed}, parts, self.folder, session)
                 journal = Journal(session, record, context.space, resume)
             found = take_steps(self.steps, context, seed, channel, session, journal)
             if self.model and is_worth_repeating(self.model, context):
                 warnings += repeat_runs(self.model, context, trial_space)
+        specimens = context._specimens
+        own_noise = self.data.noise_by_output(specimens.measured, specimens.histories) if specimens else {}
+        learnt = start.conclude(found, list(own_noise))
         _add_remarks(found, notes, warnings)
-        return Results(found, text, complete_view(context._specimens), seed, installed_versions(), context._specimens)
+        return Results(found, text, complete_view(specimens), seed, installed_versions(), specimens, learnt)
 
 
 def _add_remarks(found: dict[str, StepResult], notes: list[str], warnings: list[Caution]) -> None:

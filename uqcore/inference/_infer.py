@@ -12,7 +12,7 @@ from uqcore._base.shapes import Samples, Shape
 from uqcore._contracts.likelihood import LogLikelihood
 from uqcore._contracts.sampler import Draws, Sampler, Target
 from uqcore._contracts.step import Context, StepResult
-from uqcore._inputs.knowledge import Knowledge, Posterior
+from uqcore._inputs.knowledge import Knowledge, Posterior, inherited_in
 from uqcore.inference import _diagnostics
 from uqcore.inference._cube import Cube, without_fits
 from uqcore.inference._emulator_error import Widening, allow_for_emulator
@@ -114,8 +114,10 @@ def infer(
     shape = _with_terms(found, posterior.space.at(posterior.theta).samples("Posterior", "posterior", posterior.weights))
     found.shapes = {"posterior": shape, "prior": prior.draw(_PRIOR_DRAWS, context.rng).samples("Prior", "prior")}
     unknowns = shape.statistics()
+    start = inherited_in(prior)
+    inherited = {} if start is None else dict.fromkeys(start.names, start.shift_error(posterior))
     for name, row in unknowns.items():
-        row["mc_error"] = row["sd"] * math.sqrt(1 / draws.worth + error.shifts[name] ** 2)
+        row["mc_error"] = row["sd"] * math.hypot(draws.worth**-0.5, error.shifts[name], inherited.get(name, 0.0))
         row |= widening.entry(name)
     found.summary = {
         "sampler": sampler.key,
@@ -135,7 +137,7 @@ def infer(
         *widening.warnings,
         *(draws.warnings or _diagnostics.too_few_draws(draws.worth)),
         *(error.warnings(log_likelihood.remedy) or unsettled),
-        *_diagnostics.few_specimens(summary.get("specimens"), posterior.space, cube.learnt),
+        *_diagnostics.few_specimens(summary.get("specimens"), posterior.space, {*cube.learnt} - {*inherited}),
     ]
     return found
 

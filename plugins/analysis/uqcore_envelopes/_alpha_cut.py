@@ -27,7 +27,7 @@ class AlphaCut(uqcore.Step):
         if not context.space.unknowns:
             remedy = "Give a parameter as a pair [low, high] and calibrate it first, or remove this step."
             raise StudyError("nothing is unknown, so there is no posterior to cut.", remedy)
-        if not any(step.gives_posterior for step in context.earlier_steps):
+        if context.knowledge.basis != "posterior" and not any(step.gives_posterior for step in context.earlier_steps):
             raise StudyError(*_NO_POSTERIOR)
 
     def run(self, context: Context) -> StepResult:

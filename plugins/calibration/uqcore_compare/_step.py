@@ -116,6 +116,8 @@ class Compare(Step):
         notes = [weighed.verdict(), *results[weighed.best].notes, *_NOTES]
         if by_shape:
             notes.append(_SHAPE_NOTE)
+        if context.knowledge.without_data().basis == "posterior":
+            notes.append("Each candidate starts from its own priors, without what `start_from` or a `fit` has given.")
         return StepResult(summary, weighed.shapes(), [*weighed.cautions(), *blind], notes)
 
     def _variants(self, context: Context) -> dict[str, Context]:

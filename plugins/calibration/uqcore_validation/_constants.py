@@ -25,7 +25,7 @@ from uqcore_validation._metrics import LEVEL
 from uqcore_validation._posterior import in_order
 from uqcore_validation._sampling import SimulatedTests, log_likelihood, require_likelihood
 from uqcore_validation._settings import Part
-from uqcore_validation._source import DataSource, bench_of, has_own, read_tests
+from uqcore_validation._source import DataSource, bench_of, has_own, read_tests, specimens_of
 from uqcore_validation._table import SpecimenTable
 
 _DRAWS, _REPLICATES = 4096, 1000
@@ -77,6 +77,9 @@ class CalibrateConstants(DataSource, uqcore.Calibration):
                 if process and step.discrepancy:
                     remedy = "Put all the tests into one step."
                     raise StudyError(f"the step {step.name} has already added one.", remedy, key="discrepancy")
+
+    def tests_used(self, context: Context) -> list[uqcore.Specimens]:
+        return [specimens_of(self, context)]
 
     def usual_runs(self, context: Context) -> int:
         bench, prior, _ = self._setting(context)

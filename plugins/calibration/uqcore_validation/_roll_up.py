@@ -27,6 +27,7 @@ from uqcore_validation._posterior import WholeDraws
 from uqcore_validation._sampling import (
     require_likelihood,
 )
+from uqcore_validation._source import specimens_of
 from uqcore_validation._validate import same_data
 from uqcore_validation._validation import check_validation, validated
 
@@ -56,6 +57,11 @@ class RollUp(Step):
         if not 1 <= len(self.levels) <= _MOST_LEVELS:
             problem = f"the number of levels is {len(self.levels)}."
             raise StudyError(problem, f"Give from 1 to {_MOST_LEVELS}: each doubles the work.", key="levels")
+
+    def tests_used(self, context: Context) -> list[uqcore.Specimens]:
+        stages = Network(self.levels, self.inputs or {}, context).stages
+        sources = ((name, level.calibration) for name, level in self.levels.items() if level.calibration)
+        return [specimens_of(source, stages[name].context) for name, source in sources]
 
     def check(self, context: Context) -> None:
         if any(isinstance(step, RollUp) for step in context.earlier_steps):

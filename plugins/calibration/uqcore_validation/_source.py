@@ -38,15 +38,17 @@ def has_own(source: DataSource) -> bool:
     return source.file is not None or source.tests is not None
 
 
+def specimens_of(source: DataSource, context: Context) -> Specimens:
+    if source.tests:
+        return _written(source.tests, context)
+    return _from_file(source, context) if has_own(source) else context.specimens
+
+
 def read_tests(source: DataSource, context: Context) -> SpecimenTable:
     if not has_own(source) and not context.has_observations:
         raise StudyError("this step needs test results.", "Give it a `file` or `tests`, or add a [data] table.")
     with located("tests" if source.tests else "file" if has_own(source) else ""):
-        if source.tests:
-            specimens = _written(source.tests, context)
-        else:
-            specimens = _from_file(source, context) if has_own(source) else context.specimens
-        tests = SpecimenTable.of(specimens)
+        tests = SpecimenTable.of(specimens_of(source, context))
         _check_conditions(tests, context)
         if len(tests.groups) > _MOST_GROUPS:
             problem = f"{len(tests.groups):,} conditions are more than the limit of {_MOST_GROUPS:,}."

@@ -8,7 +8,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Caution, Context, Measurements, Samples, StepResult, StudyError, suggest
+from uqcore import Array, Caution, Context, Measurements, Readings, Samples, Specimens, StepResult, StudyError, suggest
 from uqcore_sparse_data import _figures
 from uqcore_sparse_data._likelihood import log_likelihood, log_terms, possible
 from uqcore_sparse_data._nonparametric import Nonparametric
@@ -65,6 +65,12 @@ class Fit(uqcore.Step, uqcore.RecordKeys):
             remedy = "Give a parameter as a pair [low, high]; a nonparametric input takes its data itself."
             raise StudyError(f"nothing is unknown about {name}.", remedy, key="input")
         return data
+
+    def tests_used(self, context: Context) -> list[Specimens]:
+        name = self._name(context)
+        data = self._data(context, name)
+        readings = Readings(np.arange(len(data)), *data.ends.T)
+        return [Specimens([label.rstrip(",") for label in data.labels], {name: readings}, data.weights)]
 
     def check(self, context: Context) -> None:
         name = self._name(context)

@@ -45,7 +45,9 @@ class Couple(uqcore.Step):
         if not links_of(context.space.inputs):
             remedy = 'Give the input that comes back type = "feedback", with its `output` and its `support`.'
             raise StudyError("no input is fed back, so there is no loop.", remedy)
-        calibrated = any(step.gives_posterior for step in context.earlier_steps)
+        calibrated = context.knowledge.basis == "posterior" or any(
+            step.gives_posterior for step in context.earlier_steps
+        )
         if self.method in ("cdf", "lamda") and (obstacle := _obstacle(context, calibrated)):
             raise StudyError(f"{self.method} cannot serve here: {obstacle}.", "Leave out `method`.", key="method")
 
