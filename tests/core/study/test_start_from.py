@@ -209,10 +209,14 @@ def test_resuming_notices_that_it_has_changed(first, tmp_path, monkeypatch):
     monkeypatch.setattr("uqcore._study.resume._SECONDS_WORTH_KEEPING", 0)
     shutil.copy(first, tmp_path / "start.nc")
     study = plain(VALUES[12:], ["calibrate", "predict"], start_from="start.nc", folder=tmp_path)
-    results, heard = study.run(store=tmp_path / "runs.sqlite"), []
-    resumed = study.run(store=tmp_path / "runs.sqlite", resume=True, channel=uqcore.Channel(heard.append))
-    assert resumed.summary() == results.summary()
-    assert sum(each.message == "finished earlier" for each in heard) == 2
+    results, heard = study.run(), []
+    channel = uqcore.Channel(lambda progress: progress.step == "predict" and channel.cancel())
+    with pytest.raises(uqcore.Cancelled):
+        study.run(store=tmp_path / "runs.sqlite", channel=channel)
     shutil.copy(FORMATS / "1" / "result.nc", tmp_path / "start.nc")
     with pytest.raises(StudyError, match=r"start\.nc has changed"):
         study.run(store=tmp_path / "runs.sqlite", resume=True)
+    shutil.copy(first, tmp_path / "start.nc")
+    resumed = study.run(store=tmp_path / "runs.sqlite", resume=True, channel=uqcore.Channel(heard.append))
+    assert resumed.summary() == results.summary()
+    assert sum(each.message == "finished earlier" for each in heard) == 1
