@@ -52,8 +52,8 @@ class Posteriors:
         if key not in self.found:
             benches = [bench for name in tested if (bench := network.bench(name, "calibration", valid))]
 
-            def likelihood(m: int, rng: np.random.Generator) -> Score:
-                scores = [log_likelihood(bench, prior.space, m, rng) for bench in benches]
+            def likelihood(m: int, rng: np.random.Generator, *, kernel: float) -> Score:
+                scores = [log_likelihood(bench, prior.space, m, rng, kernel=kernel) for bench in benches]
                 return lambda population: np.sum([score(population) for score in scores], axis=0)
 
             label = f"calibrating on {' and '.join(tested)}"

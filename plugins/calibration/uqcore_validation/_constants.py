@@ -1,6 +1,7 @@
 """The step `calibrate-constants`."""
 
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,18 +15,22 @@ from uqcore import (
     Context,
     Extended,
     Knowledge,
+    Noise,
     Space,
     StepResult,
     StudyError,
+    Unknown,
+    Unsuitable,
 )
 from uqcore_validation._bench import Bench
+from uqcore_validation._by_specimen import KEY, BySpecimen
 from uqcore_validation._discrepancy import Discrepancy, DiscrepancyProcess
 from uqcore_validation._discrepancy_draws import NAME
 from uqcore_validation._metrics import LEVEL
 from uqcore_validation._posterior import in_order
 from uqcore_validation._sampling import SimulatedTests, log_likelihood, require_likelihood
-from uqcore_validation._settings import Part
-from uqcore_validation._source import DataSource, bench_of, has_own, read_tests, specimens_of
+from uqcore_validation._settings import Part, Share, for_outputs, sizes
+from uqcore_validation._source import DataSource, bench_of, has_own, noise_label, read_tests, specimens_of
 from uqcore_validation._table import SpecimenTable
 
 _DRAWS, _REPLICATES = 4096, 1000
@@ -47,26 +52,59 @@ class CalibrateConstants(DataSource, uqcore.Calibration):
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
     samples = param.Integer(
         None, bounds=(8, 2**16), precedence=1,
-        doc="Simulated specimens for each test, where an unmeasured input scatters. By default, as many as it takes.",
+        doc="Simulated specimens for each test, where the likelihood must be simulated. By default, as many as needed.",
     )  # fmt: skip
+    noise_length = sizes(
+        precedence=1, doc="The time over which this step's own `noise` is correlated; for all histories or by output."
+    )
 
-    def _setting(self, context: Context) -> tuple[Bench, Extended, DiscrepancyProcess | None]:
-        bench, noise = bench_of(self, context)
-        space, process = context.space, None
+    def _own_noise(self, tests: SpecimenTable) -> dict[str, Noise]:
+        """By output, all but the percentages."""
+        given = for_outputs(self.noise, list(tests.outputs), "noise")
+        sds = {name: sd for name, sd in given.items() if not isinstance(sd, Share)}
+        histories = [name for name in sds if tests.outputs[name].times is not None]
+        named = list(self.noise_length) if isinstance(self.noise_length, dict) else histories
+        if self.noise_length is not None and not (named and set(named) <= set(histories)):
+            problem = "it serves a history for which this step has its own `noise`, as an sd."
+            raise StudyError(problem, "Give one, or remove this.", key="noise_length")
+        lengths = for_outputs(self.noise_length, histories, "noise_length")
+        if any(length == 0 for length in lengths.values()):
+            raise StudyError("0 is not a length.", "Give a number above 0.", key="noise_length")
+        return {name: Noise(sd, length=lengths.get(name)) for name, sd in sds.items()}
+
+    def _setting(self, context: Context) -> "_Setting":
+        bench, _ = bench_of(self, context, any_noise=True)
+        space, process, noise = context.space, None, self._own_noise(bench.tests)
+        labels = {
+            name: noise_label(self, context).replace("*", name)
+            for name, each in noise.items()
+            if isinstance(each.sd, Unknown) or (isinstance(each.length, Unknown) and each.sd != 0)
+        }
         if self.discrepancy:
             with uqcore.located("discrepancy"):
                 process = DiscrepancyProcess(self.discrepancy, bench)
-        if process or noise:
-            space = Space(
-                space.inputs | ({NAME: process.priors} if process else {}), space.dependence, space.noise | noise
-            )
-        return bench, Extended(space, context.knowledge), process
+        if process or labels:
+            inputs = space.inputs | ({NAME: process.priors} if process else {})
+            space = Space(inputs, space.dependence, space.noise | {labels[name]: noise[name] for name in labels})
+        setting = _Setting(bench, Extended(space, context.knowledge), process)
+        usual = {name: Noise.of(each) for name, each in context.space.noise.items() if name in bench.tests.outputs}
+        shares = for_outputs(self.noise, list(bench.tests.outputs), "noise").keys() - noise.keys()
+        setting.correlated = [name for name in (usual | noise).keys() - shares if (usual | noise)[name].length]
+        if not process and (bench.varies or setting.correlated):
+            try:
+                _require_plain(bench.tests, shares)
+                setting.by_specimen = BySpecimen(context, setting.prior, specimens_of(self, context), noise, labels)
+            except Unsuitable as reason:
+                setting.obstacle = reason.problem
+        return setting
 
     def check(self, context: Context) -> None:
-        bench, prior, process = self._setting(context)
-        if not prior.space.unknowns:
+        setting = self._setting(context)
+        bench, process = setting.bench, setting.process
+        if not setting.prior.space.unknowns:
             raise StudyError("nothing is unknown.", "Give a constant's `value` as a pair [low, high] or as a prior.")
-        require_likelihood(bench)
+        if not setting.by_specimen:
+            setting.require_simulated_likelihood()
         if self.samples and not bench.varies:
             raise StudyError("nothing unmeasured scatters, so one run serves each test.", "Remove it.", key="samples")
         for step in context.earlier_steps:
@@ -82,20 +120,47 @@ class CalibrateConstants(DataSource, uqcore.Calibration):
         return [specimens_of(self, context)]
 
     def usual_runs(self, context: Context) -> int:
-        bench, prior, _ = self._setting(context)
-        return 4000 * len(prior.space.unknowns) * len(bench.tests.groups) * (self.samples or 128 if bench.varies else 1)
+        setting = self._setting(context)
+        if setting.by_specimen:
+            return setting.by_specimen.usual_runs()
+        samples = self.samples or 128 if setting.bench.varies else 1
+        return 4000 * len(setting.prior.space.unknowns) * len(setting.bench.tests.groups) * samples
 
     def run(self, context: Context) -> StepResult:
         from_data = not has_own(self) or (
             context.has_observations and read_tests(self, context).repeats(SpecimenTable.of(context.specimens))
         )
         start = context.variant(knowledge=context.knowledge.without_data()) if from_data else context
-        bench, prior, process = self._setting(start)
+        setting = self._setting(start)
+        if not setting.by_specimen:
+            return self._simulated(context, start, setting, from_data)
+        try:
+            exact = setting.by_specimen.prepare()
+        except Unsuitable as reason:
+            setting.obstacle = reason.problem
+            setting.require_simulated_likelihood()
+            return self._simulated(context, start, setting, from_data)
+        result = uqcore.inference.infer(context, exact, self.sampler, from_data=from_data).result()
+        result.summary["samples"] = self.samples or 0
+        if self.samples:
+            result.notes.append("`samples` was not needed: the tests were taken specimen by specimen.")
+        return result
+
+    def _simulated(self, context: Context, start: Context, setting: "_Setting", from_data: bool) -> StepResult:
+        """Exact if nothing varies from test to test. `start` holds what was known before these tests."""
+        bench, prior, process = setting.bench, setting.prior, setting.process
         space, rng = prior.space, context.rng
         build = partial(process.log_likelihood, space) if process else partial(log_likelihood, bench, space)
         tests = SimulatedTests(build, [bench], self.samples, rng)
-        tests.summary = {**tests.summary, "matched_outputs": list(bench.tests.outputs), "specimens": len(bench.tests)}
-        tests.notes, tests.nuisance = bench.tests.notes, process.lengths if process else ()
+        tests.summary = {
+            "method": "simulated" if bench.varies else KEY,
+            **tests.summary,
+            "matched_outputs": list(bench.tests.outputs),
+            "specimens": len(bench.tests),
+        }
+        tests.notes, tests.nuisance = list(bench.tests.notes), process.lengths if process else ()
+        if setting.obstacle:
+            tests.notes.append(f"The likelihood was simulated, not taken specimen by specimen: {setting.obstacle}")
         found = uqcore.inference.infer(context, tests, self.sampler, prior=prior, from_data=from_data)
         result, posterior = found.result(), found.posterior
         result.warnings[:0] = bench.tests.warnings
@@ -106,6 +171,38 @@ class CalibrateConstants(DataSource, uqcore.Calibration):
             bench = replace(bench, run=partial(posterior.space.inputs[NAME].amend, start.model))
         _check_fit(bench, posterior, result, rng)
         return result
+
+
+@dataclass
+class _Setting:
+    bench: Bench
+    prior: Extended
+    process: DiscrepancyProcess | None
+    correlated: Sequence[str] = ()
+    """The outputs whose noise is correlated in time."""
+    by_specimen: BySpecimen | None = None
+    obstacle: str = ""
+    """Why the tests cannot be taken specimen by specimen, if they would be otherwise."""
+
+    def require_simulated_likelihood(self) -> None:
+        why = f" Nor can the tests be taken specimen by specimen: {self.obstacle}" if self.obstacle else ""
+        if self.correlated:
+            problem = f"the noise on {min(self.correlated)} is correlated in time, which no simulated likelihood takes."
+            raise StudyError(problem, f"Give this step an independent `noise`, with readings far enough apart.{why}")
+        try:
+            require_likelihood(self.bench)
+        except StudyError as error:
+            error.remedy += why
+            raise
+
+
+def _require_plain(tests: SpecimenTable, shares: Collection[str]) -> None:
+    """Raise Unsuitable at what only this step can say of its tests."""
+    for name, each in tests.conditions.items():
+        if not each.point.all():
+            raise Unsuitable(f"the condition {name} is an interval, or is missing, in some tests.", "")
+    if shares:
+        raise Unsuitable(f"the noise on {min(shares)} is a share of each measured value.", "")
 
 
 def _check_fit(bench: Bench, posterior: Knowledge, result: StepResult, rng: np.random.Generator) -> None:

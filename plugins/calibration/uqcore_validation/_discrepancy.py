@@ -106,7 +106,8 @@ class DiscrepancyProcess:
                 covariance = std[part, None] ** 2 * np.exp(-0.5 * distances) + own[part, None] * np.eye(len(rows))
                 yield name, part, std[part, 0], lengths[part], residuals[part], own[part], covariance
 
-    def log_likelihood(self, space: Space, m: int, rng: np.random.Generator) -> Score:
+    def log_likelihood(self, space: Space, m: int, rng: np.random.Generator, *, kernel: float) -> Score:
+        """The scatter is taken to be normal, so it needs no `kernel`."""
         z = self._bench.scores(space, m, rng)
 
         def score(population: Population) -> Array:

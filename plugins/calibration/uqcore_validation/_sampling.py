@@ -1,7 +1,8 @@
 """The likelihood of one or more sets of tests, with what is new in each test simulated."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from uqcore_validation._bench import Bench, Event
 _FIRST_SAMPLES, _MOST_SAMPLES = 128, 2048
 _ALTERNATIVES = 3
 _SHIFT_TO_REPEAT = 0.2
+_FINER_KERNEL = 0.3  # with four times the specimens, this leaves a twentieth of a bias that goes as its square
 
 
-def log_likelihood(bench: Bench, space: Space, m: int, rng: np.random.Generator, event: Event | None = None) -> Score:
+def log_likelihood(
+    bench: Bench, space: Space, m: int, rng: np.random.Generator, event: Event | None = None, kernel: float = 1.0
+) -> Score:
+    """Of the `event`, or else of all the tests. One value for each test is smoothed by this share of the `kernel`."""
     z = bench.scores(space, m, rng)
-    events = [event or Event(list(bench.tests.outputs), smoothing=float(bench.tests.width == 1))]
+    events = [event or Event(list(bench.tests.outputs), smoothing=kernel * (bench.tests.width == 1))]
     return lambda population: bench.log_chances(population, z, events)[0].sum(axis=1)
 
 
@@ -27,18 +32,21 @@ def require_likelihood(bench: Bench) -> None:
             raise StudyError(f"{name} has no measurement noise, so its tests have no likelihood.", remedy, key="noise")
 
 
-class SimulatedTests(uqcore.LogLikelihood):
-    """`build` gives a log likelihood that reuses a number of simulated specimens at every value of the unknowns.
+class Builder(Protocol):
+    """Gives a log likelihood that reuses `m` simulated specimens at every value of the unknowns."""
 
-    Unless `samples` is given, that number is raised until it no longer moves the answer.
-    """
+    def __call__(self, m: int, rng: np.random.Generator, *, kernel: float) -> Score: ...
+
+
+class SimulatedTests(uqcore.LogLikelihood):
+    """Unless `samples` is given, the simulated specimens are raised until more no longer move the answer."""
 
     alternatives_are_finer = True
-    remedy = "Raise `samples`, the simulated specimens, or use calibrate, which suits scatter far above the noise."
+    remedy = "A simulated likelihood is rough where scatter far exceeds noise. Raise `samples`, or use calibrate."
 
     def __init__(
         self,
-        build: Callable[[int, np.random.Generator], Score],
+        build: Builder,
         benches: Sequence[Bench],
         samples: int | None,
         rng: np.random.Generator,
@@ -48,7 +56,7 @@ class SimulatedTests(uqcore.LogLikelihood):
         self._use((samples or _FIRST_SAMPLES) if self._varies else 1)
 
     def _use(self, samples: int) -> None:
-        self._samples, self._score = samples, self._build(samples, self._rng)
+        self._samples, self._score = samples, self._build(samples, self._rng, kernel=1.0)
         self.summary = {**self.summary, "samples": samples}
 
     def __call__(self, population: uqcore.Population) -> uqcore.Array:
@@ -56,7 +64,7 @@ class SimulatedTests(uqcore.LogLikelihood):
 
     def alternatives(self) -> Iterator[Score]:
         for _ in range(_ALTERNATIVES if self._varies else 0):
-            yield self._build(4 * self._samples, self._rng)
+            yield self._build(4 * self._samples, self._rng, kernel=_FINER_KERNEL)
 
     def refined(self, posterior: Posterior) -> "SimulatedTests | None":
         if not self._varies or self._is_fixed or self._samples >= _MOST_SAMPLES:

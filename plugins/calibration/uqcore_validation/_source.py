@@ -39,16 +39,18 @@ def has_own(source: DataSource) -> bool:
 
 
 def specimens_of(source: DataSource, context: Context) -> Specimens:
-    if source.tests:
-        return _written(source.tests, context)
-    return _from_file(source, context) if has_own(source) else context.specimens
+    if not has_own(source):
+        if not context.has_observations:
+            raise StudyError("this step needs test results.", "Give it a `file` or `tests`, or add a [data] table.")
+        return context.specimens
+    with located("tests" if source.tests else "file"):
+        return _written(source.tests, context) if source.tests else _from_file(source, context)
 
 
 def read_tests(source: DataSource, context: Context) -> SpecimenTable:
-    if not has_own(source) and not context.has_observations:
-        raise StudyError("this step needs test results.", "Give it a `file` or `tests`, or add a [data] table.")
+    specimens = specimens_of(source, context)
     with located("tests" if source.tests else "file" if has_own(source) else ""):
-        tests = SpecimenTable.of(specimens_of(source, context))
+        tests = SpecimenTable.of(specimens)
         _check_conditions(tests, context)
         if len(tests.groups) > _MOST_GROUPS:
             problem = f"{len(tests.groups):,} conditions are more than the limit of {_MOST_GROUPS:,}."
@@ -117,15 +119,22 @@ def own_noise(
     return noise, unknown
 
 
-def bench_of(step: DataSource, context: Context) -> tuple[Bench, dict[str, Unknown]]:
-    """The study's model at a step's tests, and the unknown noise that the step brings."""
+def noise_label(step: DataSource, context: Context) -> str:
+    """The pattern that names a step's own unknown noise, apart from any other."""
+    return f"* in {step.name}" if context.has_observations or context.space.noise else "*"
+
+
+def bench_of(step: DataSource, context: Context, any_noise: bool = False) -> tuple[Bench, dict[str, Unknown]]:
+    """The study's model at a step's tests, and the unknown noise that the step brings.
+
+    A bench takes errors to be independent. Only with `any_noise` are correlated ones let through.
+    """
     context.space.require_distributions(step.key)
     tests = read_tests(step, context)
-    taken = context.has_observations or context.space.noise
-    noise, unknown = own_noise(step, tests, f"* in {step.name}" if taken else "*")
+    noise, unknown = own_noise(step, tests, noise_label(step, context))
     usual: dict[str, Array | str] = {name: name for name in tests.outputs if name in context.space.noise}
     for name in usual.keys() - noise.keys():
-        if Noise.of(context.space.noise[name]).length is not None:
+        if Noise.of(context.space.noise[name]).length is not None and not any_noise:
             problem = f"the noise on {name} is correlated in time, and {step.key} takes only independent errors."
             raise StudyError(problem, "Give this step a `noise` of its own, with readings far enough apart.")
     scattering = [name for name, each in context.space.inputs.items() if each.scatters]
