@@ -41,7 +41,7 @@ class Candidate(uqcore.Component):
             if name not in own and self.model is None:
                 problem = f"{name!r} is not an input, and this candidate brings no model that could use it."
                 raise StudyError(problem, suggest(name, own), key=f"inputs.{name}")
-        for name in context.observations.conditions:
+        for name in context.specimens.conditions:
             if name in changed or name in dropped:
                 raise StudyError(f"the data give {name} for each test.", "Leave it as it is.", key="inputs")
         inputs = {name: marginal for name, marginal in own.items() if name not in dropped} | changed

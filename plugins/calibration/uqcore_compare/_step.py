@@ -130,7 +130,7 @@ class Compare(Step):
     def _candidates(self, context: Context) -> Mapping[str, Candidate]:
         if self.families is None:
             return self.candidates
-        inputs, tested = context.space.inputs, context.observations.conditions
+        inputs, tested = context.space.inputs, context.specimens.conditions
         scattering = [name for name, marginal in inputs.items() if marginal.scatters and name not in tested]
         if not self.input and len(scattering) != 1:
             raise StudyError("it is not clear which input gets the families.", suggest("", scattering), key="input")

@@ -7,7 +7,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Caution, Context, Observations, RunError, Space, Step, StepResult, StudyError, suggest
+from uqcore import Array, Caution, Context, Readings, RunError, Space, Specimens, Step, StepResult, StudyError, suggest
 from uqcore_recovery._tally import LEVELS, Recoveries
 from uqcore_recovery._truths import DottedNumbers, truths
 
@@ -46,19 +46,19 @@ class Recovery(Step):
             for key in ("outputs", "noise"):
                 if getattr(self, key) is not None:
                     raise StudyError("the study's [data] already set this.", "Leave it out here.", key=key)
-            tests = context.observations
+            tests = context.specimens
         elif self.specimens is None:
             remedy = "Say how many `specimens` you plan to test."
             raise StudyError("the study has no [data] to take the number of tests from.", remedy, key="specimens")
         else:
             tests = self._placeholder(context)
         context = self._planned(context)
-        self._calibration(context).check(context.variant(observations=tests))
+        self._calibration(context).check(context.variant(specimens=tests))
         truths(context.knowledge, self.truth or {}, 1, context.rng)
 
     def usual_runs(self, context: Context) -> int:
-        tests = context.observations if context.has_observations else self._placeholder(context)
-        return self.data_sets * self._calibration(context).usual_runs(context.variant(observations=tests))
+        tests = context.specimens if context.has_observations else self._placeholder(context)
+        return self.data_sets * self._calibration(context).usual_runs(context.variant(specimens=tests))
 
     def run(self, context: Context) -> StepResult:
         context = self._planned(context)
@@ -84,7 +84,7 @@ class Recovery(Step):
             raise errors[0]
         widths = np.ptp(np.quantile(prior, LEVELS, axis=0), axis=0)
         tally = Recoveries(names, actual[done], np.array(quantiles), warnings, widths)
-        specimens = self.specimens or context.observations.specimens
+        specimens = self.specimens or context.specimens.total
         source = "given" if len(self.truth or ()) == len(names) else _SOURCES[context.knowledge.basis]
         summary = {"data_sets": len(done), "specimens": specimens, "truths": source, "likelihood_calls": calls}
         summary |= {"unknowns": tally.rows(), "warned": tally.warned()}
@@ -94,8 +94,8 @@ class Recovery(Step):
         return StepResult(summary, tally.shapes(), [*tally.cautions(), *self._failures(errors)], notes)
 
     def _calibrate_one(self, calibration: Step, context: Context, truth: Array) -> StepResult:
-        tests = context.simulate_tests(truth, self.specimens)
-        context = context.variant(observations=self._measured(tests), knowledge=context.knowledge.without_data())
+        tests = context.simulate_specimens(truth, self.specimens)
+        context = context.variant(specimens=self._measured(tests), knowledge=context.knowledge.without_data())
         calibration.check(context)
         return calibration.run(context)
 
@@ -110,15 +110,12 @@ class Recovery(Step):
         space = Space(context.space.inputs, context.space.dependence, self.noise)
         return context.variant(knowledge=context.knowledge.in_space(space))
 
-    def _measured(self, tests: Observations) -> Observations:
+    def _measured(self, tests: Specimens) -> Specimens:
         if not self.outputs:
             return tests
-        kept = np.isin(tests.outputs, self.outputs)
-        outputs = [name for name in tests.outputs if name in self.outputs]
-        histories = {name: each for name, each in tests.histories.items() if name in self.outputs}
-        return replace(tests, outputs=outputs, values=np.ascontiguousarray(tests.values[:, kept]), histories=histories)
+        return replace(tests, readings={name: each for name, each in tests.readings.items() if name in self.outputs})
 
-    def _placeholder(self, context: Context) -> Observations:
+    def _placeholder(self, context: Context) -> Specimens:
         """Random numbers in the layout of the planned tests, so that the calibration is checked with no model run."""
         model, n = context.model, min(self.specimens, _TRIAL_SPECIMENS)
         known = [*model.outputs, *model.histories]
@@ -126,9 +123,12 @@ class Recovery(Step):
             for name in names or ():
                 if name not in choices:
                     raise StudyError(f"{name!r} is not a measured output.", suggest(name, choices), key=key)
-        draw = np.random.default_rng(0).standard_normal
-        histories = {name: uqcore.History(times, draw((n, len(times)))) for name, times in model.histories.items()}
-        return self._measured(Observations(list(model.outputs), draw((n, len(model.outputs))), (), histories))
+        rng, readings = np.random.default_rng(0), {}
+        for name in known:
+            times = model.histories.get(name)
+            values = rng.standard_normal(n if times is None else (n, len(times)))
+            readings[name] = Readings.of_table(values, values, times)
+        return self._measured(Specimens([f"test {number + 1}" for number in range(n)], readings, np.ones(n, int)))
 
     def _failures(self, errors: list[RunError | StudyError]) -> list[Caution]:
         if not errors:

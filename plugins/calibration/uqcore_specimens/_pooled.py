@@ -57,12 +57,15 @@ class PooledLikelihood(LogLikelihood):
         return cls(adaptation, notes, cautions, added)
 
     def _fingerprint(self) -> str:
-        """Evidences can be compared where they are densities of the same readings."""
+        """Evidences can be compared where they are densities of the same readings, with the same noise added."""
         records, digest = self._experiment.records, hashlib.sha256(b"specimens")
         counted = records.read & ~self._experiment.atoms
         for pool in self.total.pools:
             counted[pool.rows] &= ~pool.redundant
-        for values in (np.where(records.read, records.middle, 0).astype(np.float32), records.count, counted):
+        digest.update(repr(sorted(self.nuisance)).encode())
+        readings = self._experiment.context.specimens.readings.values()
+        ends = [end.astype(np.float32) for each in readings for end in (each.low, each.high)]
+        for values in (*ends, records.count, counted):
             digest.update(values.tobytes())
         return digest.hexdigest()[:12]
 
