@@ -19,6 +19,12 @@ _NOT_GIVEN, _KNOWN, _UNKNOWN, _PRIOR, _OTHER = "not given", "known", "unknown", 
 _INDENT = {"border-left": "2px solid #c5d3de"}
 
 
+class _Automatic(Component):
+    """None is named, so the step decides whether it needs one, and which."""
+
+    key = "automatic"
+
+
 @dataclass
 class Forms:
     """Builds forms over a draft, and knows where on them each mistake belongs."""
@@ -52,10 +58,12 @@ class Forms:
         for key, slot in self._slots.items():
             slot.param.update(object=shown.get(key, ""), visible=key in shown)
 
-    def component(self, kind: type[Component], spec: Spec, key: str, label: str = "type") -> Any:
-        """A choice among the installed classes of a kind, with the form of the one chosen."""
+    def component(self, kind: type[Component], spec: Spec, key: str, label: str = "type", unnamed: bool = False) -> Any:
+        """A choice among the installed classes of a kind, with the form of the one chosen. It may be left `unnamed`."""
         installed = uqcore.registry().groups[kind.group]
         keys = [each.key for each in self.draft.choices(kind)]
+        if unnamed:
+            installed, keys = {**installed, _Automatic.key: _Automatic}, [_Automatic.key, *keys]
         options = keys if spec["type"] in keys else [spec["type"], *keys]
         select = pn.widgets.Select(label=label, options=options, value=spec["type"], width=170, **FIELD)
         doc, body, original = html(align="end", margin=(0, 5, 8, 5)), stack(), dict(spec)
@@ -76,7 +84,7 @@ class Forms:
                 for name, value in spec.items()
                 if name in after
                 and type(before.get(name)) is type(after[name])
-                and value != {"type": before[name].default}
+                and value not in ({"type": before[name].default}, {"type": _Automatic.key})
             }
             spec.clear()
             spec.update(
@@ -114,14 +122,15 @@ class Forms:
         default = component.key if name == "name" else kind.default
 
         def store(value: Any) -> None:
-            if value is None or (value in ("", []) and not isinstance(kind, uqcore.Quantity)):
+            is_empty = value is None or (value in ("", []) and not isinstance(kind, uqcore.Quantity))
+            if is_empty or (name in component.naming_matters and value == default):
                 spec.pop(name, None)
             else:
                 spec[name] = value
             self.changed()
 
         if isinstance(kind, uqcore.Nested):
-            return self._nested(kind, name, spec, key)
+            return self._nested(kind, name, spec, key, name in component.naming_matters)
         hint = "Its name in the results." if name == "name" else kind.doc or ""
         doc = html(_html.doc(hint), align="center", margin=(14, 5, 0, 5))
         if name in tables_of(component):
@@ -155,8 +164,13 @@ class Forms:
         show()
         return row(upload, chosen, remove, doc)
 
-    def _nested(self, kind: uqcore.Nested, name: str, spec: Spec, key: str) -> Any:
+    def _nested(self, kind: uqcore.Nested, name: str, spec: Spec, key: str, naming_matters: bool) -> Any:
         holder = stack(styles=_INDENT, margin=(4, 0, 4, 10))
+        if naming_matters:
+            given, spec[name] = spec.get(name, {}), ShownDefault(_Automatic.key)
+            spec[name].update({"type": given} if isinstance(given, str) else given)
+            holder.objects = [self.component(kind.kind, spec[name], key, name, unnamed=True)]
+            return holder
 
         def fill(given: Any) -> None:
             if given is None:

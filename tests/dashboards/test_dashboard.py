@@ -146,6 +146,21 @@ def test_notices_keep_paths_and_flags_from_visitors():
     assert for_a_visitor("It takes 1.5 hours. With --workers, less.", "s.sqlite") == "It takes 1.5 hours."
 
 
+def test_a_calibration_offers_each_likelihood_and_metric_and_gives_the_one_chosen():
+    draft = Draft("study", direct_study(sampler={"type": "tmcmc", "particles": 100}))
+    form = Forms(draft, lambda: None).component(uqcore.Step, draft.steps[0], "steps[1]")
+    selects = {each.label: each for each in form.select(pn.widgets.Select)}
+    groups = uqcore.registry().groups
+    assert set(selects["likelihood"].options) == set(groups["likelihoods"])
+    assert set(selects["metric"].options) == {"automatic", *groups["metrics"]}
+    assert selects["metric"].value == "automatic"
+    for choice, expected in (("synthetic", ("metric", "synthetic")), ("automatic", ("specimens", None))):
+        selects["metric"].value = choice
+        study = uqcore.Study.from_toml(draft.build()[0].to_toml())  # as a saved study would be
+        summary = study.run().steps["calibrate"].summary
+        assert (summary["method"], summary.get("metric")) == expected
+
+
 def test_a_step_that_replaces_another_keeps_its_own_defaults(tmp_path):
     spec = {"type": "calibrate", "samples": 64}
     form = Forms(Draft.blank(tmp_path), lambda: None).component(uqcore.Step, spec, "steps[1]")

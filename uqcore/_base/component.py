@@ -46,6 +46,8 @@ class Component(param.Parameterized):
     """Settings with which `uqcore.testing.check` tries the class, if it needs some."""
     usual: ClassVar[bool] = False
     """Whether a form offers it first, as what most studies start with."""
+    naming_matters: ClassVar[tuple[str, ...]] = ()
+    """Parameters that mean something else if they are named at their defaults, so that a form can leave them out."""
     spelt_out: frozenset[str] = frozenset()
     """Parameters that `to_spec` writes even at their defaults, since naming them means something."""
 

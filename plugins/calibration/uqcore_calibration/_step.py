@@ -17,6 +17,7 @@ class Calibrate(uqcore.Calibration, MetricSettings):
 
     key = "calibrate"
     usual = True
+    naming_matters = METRIC_KEYS
 
     likelihood = uqcore.Nested(
         Likelihood, "auto",
