@@ -1,14 +1,19 @@
 """The model, run as the tests were."""
 
 import numpy as np
+from scipy.linalg import null_space
 
-from uqcore import Array, Context, Knowledge, Readout, Unsuitable, sobol_scores
+from uqcore import Array, Context, Knowledge, Population, Readout, Unsuitable, sobol_scores
 from uqcore_specimens._coordinates import Coordinates
+from uqcore_specimens._newton import DIFFERENCE
 from uqcore_specimens._records import Records
 
 _PRIOR_DRAWS = 256
 _NUDGED, _NUDGE = 32, 3.0  # runs at which each input is moved to this normal score, and to minus it
 _REPEATED = 4
+_TRACED = 7  # runs from which a short line is followed
+_ALONG = np.array([0, 0.71, 1.62, 2.24, 3.14, 4])  # uneven, so that no ripple falls in step
+_ROUGHEST = 0.004  # of the readings' sd: in trials, evidences held at this and were far off at three times it
 _ATOM_WIDTH = 1e-9  # of the readings' sd
 
 
@@ -58,6 +63,8 @@ class Experiment:
         for columns in records.columns.values():
             self.positive[columns] = not (y[:, columns] < 0).any()
         worked = np.flatnonzero(np.isfinite(y).all(axis=1))
+        if len(traced := worked[:_TRACED]):
+            self._require_smooth(rows[traced], draws[traced], z[traced], y[traced])
         nudged = worked[: _NUDGED * len(records.columns) if len(np.unique(records.read, axis=0)) > 1 else _NUDGED]
         changes = self._changes(rows[nudged], t[nudged], phi[nudged], y[nudged])
         shares = changes / np.maximum(changes.sum(axis=2, keepdims=True), 1e-300)
@@ -66,6 +73,27 @@ class Experiment:
             if not self.effects[columns].any() and not self._is_constant(y[:, columns], rows, columns):
                 self.effects[columns] = 1.0  # it may still respond somewhere else
         self._find_atoms(rows, y)
+
+    def _require_smooth(self, rows: Array, draws: Population, z: Array, y: Array) -> None:
+        """What a cubic leaves along a short line is roughness. A median over the lines ignores lone jumps."""
+        records, coordinates = self.records, self.coordinates
+        direction = z / np.linalg.norm(z, axis=1, keepdims=True)
+        t = coordinates.at_scores(draws, z[:, None] + DIFFERENCE * _ALONG[1:, None] * direction[:, None])
+        count = t.shape[1]
+        phi = np.repeat(coordinates.phi(draws), count, axis=0)
+        found = self.values(np.repeat(rows, count), t.reshape(len(phi), -1), phi).reshape(len(rows), count, -1)
+        beyond_cubic = null_space(np.vander(_ALONG, 4).T).T
+        with np.errstate(all="ignore"):
+            sds = np.sqrt(np.mean((beyond_cubic[:, 1:] @ (found - y[:, None])) ** 2, axis=1))
+            # Far from the readings, as under a vague prior, even a solver's last digit exceeds their sd.
+            shares = np.nan_to_num(sds / np.hypot(records.spread, 0.1 * (y - records.middle[rows])), posinf=0)
+        for name, columns in records.columns.items():
+            read = shares[:, columns][records.read[rows, columns]]
+            if len(read) > 2 and np.median(read) > _ROUGHEST:
+                raise Unsuitable(
+                    f"the model is not smooth: {name} jumps about as the inputs change by a hair.",
+                    "Tighten the solver's tolerances, have it print more digits, or use a metric.",
+                )
 
     def _covering_rows(self, count: int) -> Array:
         """Random rows, which take the outputs in turn."""

@@ -166,12 +166,14 @@ def test_too_small_a_simulation_is_flagged():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("formulas", [{"y": "x", "z": "2 * x"}, {"y": "x", "z": "x^3"}])
-def test_more_outputs_than_directions_of_scatter(exact, formulas):
-    study = direct_study(model={"type": "formula", "outputs": formulas})
+@pytest.mark.parametrize("likelihood", ["auto", "metric"])
+def test_more_outputs_than_directions_of_scatter(exact, formulas, likelihood):
+    study = direct_study(model={"type": "formula", "outputs": formulas}, likelihood=likelihood)
     study.inputs["idle"] = {"type": "normal", "mean": 0, "std": 1}
     study.data.table["z"] = uqcore.Formula(formulas["z"], {"x": 1})({"x": stiffnesses()}).round(3)
     summary = calibrated(study)
-    assert "reduced to 1 principal component" in summary["notes"][1]
+    if likelihood == "metric":
+        assert "reduced to 1 principal component" in summary["notes"][1]
     assert summary["warnings"] == []
     found, expected = summary["unknowns"]["x.mean"], exact[0]["x.mean"]
     assert found["mean"] == pytest.approx(expected["mean"], abs=0.5 * expected["sd"])
@@ -232,11 +234,12 @@ def test_data_thinner_than_the_noise_or_without_any_still_fix_every_unknown(exac
     assert unknowns["b.value"]["q025"] < 1 < unknowns["b.value"]["q975"] < 1.02
 
 
-def test_a_pass_or_fail_output_is_flagged_and_not_overconfident():
-    study = direct_study([0.0, 1.0] * 25, model={"type": "formula", "outputs": {"y": "x > 0"}})
+@pytest.mark.parametrize(("likelihood", "warned"), [("auto", []), ("metric", ["discrete-output"])])
+def test_a_pass_or_fail_output_is_not_overconfident_and_is_flagged_by_a_metric(likelihood, warned):
+    study = direct_study([0.0, 1.0] * 25, model={"type": "formula", "outputs": {"y": "x > 0"}}, likelihood=likelihood)
     study.inputs["x"] = {"type": "normal", "mean": [-3, 3], "std": 1}
     summary = calibrated(study)
-    assert codes(summary) == ["discrete-output"]
+    assert codes(summary) == warned
     binomial_sd = (0.25 / 50) ** 0.5 / stats.norm.pdf(0)
     assert 0.75 < summary["unknowns"]["x.mean"]["sd"] / binomial_sd < 1.4
     study.data.table["y"] = 0.0

@@ -80,7 +80,7 @@ def test_candidates_that_scatter_in_different_directions_are_refused():
     study = SOUND["correlated pair, 15"].study(0)
     candidates = {"both": {}, "one": {"inputs": {"b": constant([2, 6])}, "dependence": []}}
     with pytest.raises(uqcore.StudyError, match=r"cannot be compared.*For one:.*1 principal component.*`noise`"):
-        comparing(study, candidates=candidates).run()
+        comparing(study, candidates=candidates, calibration={"type": "calibrate", "likelihood": "metric"}).run()
 
 
 def test_a_sampler_without_evidence_is_refused():

@@ -120,8 +120,10 @@ def test_a_discrepancy_mends_a_model_of_the_wrong_form():
     assert found["c"]["warnings"] == []
 
 
-def test_within_a_budget():
-    found = run(formula("a*x", budget=40), SLOPE, BAYES)["c"]
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 5])
+def test_within_a_budget(seed):
+    found = study(formula("a*x", budget=40), SLOPE, BAYES).run(seed).summary()["steps"]["c"]
     assert_normal(found["unknowns"]["a.value"], 2.035613, 0.053376)
     assert found["model_runs"] <= 40
 

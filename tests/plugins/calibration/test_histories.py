@@ -10,6 +10,7 @@ import uqcore
 from studies import codes
 
 FEW = {"type": "tmcmc", "particles": 200}
+BY_METRIC = {"type": "calibrate", "likelihood": "metric"}
 TIMES = np.linspace(0, 4, 101)
 RINGING = {
     "type": "formula",
@@ -59,7 +60,7 @@ def assert_as_if_inputs_were_measured(unknowns, hidden, widest=1.25):
 @pytest.mark.slow
 def test_the_default_features_lose_nothing_and_are_named():
     table, hidden = ringing_tests()
-    results = ringing_study(table, ["calibrate", "predict"]).run()
+    results = ringing_study(table, [BY_METRIC, "predict"]).run()
     summary = results.summary()["steps"]["calibrate"]
     assert_as_if_inputs_were_measured(summary["unknowns"], hidden)
     assert summary["warnings"] == []
@@ -123,8 +124,9 @@ def test_named_features_hold_the_truth_and_are_written_back(features):
 
 
 @pytest.mark.slow
-def test_a_wrong_damping_is_a_misfit_though_the_features_ignore_it():
-    study = ringing_study(ringing_tests()[0], inputs={"c": {"type": "constant", "value": 0.25}})
+@pytest.mark.parametrize("step", ["calibrate", BY_METRIC], ids=["default", "metric"])
+def test_a_wrong_damping_is_a_misfit_even_where_the_features_ignore_it(step):
+    study = ringing_study(ringing_tests()[0], [step], inputs={"c": {"type": "constant", "value": 0.25}})
     assert "misfit" in codes(study.run().summary()["steps"]["calibrate"])
 
 
