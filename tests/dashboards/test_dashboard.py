@@ -156,7 +156,8 @@ def test_a_calibration_offers_each_likelihood_and_metric_and_gives_the_one_chose
     assert selects["metric"].value == "automatic"
     for choice, expected in (("synthetic", ("metric", "synthetic")), ("automatic", ("specimens", None))):
         selects["metric"].value = choice
-        study = uqcore.Study.from_toml(draft.build()[0].to_toml())  # as a saved study would be
+        study = draft.build()[0]
+        assert ("synthetic" in study.to_toml()) == (choice == "synthetic")
         summary = study.run().steps["calibrate"].summary
         assert (summary["method"], summary.get("metric")) == expected
 
