@@ -18,7 +18,7 @@ from uqcore import (
     Step,
     StepResult,
 )
-from uqcore_emulator._input_pool import Pool, Reservoir, as_inputs, as_rows, completed, spread_out
+from uqcore_emulator._input_pool import Pool, Reservoir, as_inputs, as_rows, completed, spread_out, untried_levels
 from uqcore_emulator._limit_state import doubtful, emulated_bounds
 from uqcore_emulator._predictive_variance import take_points
 from uqcore_emulator._process import KernelExpansion
@@ -207,9 +207,12 @@ class GaussianEmulation(Emulation):
         weights = pool.weights * self._untried(pool.x)
         if region:
             weights[region(pool.x)] *= _WEIGHT_WHERE_CRASHING
+        runs = as_rows(self.budget.runs.inputs, self.budget.inputs)
+        new = untried_levels(runs, pool.x[weights > 0], count // 2)
+        weights[(pool.x[:, None] == new).all(axis=2).any(axis=1)] = 0
         with one_thread():
             variances = [each for surface in surfaces for each in surface.variances(pool)] if count else []
-            aimed = pool.x[take_points(variances, count, weights, self._rng)]
+            aimed = np.vstack([new, pool.x[take_points(variances, count - len(new), weights, self._rng)]])
         if count and not len(aimed) and self._step.in_tails:  # nothing has varied yet: go on looking
             aimed = self._spread_out(count)
             return aimed[self._untried(aimed)]

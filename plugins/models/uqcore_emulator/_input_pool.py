@@ -13,6 +13,7 @@ from uqcore import Array, Context, Step, blocks, column_scales, sobol_scores
 _SPREAD = 1.3
 _WIDEST_SPREAD = 2.5
 _FARTHEST_SCORE = 4.5
+_FEWEST_LEVELS = 6  # enough for a curve, and for a check of it
 
 
 def as_rows(inputs: Mapping[str, Array], sizes: Mapping[str, int]) -> Array:
@@ -93,6 +94,22 @@ class Pool:
             nearest = np.argpartition(cdist(self.x[rows] / scales, scaled), count - 1, axis=1)[:, :count]
             relevance += np.bincount(nearest.ravel(), np.repeat(self.weights[rows] / count, count), len(runs))
         return relevance
+
+
+def untried_levels(runs: Array, wanted: Array, most: int) -> Array:
+    """Up to `most` rows of `wanted`, which give new values to the inputs that have had only a few in the `runs`.
+
+    Any curve passes through two levels, so cross-validation would call the wrong one exact between them.
+    """
+    chosen = wanted[:0]
+    for column in range(wanted.shape[1] if len(wanted) else 0):
+        while len(chosen) < most and len(levels := np.union1d(runs[:, column], chosen[:, column])) < _FEWEST_LEVELS:
+            gaps = np.abs(wanted[:, column, None] - levels).min(axis=1)
+            if gaps.max() <= 1e-12 * np.abs(levels).max():
+                break
+            farthest = np.flatnonzero(gaps == gaps.max())
+            chosen = np.vstack([chosen, wanted[farthest[len(farthest) // 2]]])
+    return chosen
 
 
 class Reservoir:
