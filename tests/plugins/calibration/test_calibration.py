@@ -131,22 +131,26 @@ def test_a_sharp_kernel_that_nothing_fits_in_is_an_error_not_a_posterior():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["nan", "raise"])
-def test_failed_runs_are_counted_and_the_answer_stands(exact, how):
+@pytest.mark.parametrize(("likelihood", "limit"), [("auto", 0.999), ("metric", 0.99999)])
+def test_failed_runs_are_counted_and_the_answer_stands(exact, how, likelihood, limit):
+    """Each likelihood meets dozens of failures or more: the default makes far fewer runs."""
     asked = []
 
     def model(x):
-        failing = (x > 7.5) | (np.sin(1e7 * x) > 0.99999)
+        failing = (x > 7.5) | (np.sin(1e7 * x) > limit)
         if how == "raise" and failing.any():
             raise FloatingPointError("no convergence")
         asked.append((len(x), failing.sum()))
         return np.where(failing, np.nan, x)
 
-    summary = calibrated(direct_study(model=PythonModel(function=model, outputs=["y"]), sampler=FEW))
+    study = direct_study(model=PythonModel(function=model, outputs=["y"]), sampler=FEW, likelihood=likelihood)
+    summary = calibrated(study)
     assert codes(summary) == ["failed-runs"]
     assert "Within the posterior" in summary["notes"][-1]
     assert "At x = " in summary["warnings"][0]["message"]
     if how == "nan":
-        assert [summary["model_runs"], summary["failed_runs"]] == np.sum(asked, axis=0).tolist()
+        assert [count for count, _ in asked[-3:]] == [3, 2, 1]  # the study's closing trial runs, which are no step's
+        assert [summary["model_runs"], summary["failed_runs"]] == np.sum(asked[:-3], axis=0).tolist()
     found = summary["unknowns"]["x.mean"]
     assert found["mean"] == pytest.approx(exact[0]["x.mean"]["mean"], abs=4 * found["mc_error"])
 

@@ -31,15 +31,20 @@ def exact_moments(k):
     [(np.repeat([1.0, 5.0, 20.0], 12), 0.1), (np.linspace(1, 20, 24), 0.1), (np.linspace(1, 20, 24), 0.4)],
     ids=["three loads", "a load each", "a load each, skewed"],
 )
-def test_the_posterior_is_that_of_the_stiffnesses_themselves(loads, cv):
-    study, k = spring_study(loads, cv)
+@pytest.mark.parametrize("likelihood", ["auto", "metric"])
+def test_the_posterior_is_that_of_the_stiffnesses_themselves(loads, cv, likelihood):
+    study, k = spring_study(loads, cv, [{"type": "calibrate", "likelihood": likelihood}])
     results = study.run()
     summary = results.summary()["steps"]["calibrate"]
     for row, exact in zip(summary["unknowns"].values(), exact_moments(k), strict=True):
         assert row["mean"] == pytest.approx(exact["mean"], abs=0.4 * exact["sd"])
         assert row["sd"] == pytest.approx(exact["sd"], rel=0.2)
     assert summary["warnings"] == []
-    np.testing.assert_array_equal(results.steps["calibrate"].shapes["sag test by test"].actual, loads / k)
+    shapes = results.steps["calibrate"].shapes
+    if likelihood == "metric":
+        np.testing.assert_array_equal(shapes["sag test by test"].actual, loads / k)
+    else:
+        np.testing.assert_array_equal(shapes["sag against load"].low, np.sort(loads / k))
 
 
 def test_constants_and_noise_give_a_regression():
