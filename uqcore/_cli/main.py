@@ -68,6 +68,7 @@ def run(
         typer.Option(help="Keep a slow model's runs here, and not beside the result or study.", metavar="FILE"),
     ] = None,
     no_store: Annotated[bool, typer.Option("--no-store", help="Neither keep runs nor read them back.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Also print fingerprints and sampler details.")] = False,
 ) -> None:
     """Run a study and print its results."""
     if no_store and (store or resume or retry_failed):
@@ -91,7 +92,7 @@ def run(
         if as_json:
             print(json.dumps(results.summary(), indent=2, allow_nan=False))
         else:
-            show_results(results, Console(width=None if sys.stdout.isatty() else 120))
+            show_results(results, Console(width=None if sys.stdout.isatty() else 120), verbose)
         show_warnings(results, Console(stderr=True))
     _say("Add --out RESULT.nc to keep the draws." if out is None else f"Saved {out}")
 

@@ -16,6 +16,12 @@ from uqcore._study.results import Results
 from uqcore._study.text import TextTable, readable
 
 _SECONDS_BETWEEN_LINES = 5
+_ANSWERS = ("unknowns", "pf", "outputs", "sweep")
+_DETAILS = frozenset((
+    "likelihood", "likelihood_calls", "sampler", "samples", "effective_draws", "method", "metric", "width",
+    "propagator", "rounds", "condition_number",
+))  # fmt: skip
+"""The summary's keys that say how an answer was reached."""
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -23,15 +29,25 @@ def plain(text: object, style: str = "") -> Text:
     return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(text)), style=style)
 
 
-def show_results(results: Results, console: Console) -> None:
+def show_results(results: Results, console: Console, verbose: bool = False) -> None:
+    """Each step's answer first, then its other numbers and its notes."""
     for name, step in results.steps.items():
         console.print(plain(name, "bold"))
-        for note in step.notes:
-            console.print(plain(note))
-        facts, tables = readable(step.summary)
+        shown = {key: value for key, value in step.summary.items() if verbose or not _is_detail(key, value)}
+        facts, tables = readable({key: shown[key] for key in _ANSWERS if key in shown} | shown)
+        facts["model runs"] = facts.pop("model runs", "0")  # the cost comes after the answer
+        if "value" in facts:
+            console.print(plain(f"value: {facts.pop('value')}"))
         for table in tables:
             console.print(_table(table))
-        console.print(plain("; ".join(f"{label}: {value}" for label, value in facts.items()) + "\n"))
+        console.print(plain("; ".join(f"{label}: {value}" for label, value in facts.items())))
+        for note in step.notes:
+            console.print(plain(note), soft_wrap=True)
+        console.print()
+
+
+def _is_detail(key: str, value: object) -> bool:
+    return key in _DETAILS and isinstance(value, str | int | float)
 
 
 def show_warnings(results: Results, console: Console) -> None:
@@ -43,8 +59,8 @@ def show_warnings(results: Results, console: Console) -> None:
 def as_text(results: Results) -> str:
     buffer = io.StringIO()
     console = Console(file=buffer, width=110, force_jupyter=False, color_system=None)
-    show_warnings(results, console)
     show_results(results, console)
+    show_warnings(results, console)
     return buffer.getvalue().rstrip()
 
 

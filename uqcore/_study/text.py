@@ -7,6 +7,8 @@ from typing import Any
 
 _STATISTICS = {"mean": "mean", "sd": "sd", "q05": "5%", "q50": "median", "q95": "95%"}
 _MOST_COLUMNS = 7
+_FEWEST_DIGITS = 3
+_ERROR_DIGITS = 2
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,7 @@ class TextTable:
         """From rows of named values. A value stands with its error, if the row has one, and is rounded to suit."""
         keys = list(dict.fromkeys(key for row in rows.values() for key in row))
         if set(_STATISTICS) <= set(keys):
-            cells = [
-                [str(name), *(_rounded(row.get(key), row.get("sd")) for key in _STATISTICS)]
-                for name, row in rows.items()
-            ]
+            cells = [[str(name), *_statistics(row)] for name, row in rows.items()]
             return cls([title, *_STATISTICS.values()], cells)
         keys = _without_errors(keys)
         return cls(
@@ -75,6 +74,15 @@ def _sweep_tables(points: list[dict[str, Any]]) -> Iterator[TextTable]:
         yield TextTable.of(title + ", ".join(points[0]["at"]), rows)
 
 
+def _statistics(row: Mapping[str, Any]) -> list[str]:
+    """Rounded to suit the spread. Under a heavy tail, the sd says nothing of how close the quantiles lie."""
+    spreads = [row.get("sd")]
+    if isinstance(row.get("q05"), float) and isinstance(row.get("q95"), float):
+        spreads.append(row["q95"] - row["q05"])
+    spread = min((each for each in spreads if isinstance(each, float) and each > 0), default=None)
+    return [_rounded(row.get(key), row.get(key) if key == "sd" else spread) for key in _STATISTICS]
+
+
 def _error_keys(key: str) -> list[str]:
     own = [f"{key}_error", f"{key} error"]
     return [*own, "standard_error", "standard error", "error"] if key in ("estimate", "value") else own
@@ -90,15 +98,18 @@ def _cell(row: Mapping[str, Any], key: str) -> str:
     error = next((row[name] for name in _error_keys(key) if isinstance(row.get(name), float)), 0.0)
     if not isinstance(value, float) or not 1e-12 * abs(value) < error < math.inf:
         return _rounded(value, None)
-    return " ± ".join(_rounded(number, error, scientific=_is_scientific(value)) for number in (value, error))
+    scientific = _is_scientific(value)
+    return f"{_rounded(value, error, scientific)} ± {_rounded(error, error, scientific, _ERROR_DIGITS)}"
 
 
 def _is_scientific(value: float) -> bool:
     return bool(value) and not 1e-3 <= abs(value) < 1e9
 
 
-def _rounded(value: Any, uncertainty: float | None, scientific: bool | None = None) -> str:
-    """A number down to the second digit of its uncertainty, or to four or five digits."""
+def _rounded(
+    value: Any, uncertainty: float | None, scientific: bool | None = None, fewest: int = _FEWEST_DIGITS
+) -> str:
+    """A number down to the second digit of its uncertainty, but to the `fewest` digits; or to four or five."""
     if isinstance(value, list):
         return ", ".join(_rounded(item, None) for item in value[:8]) + (", ..." if len(value) > 8 else "")
     if value is None or value != value:
@@ -109,8 +120,8 @@ def _rounded(value: Any, uncertainty: float | None, scientific: bool | None = No
         return f"{value:g}"
     first = math.floor(math.log10(abs(value)))
     if uncertainty is not None and 1e-12 * abs(value) < uncertainty < math.inf:
-        last = math.floor(math.log10(uncertainty)) - 1
-        plain = last >= -5 and first < 9 if scientific is None else not scientific
+        last = min(math.floor(math.log10(uncertainty)) - 1, first - fewest + 1)
+        plain = (last >= -5 or first >= -2) and first < 9 if scientific is None else not scientific
     else:
         digits = f"{value:.{4 if first > 0 else 3}e}".partition("e")[0].rstrip("0")
         last = first - len(digits.partition(".")[2])
