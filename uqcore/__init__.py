@@ -58,6 +58,7 @@ from uqcore._contracts.simulator import ModelFunction, Simulator
 from uqcore._contracts.step import Context, Step, StepResult
 from uqcore._contracts.sweep import Sweep, SweepValues
 from uqcore._data.assembly import written_specimens
+from uqcore._data.cells import Cells
 from uqcore._data.data import Data
 from uqcore._data.histories import History, Reduction, history_band
 from uqcore._data.measurements import Intervals, Measurements, Numbers
@@ -66,7 +67,7 @@ from uqcore._data.observations import Observations
 from uqcore._data.records import RecordKeys
 from uqcore._data.runs import Runs
 from uqcore._data.specimens import Readings, Specimens
-from uqcore._data.tables import Cells, read_table
+from uqcore._data.tables import read_table
 from uqcore._execution.export_runs import stored_runs
 from uqcore._inputs.distributions import Copula, Marginal, Parameters
 from uqcore._inputs.knowledge import Box, Extended, Fitted, Knowledge, Posterior

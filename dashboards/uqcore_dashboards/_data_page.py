@@ -40,7 +40,8 @@ class DataPage:
         self._remove = button("Remove the tests", self._clear)
         hint = _html.box(
             "hint",
-            f"CSV or .xlsx, up to {MAX_UPLOAD_MB} MB. Columns match outputs by name; a space matches _.",
+            f"CSV, .xlsx, .xls, .ods, .mat, .npy or .parquet, up to {MAX_UPLOAD_MB} MB. "
+            "Columns match outputs by name; a space matches _.",
         )
         upload = Upload(self._receive, self._refuse, text="Upload a table", accept=TABLE_FILES)
         self.layout = stack(

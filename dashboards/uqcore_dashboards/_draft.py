@@ -13,6 +13,7 @@ from uqcore import Component, Nested, Simulator, Study, StudyError
 from uqcore_dashboards._trust import is_editable, is_trusted_only, parts, reaches, study_parts, tables_of
 
 Spec = dict[str, Any]
+_BINARY_ENDINGS = (".xls", ".ods", ".mat", ".npy", ".npz", ".parquet")
 _MOST_UNPACKED = 5
 """All the tables in an archive, as a multiple of the limit on one."""
 
@@ -50,7 +51,8 @@ def spec_of(component: Component) -> Spec:
 def _write_table(name: str, content: bytes, folder: Path) -> str:
     """Under a name of our own: the browser's is only ever shown."""
     stem = re.sub(r"[^A-Za-z0-9]+", "-", name.rpartition(".")[0]).strip("-").removeprefix("data-")[:40]
-    ending = ".xlsx" if content.startswith(b"PK") else ".csv"
+    ending = next((ending for ending in _BINARY_ENDINGS if name.lower().endswith(ending)), None)
+    ending = ending or (".xlsx" if content.startswith(b"PK") else ".csv")
     # A saved study holds its files side by side, so no two may share a name.
     path, number = folder / f"data-{stem}{ending}", 1
     while path.exists():

@@ -14,7 +14,7 @@ from uqcore_dashboards import _html
 from uqcore_dashboards._sections import Block
 
 MAX_UPLOAD_MB = 20
-TABLE_FILES = ".csv,.tsv,.txt,.dat,.xlsx"
+TABLE_FILES = ".csv,.tsv,.txt,.dat,.xlsx,.xlsm,.xls,.ods,.mat,.npy,.npz,.parquet"
 NAVY = "#0b3c5d"
 _CARD = {"border": "1px solid #d5dde4", "border-radius": "6px", "padding": "6px 8px", "background": "#fafbfc"}
 _FOLD = ":host(.solid) .bk-btn.bk-btn-default { background: none !important; box-shadow: none; color: #0b5c8f; }"

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import uqcore
 import uqcore_dashboards
 from studies import MODEL, STUDY, direct_study, write_study
+from table_files import WRITERS
 from uqcore_dashboards import _entries
 from uqcore_dashboards._comparison import comparison
 from uqcore_dashboards._compose_page import ComposePage
@@ -26,7 +27,7 @@ from uqcore_dashboards._preview import p_box
 from uqcore_dashboards._sections import sections
 from uqcore_dashboards._server import exposure_warning
 from uqcore_dashboards._trust import tables_of
-from uqcore_dashboards._widgets import Upload
+from uqcore_dashboards._widgets import TABLE_FILES, Upload
 from uqcore_dashboards._worker import for_a_visitor
 
 SOURCE = Path(uqcore_dashboards.__file__).parent
@@ -67,6 +68,19 @@ def test_an_uploads_name_never_leaves_the_scratch_folder(tmp_path):
     draft = Draft.blank(tmp_path)
     draft.use_upload("../..\\evil.py", b"f\n1\n")
     assert [file.name for file in tmp_path.iterdir()] == ["data-evil.csv"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", WRITERS)
+def test_an_upload_may_be_in_any_format_that_is_read(tmp_path, ending):
+    WRITERS[ending](file := tmp_path / f"tests{ending}", [["f"], [1.125], [2.5]])
+    draft = Draft.blank(tmp_path)
+    draft.model = {"type": "formula", "outputs": {"f": "x"}}
+    draft.use_upload(file.name, file.read_bytes())
+    assert ending in TABLE_FILES.split(",")
+    assert draft.data["file"].endswith(ending)
+    assert draft.specimens().readings["f"].low.tolist() == [1.125, 2.5]
+    assert uqcore.Data(**draft.data).cells(["f"], tmp_path) == (["f"], [["1.125"], ["2.5"]], {"f": 0})
 
 
 def test_opening_wider_than_loopback_warns():

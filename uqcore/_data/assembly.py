@@ -67,7 +67,8 @@ def ready(specimens: Specimens, model_times: Mapping[str, Array], uncertain_cond
     """
     readings = {name: each for name, each in specimens.readings.items() if len(each)}
     if not readings:
-        raise StudyError(f"no test has a value of {' or '.join(specimens.readings)}.", "Add the results.")
+        causes = " ".join(warning.message for warning in specimens.warnings if warning.code == "missing-data")
+        raise StudyError(f"no test has a value of {' or '.join(specimens.readings)}.", causes or "Add the results.")
     warnings = list(specimens.warnings)
     for name in specimens.readings:
         if name not in readings:

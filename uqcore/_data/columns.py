@@ -1,5 +1,6 @@
 """What the columns of a test record say: values and their bounds, the status of a test, counts and labels."""
 
+import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -7,28 +8,32 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore._base.errors import Caution, StudyError, brief
-from uqcore._data.numbers import BRACKETED_UNIT
-from uqcore._data.tables import Cells
+from uqcore._data.cells import Cells, listed, loosely
+from uqcore._data.numbers import BOUND, BRACKETED_UNIT, MISSING, is_reading, without_unit
 from uqcore.numerics import Array
 
-MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "-"))
 RUN_OUT_NAMES = ("runout", "run-out", "run_out", "runouts", "censored")
 UNSTATED, EXACT, RIGHT, LEFT = range(4)
 """A row's status. The value of a right-censored reading, such as a run-out, is only a lower bound."""
 
 _POINTS, _LOWS, _HIGHS = ("value", "point", "points"), ("low", "lower", "min"), ("high", "upper", "max")
-_BOUND = re.compile(r"([<>]=?|[≤≥])\s*(?=\S)")
 _STATUS_WORDS = {
     **dict.fromkeys(("failed", "failure", "f", "exact", "observed", "broken", "uncensored", "interval"), EXACT),
+    **dict.fromkeys(("fail", "fractured", "ruptured"), EXACT),
     **dict.fromkeys(("runout", "ro", "censored", "c", "suspended", "suspension", "s", "survived"), RIGHT),
-    **dict.fromkeys(("right", "rightcensored"), RIGHT),
+    **dict.fromkeys(("right", "rightcensored", "ranout", "unbroken", "nofailure", "notfailed", "dnf"), RIGHT),
     **dict.fromkeys(("left", "leftcensored"), LEFT),
 }
 _YES, _NO = ("1", "1.0", "1,0", "yes", "y", "true", "x"), ("0", "0.0", "0,0", "no", "n", "false")
-_FAILURE_NAMES = ("failed", "failure", "event", "broken", "observed")
+_LEGEND = re.compile(r"\b([01]) ?[=:] ?([a-z][a-z _-]*[a-z])")
+_ANSWERED = re.compile(
+    r"(.* )?(run ?outs?|censored|suspended|survived)|((is|has) )?(failed|failure|event|broken|observed)"
+)
+_NEAR_MISS = 0.7  # difflib's ratio: one wrong letter in four passes, and f3 for f4 does not
+_MOST_COMPARISONS = 20_000
 _MOST_IN_A_ROW = 10**9
 _USUAL_NAMES = {
-    "status": re.compile(r"status|event|failed|outcome|censor\w*|cens|suspended|run.?outs?"),
+    "status": re.compile(r"(is.|has.)?(status|event|failed|outcome|censor\w*|cens|suspended|run.?outs?)\??"),
     "count": re.compile(r"counts?|qty|quantity|units|n.?units|number.of.(units|specimens)|multiplicity"),
     "batch": re.compile(r"(batch|lot|heat|melt)(.?(id|no\.?|number))?"),
 }
@@ -68,7 +73,7 @@ def bounds_in(cells: Cells, places: Mapping[str, int]) -> tuple[Array, Array]:
                 continue
             if text.lower() in MISSING:
                 row[place] = ""
-            elif sign := _BOUND.match(text):
+            elif sign := BOUND.match(text):
                 (above if text[0] in ">≥" else below)[number, column] = True
                 row[place] = text[sign.end() :]
     values = replace(cells, rows=rows).numbers(places)
@@ -148,16 +153,14 @@ def _without_infinite_ends(cells: Cells, places: Mapping[str, list[int | None]])
 
 def status_in(cells: Cells, place: int) -> Array:
     """Each row's status. Yes and no are understood only under a heading that says what they answer."""
-    heading = _plain(cells.header[place])
     words = {**_STATUS_WORDS, "": UNSTATED}
     remedy = "Write failed or exact; run-out, censored, suspended or right; or left."
-    if heading.endswith(RUN_OUT_NAMES) and not heading.startswith(("un", "not", "left")):
-        words |= dict.fromkeys(_YES, RIGHT) | dict.fromkeys(_NO, EXACT)
-        remedy = "Write 1 for a run-out, and 0 or nothing otherwise."
-    elif heading in _FAILURE_NAMES:
-        words |= dict.fromkeys(_YES, EXACT) | dict.fromkeys(_NO, RIGHT)
-    else:
+    yes = _meaning_of_yes(cells.header[place])
+    if yes is None:
         remedy += " For 1 and 0, name the column 'runout' or 'failed', whichever 1 stands for."
+    else:
+        words |= dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, EXACT if yes == RIGHT else RIGHT)
+        remedy += " Or write 1 for a run-out and 0 for a failure." if yes == RIGHT else " Or write 1 for a failure."
     status = np.empty(len(cells.rows), int)
     for row, text in enumerate(labels_in(cells, place)):
         word = re.sub(r"(?<=[a-z])[ _-]", "", text.lower())
@@ -167,10 +170,23 @@ def status_in(cells: Cells, place: int) -> Array:
     return status
 
 
+def _meaning_of_yes(heading: str) -> int | None:
+    """The status that 1 stands for, by a legend like `(1 = failed)` or else by the heading's own words."""
+    for digit, word in _LEGEND.findall(heading.lower()):
+        if (status := _STATUS_WORDS.get(re.sub(r"[ _-]", "", word))) in (EXACT, RIGHT):
+            return status if digit == "1" else EXACT + RIGHT - status
+    words = re.sub(r"[ _-]+", " ", _plain(heading)).rstrip("? ")
+    answered = _ANSWERED.fullmatch(words)
+    if not answered or re.search(r"\b(not?|non|un|left|interval)\b", words):
+        return None
+    return RIGHT if answered[2] else EXACT
+
+
 def blank_means_exact(cells: Cells, place: int, status: Array) -> bool:
     """It does in a column that marks the run-outs. Where the failures are marked, or nothing, it may be either."""
-    heading = _plain(cells.header[place])
-    return heading.endswith(RUN_OUT_NAMES) or (bool((status > EXACT).any()) and not (status == EXACT).any())
+    return _meaning_of_yes(cells.header[place]) == RIGHT or (
+        bool((status > EXACT).any()) and not (status == EXACT).any()
+    )
 
 
 def counts_in(cells: Cells, place: int) -> Array:
@@ -194,6 +210,40 @@ def unused_columns(cells: Cells, used: Collection[int], given: Collection[str]) 
             )
             warnings.append(Caution("unused-column", message))
     return warnings
+
+
+def resembled(heading: str, names: Sequence[str]) -> str | None:
+    """The name that a heading may be a misspelling of, or holds as a word."""
+    plain, by_plain = loosely(without_unit(heading)), {loosely(name): name for name in names}
+    letters = re.sub(r"[\W_]", "", plain)
+    respelt = [name for name in by_plain if re.sub(r"[\W_]", "", name) == letters]
+    held = [name for name in by_plain if name in plain]
+    within = [name for name in held if re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", plain)]
+    close = respelt or within or difflib.get_close_matches(plain, by_plain, 1, _NEAR_MISS)
+    return by_plain[close[0]] if close else None
+
+
+def near_misses(cells: Cells, used: Collection[int], unmatched: Sequence[str]) -> list[Caution]:
+    """A warning for each other column of numbers whose heading is close to an output that has no column."""
+    warnings = []
+    for place, heading in enumerate(cells.header[: _MOST_COMPARISONS // len(unmatched)] if unmatched else ()):
+        if place not in used and any(map(is_reading, cells.text(place))) and (name := resembled(heading, unmatched)):
+            message = (
+                f"The column {heading!r} of {cells.source} is not used, and the output {name} has no column, "
+                f"so it is not compared. Did you mean {name!r}? If so, rename the column."
+            )
+            warnings.append(Caution("unused-column", message))
+    return warnings
+
+
+def unused_note(cells: Cells, used: Collection[int]) -> list[str]:
+    """Names the other columns, but for a first one that just numbers the rows."""
+    unused = []
+    for place, heading in enumerate(cells.header):
+        texts = [] if place in used else cells.text(place)
+        if any(texts) and (place or len(set(texts)) < len(texts) or any("." in text for text in texts)):
+            unused.append(repr(heading) if heading else f"column {place + 1}")
+    return [f"These columns of the tests are not used: {listed(unused)}."] if unused else []
 
 
 def _looks_like(heading: str, texts: list[str]) -> str | None:

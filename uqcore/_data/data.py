@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -12,13 +13,16 @@ from uqcore._base.component import Setting
 from uqcore._base.errors import StudyError, brief, located, suggest
 from uqcore._base.export import Export
 from uqcore._base.parameters import ByName, File
+from uqcore._data.arrangement import read_tests
 from uqcore._data.assembly import join, ready
+from uqcore._data.cells import Cells, match_columns, no_column_error
 from uqcore._data.columns import headings
 from uqcore._data.layouts import SPECIMEN_NAMES, Layout, by_columns, by_rows
 from uqcore._data.observations import Observations
 from uqcore._data.records import RecordKeys, in_any_layout, require_conditions
+from uqcore._data.sheets import open_sheet
 from uqcore._data.specimens import Specimens
-from uqcore._data.tables import MAX_ROWS, Cells, match_columns, no_column_error, read_cells, read_table
+from uqcore._data.thousands import DoubtfulPoint, doubtful_points
 from uqcore._inputs.noise import Noise
 from uqcore._inputs.unknowns import Quantity, Unknown
 from uqcore.numerics import Array
@@ -156,17 +160,22 @@ class Data(RecordKeys):
         self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
     ) -> Specimens:
         """All that was read of these single-number outputs, and of the `histories` (name to the model's times)."""
-        histories = histories or {}
+        return self._specimens_and_doubts(outputs, folder, histories or {})[0]
+
+    def _specimens_and_doubts(
+        self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array]
+    ) -> tuple[Specimens, list[DoubtfulPoint]]:
         conditions: list[str] = self.conditions or []
         apart: dict[str, Any] = self.histories or {}
         main_key = "table" if self.file is None else "file"
         layout = self._layout(outputs, list(histories), conditions)
-        parts = []
+        parts, doubts = [], []
         if self.file is not None or self.table is not None:
             with located(main_key):
-                parts.append(
-                    self._main_part(replace(layout, histories=[y for y in histories if y not in apart]), folder)
-                )
+                own = replace(layout, histories=[y for y in histories if y not in apart])
+                cells = self._read(self.table if self.file is None else self.file, own, folder, self.sheet)
+                parts.append((cells.source, self._main_part(cells, own)))
+                doubts += doubtful_points(cells, parts[-1][1].measured)
         for name, source in apart.items():
             with located(f"histories.{name}"):
                 if name not in histories:
@@ -175,14 +184,16 @@ class Data(RecordKeys):
                 own = replace(layout, outputs=(), histories=[name])
                 if parts:  # the first table says these of each specimen
                     own = replace(own, status=None, count=None, batch=None)
-                parts.append(self._history_part(source, own, folder))
+                cells = self._read(source, own, folder)
+                parts.append((cells.source, self._history_part(cells, own)))
+                doubts += doubtful_points(cells, [name])
         with located("histories" if apart else main_key):
             joined = join(parts)
         require_conditions(joined, conditions, parts[0][0])
         if self.time is not None and not joined.histories:
             raise StudyError("it serves histories, and the data have none.", "Remove it.", key="time")
         with located("histories" if apart else main_key):
-            return ready(joined, histories)
+            return ready(joined, histories), doubts
 
     def observe(
         self, outputs: Sequence[str], folder: Path, histories: Mapping[str, Array] | None = None
@@ -190,46 +201,37 @@ class Data(RecordKeys):
         """The complete ones among the `specimens`. Any others are left out, with a warning."""
         return self.specimens(outputs, folder, histories).observations
 
-    def _main_part(self, layout: Layout, folder: Path) -> tuple[str, Specimens]:
-        cells = self._read(self.table if self.file is None else self.file, layout.headings(), folder, self.sheet)
+    def _main_part(self, cells: Cells, layout: Layout) -> Specimens:
         if not self.histories:
-            return cells.source, in_any_layout(cells, layout)
+            return in_any_layout(cells, layout)
         if not cells.match(layout.headings()):
             with located(file=cells.file):
                 raise no_column_error(cells.header, [*layout.outputs, *layout.histories] or list(self.histories))
         # The specimens' names may stand in the table of histories alone.
         if layout.specimen is not None and not cells.match([layout.specimen]):
             layout = replace(layout, specimen=None)
-        return cells.source, by_rows(cells, layout)
+        return by_rows(cells, layout)
 
-    def _history_part(self, source: Any, layout: Layout, folder: Path) -> tuple[str, Specimens]:
-        cells = self._read(source, layout.headings(), folder)
+    def _history_part(self, cells: Cells, layout: Layout) -> Specimens:
         names_specimens = cells.match([self.specimen] if self.specimen else SPECIMEN_NAMES)
         if names_specimens and cells.match(headings(layout.histories)):
-            return cells.source, by_rows(cells, layout)
-        return cells.source, by_columns(cells, layout)
+            return by_rows(cells, layout)
+        return by_columns(cells, layout)
 
-    def _read(self, source: Any, wanted: Sequence[str], folder: Path, sheet: str | None = None) -> Cells:
-        if isinstance(source, str):
-            return read_table(folder / source, wanted, self.decimal, sheet)
-        if len(source) > MAX_ROWS:
-            raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
-        mark = self.decimal or "."
-        rows = [
-            [
-                "" if empty else cell.strip() if isinstance(cell, str) else str(cell).replace(".", mark)
-                for cell, empty in zip(*row, strict=True)
-            ]
-            for row in zip(source.to_numpy(object).tolist(), source.isna().to_numpy().tolist(), strict=True)
-        ]
-        return Cells(list(map(str, source.columns)), rows, [f"row {label}" for label in source.index], mark)
+    def _read(self, source: Any, layout: Layout, folder: Path, sheet: str | None = None) -> Cells:
+        return read_tests(folder / source if isinstance(source, str) else source, layout, self.decimal, sheet)
 
     def cells(self, outputs: Sequence[str], folder: Path) -> tuple[list[str], list[list[str]], dict[str, int]]:
         """For showing the table: its header, its rows as text, and the column of each output that has one."""
         source = self.table if self.file is None else self.file
         source = next(iter(self.histories.values())) if source is None else source
         if isinstance(source, str):
-            header, rows = read_cells(folder / source, outputs, self.sheet)
+            with suppress(StudyError):  # a table with a mistake is shown as it stands
+                cells = self._read(source, Layout(outputs), folder, self.sheet)
+                return cells.header, cells.rows, cells.match(outputs)
+            with located(file=str(folder / source)):
+                sheet = open_sheet(folder / source, outputs, self.sheet)
+            header, rows = sheet.header[1], [cells for _, cells in sheet.below]
         else:
             header, rows = list(map(str, source.columns)), source.astype(str).to_numpy().tolist()
         return header, rows, match_columns(header, outputs)

@@ -8,10 +8,11 @@ import numpy as np
 
 from uqcore._base.errors import StudyError, brief, suggest
 from uqcore._data import columns
-from uqcore._data.columns import EXACT, LEFT, MISSING, RIGHT, RUN_OUT_NAMES, UNSTATED
-from uqcore._data.numbers import is_numeral
+from uqcore._data.cells import Cells
+from uqcore._data.columns import EXACT, LEFT, RIGHT, RUN_OUT_NAMES, UNSTATED
+from uqcore._data.numbers import MISSING, is_numeral
 from uqcore._data.specimens import Readings, Specimens
-from uqcore._data.tables import SUMMARY, Cells
+from uqcore._data.summaries import is_summary_label
 from uqcore.numerics import Array
 
 TIME_NAMES = ("time", "t", "time_s")
@@ -65,11 +66,13 @@ def by_columns(cells: Cells, layout: Layout) -> Specimens:
         )
     names = [cells.header[k] or f"column {k + 1}" for k in others]
     _require_distinct(names, cells.source)
-    for name in filter(SUMMARY.fullmatch, names):
+    for name in filter(is_summary_label, names):
         problem = f"the column {name!r} looks like a summary of the others, not a specimen."
         raise StudyError(problem, "Remove it, or give the specimen another name.", file=cells.file)
     low, high = columns.bounds_in(cells, dict(zip(names, others, strict=True)))
-    return Specimens(names, {output: Readings.of_table(low.T, high.T, times)}, np.ones(len(names), int), named=True)
+    readings = {output: Readings.of_table(low.T, high.T, times)}
+    notes = (*cells.notes, *columns.unused_note(cells, {place, *others}))
+    return Specimens(names, readings, np.ones(len(names), int), warnings=cells.warnings, notes=notes, named=True)
 
 
 def _holds_a_specimen(name: str, texts: list[str]) -> bool:
@@ -104,13 +107,15 @@ def by_rows(cells: Cells, layout: Layout) -> Specimens:
     count, batch = table.count(layout.count), table.batch(layout.batch)
     given = [key for key in ("status", "count", "batch") if getattr(layout, key)]
     warnings += columns.unused_columns(cells, table.used, given)
+    unmatched = [name for name in (*layout.outputs, *layout.histories) if name not in ends]
+    warnings += columns.near_misses(cells, table.used, unmatched)
     return Specimens(
         table.names,
         readings,
         count,
         batch=batch,
-        warnings=tuple(warnings),
-        notes=tuple(table.notes),
+        warnings=(*cells.warnings, *warnings),
+        notes=(*cells.notes, *table.notes, *columns.unused_note(cells, table.used)),
         condition_readings=conditions,
         named=table.named,
     )
@@ -226,7 +231,10 @@ class _Table:
         if shared is None or shared in found.values():
             return found
         candidates = [name for name, each in readings.items() if each.time is None] or list(readings)
-        if len(candidates) > 1 and (columns.status_in(self.cells, shared) > EXACT).any():
+        censored = self.owner[columns.status_in(self.cells, shared) > EXACT]
+        if len(censored):  # an output that no censored test has a value of cannot be meant
+            candidates = [name for name in candidates if np.isin(readings[name].specimen, censored).any()] or candidates
+        if len(candidates) > 1 and len(censored):
             heading = self.cells.header[shared]
             raise StudyError(
                 f"the column {heading!r} does not say which of {', '.join(candidates)} a run-out leaves open.",

@@ -10,11 +10,12 @@ import param
 from uqcore._base.component import Component
 from uqcore._base.errors import StudyError, brief, located, suggest
 from uqcore._base.parameters import ByName, File, Names
+from uqcore._data.arrangement import read_tests
 from uqcore._data.assembly import ready
+from uqcore._data.cells import Cells, no_column_error
 from uqcore._data.columns import headings
 from uqcore._data.layouts import SPECIMEN_NAMES, Layout, by_columns, by_rows
 from uqcore._data.specimens import Specimens
-from uqcore._data.tables import Cells, no_column_error, read_table
 from uqcore.numerics import Array
 
 
@@ -27,7 +28,7 @@ def _heading(value: Any) -> str:
 class RecordKeys(Component):
     """A table of tests. Inherit from it, and call `read_specimens`."""
 
-    file = File(doc="A table of tests: a CSV file, other delimited text or an .xlsx workbook.")
+    file = File(doc="A table of tests: delimited text such as CSV, a workbook, or a .mat, .npy or .parquet file.")
     conditions = Names(doc="Columns that give an input's value in each specimen's test, such as its load.")
     time = param.String(None, precedence=1, doc="The column of times, unless it is named time or t.")
     specimen = param.String(None, precedence=1, doc="The column that names the specimens, unless it is named specimen.")
@@ -68,7 +69,7 @@ class RecordKeys(Component):
         histories = histories or {}
         tested = conditions if self.conditions is None else self.conditions
         layout = self._layout(outputs, list(histories), tested, alone)
-        cells = read_table(folder / self.file, layout.headings(), self.decimal, self.sheet)
+        cells = read_tests(folder / self.file, layout, self.decimal, self.sheet)
         specimens = in_any_layout(cells, layout)
         require_conditions(specimens, tested, cells.source)
         others = [name for name in inputs if name not in tested and name not in specimens.readings]

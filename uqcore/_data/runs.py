@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from uqcore._base.errors import StudyError, located, suggest
-from uqcore._data.tables import Cells, read_table
+from uqcore._data.cells import Cells
+from uqcore._data.tables import read_table
 from uqcore.numerics import Array
 
 _NO_RESULT = {"nan", "-nan", "na", "n/a", "#n/a", "inf", "+inf", "-inf"}

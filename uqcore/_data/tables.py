@@ -1,173 +1,111 @@
-"""Reads the columns that are asked for from a table, as people save it."""
+"""Reads a table as people save it: sets aside its units, comments and footnotes, and checks the rows that remain."""
 
-import csv
 import re
-import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Sequence
 from pathlib import Path
 
-from uqcore._base.errors import StudyError, brief, located, suggest
-from uqcore._base.files import read_text, require_file
-from uqcore._data.numbers import BRACKETED_UNIT, NUMBER, decimal_mark, holds_units, to_numbers
-from uqcore._data.workbooks import workbook_lines
-from uqcore.numerics import Array
+from uqcore._base.errors import Caution, StudyError, brief, located
+from uqcore._base.files import require_file
+from uqcore._data.cells import Cells, listed, match_columns
+from uqcore._data.numbers import holds_units, is_reading
+from uqcore._data.sheets import ALIGNED, Row, Sheet, open_sheet, without_comments
+from uqcore._data.summaries import is_summary_label, refuse_summary_rows
 
-MAX_MEGABYTES = 50
-MAX_ROWS = 200_000
-_LINES_ABOVE_HEADER = 50
-_DELIMITERS = "\t;,| "
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/?[AV]$)")  # but not a spreadsheet's error, such as #DIV/0!
-SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|st(d|dev|andard dev\w*))[.:]?", re.IGNORECASE)
-_SUMMARY_ROWS = 8
-
-Row = tuple[int, list[str]]
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """A table as text. The user knows `rows[i]` as `labels[i]`."""
-
-    header: list[str]
-    rows: list[list[str]]
-    labels: list[str]
-    decimal: str | None = None
-    file: str = ""
-    """Empty for a table that is in memory."""
-
-    @property
-    def source(self) -> str:
-        return Path(self.file).name or "the table"
-
-    def match(self, wanted: Sequence[str]) -> dict[str, int]:
-        """The place of each wanted name that has a column."""
-        with located(file=self.file):
-            return match_columns(self.header, wanted)
-
-    def text(self, place: int) -> list[str]:
-        return [row[place] if place < len(row) else "" for row in self.rows]
-
-    def numbers(self, places: Mapping[str, int]) -> Array:
-        """`(rows, len(places))`, with NaN for an empty cell. Any other text is refused."""
-        cells = [[row[place] if place < len(row) else "" for place in places.values()] for row in self.rows]
-        with located(file=self.file):
-            mark = self.decimal or decimal_mark([cell for row in cells for cell in row], chain(*self.rows))
-            return to_numbers(cells, list(places), self.labels, mark)
-
-
-def _loosely(name: str) -> str:
-    """In any case, and with an underscore for a space, since a formula cannot hold one."""
-    return "_".join(name.casefold().split())
-
-
-def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
-    """The position of each wanted name that the header has: exactly, else without a unit, else loosely."""
-    exact = [cell.strip() for cell in header]
-    bare = [BRACKETED_UNIT.sub("", cell) for cell in exact]
-    found: dict[str, int] = {}
-    for cells, fold in ((exact, str), (bare, str), (bare, _loosely)):
-        free: dict[str, list[int]] = {}
-        for place in sorted(set(range(len(cells))) - set(found.values())):
-            free.setdefault(fold(cells[place]), []).append(place)
-        for name in wanted:
-            places = [] if name in found else free.pop(fold(name), [])
-            if not places:
-                continue
-            if len(places) > 1:
-                numbers = " and ".join(str(place + 1) for place in places)
-                raise StudyError(f"columns {numbers} both match {name!r}.", "Rename or remove all but one.")
-            found[name] = places[0]
-    return {name: found[name] for name in wanted if name in found}
-
-
-def no_column_error(header: Sequence[str], wanted: Sequence[str]) -> StudyError:
-    problem = f"no column is named after an output of the model ({', '.join(wanted)})."
-    return StudyError(problem, f"Rename a column or an output. For {wanted[0]!r}: {suggest(wanted[0], header)}")
-
-
-def _lines(path: Path, sheet: str | None, wanted: Sequence[str]) -> list[str]:
-    require_file(path)
-    most = MAX_ROWS + _LINES_ABOVE_HEADER
-    with located(file=str(path)):
-        if zipfile.is_zipfile(path):
-            lines = workbook_lines(path, sheet, most + 1, 4 * MAX_MEGABYTES)
-        elif sheet is not None:
-            raise StudyError("this is not a workbook, so it has no sheets.", "Remove `sheet` from [data].")
-        else:
-            lines = read_text(path, MAX_MEGABYTES, wanted).split("\n", most)
-        if len(lines) > most and lines[-1].strip():
-            raise StudyError(f"the table has more than {MAX_ROWS:,} rows.", "Use a random part of them.")
-    return lines
-
-
-def read_cells(path: Path, wanted: Sequence[str], sheet: str | None = None) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows as text, whether or not any column is wanted."""
-    lines = _lines(path, sheet, wanted)
-    with located(file=str(path)):
-        delimiter, (header_line, header) = _find_header(lines, wanted)
-        return header, [cells for line, cells in _rows(lines, delimiter) if line > header_line]
+_FOOTNOTE_MARK = re.compile(r"[*†‡¹²³]|(?i:notes?|n\.?b|sources?|remarks?|comments?|legend) ?[:.]|\(?(\d|[a-z])\) ")
+_WORD = re.compile(r"[^\W\d_]{2,}")
+_WORDS_IN_A_SENTENCE = 3
 
 
 def read_table(path: Path, wanted: Sequence[str], decimal: str | None = None, sheet: str | None = None) -> Cells:
-    """Delimited text or a workbook, as people save it. The header is the line that has the most `wanted` names."""
-    lines = _lines(path, sheet, wanted)
+    """Delimited text, a workbook or a file of arrays. The header is the line that has the most `wanted` names."""
+    require_file(path)
     with located(file=str(path)):
-        delimiter, (header_line, header) = _find_header(lines, wanted)
-        places = list(match_columns(header, wanted).values())
-        rows = list(_rows([""] * header_line + lines[header_line:], delimiter, strict=bool(places)))
-        first = rows[0][1] if rows else []
-        if (
-            set(first) - {""} == {"-"}
-            or holds_units(first)
-            or holds_units([first[k] for k in places if k < len(first)])
-        ):
-            rows = rows[1:]
-        if places or delimiter != " ":  # else it may be no table at all, and a missing column says more
-            _check_rows(rows, header, delimiter)
-        _refuse_summary_rows(rows)
-    return Cells(header, [row for _, row in rows], [f"line {line}" for line, _ in rows], decimal, str(path))
+        cells = tidy(open_sheet(path, wanted, sheet), wanted, decimal, str(path))
+        refuse_summary_rows(cells)
+    return cells
 
 
-def _rows(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[Row]:
-    """Each row that is neither empty nor a comment, with its line number."""
-    aligned = delimiter == " "
-    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    text = ((line.strip().replace("\t", " ") if aligned else padding.sub('"', line)) + "\n" for line in lines)
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells) and not (_COMMENT.match(cells[0]) and not any(cells[1:])):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise StudyError(f"{error}.", "Look for an unclosed quote.", key=f"line {reader.line_num}") from None
+def tidy(sheet: Sheet, wanted: Sequence[str], decimal: str | None, file: str) -> Cells:
+    """The rows under the header that hold data."""
+    header, rows = sheet.header[1], sheet.below
+    places = list(match_columns(header, wanted).values())
+    source = Path(file).name or "the table"
+    warnings, notes = _unseen(sheet, places, source), list(sheet.grid.notes)
+    if sheet.grid.header is None:
+        rows, comments = without_comments(rows, sheet.delimiter)
+        rows, footnotes = _without_footnotes(rows, header, places, sheet.delimiter)
+        repeats = [row for row in rows if row[1] == header]
+        rows = [row for row in rows if row[1] != header]
+        text = [f"{sheet.label(number)} ({brief(_joined(cells))})" for number, cells in comments + footnotes + repeats]
+        if any(_may_be_a_test(cells, places) for _, cells in comments + footnotes):
+            message = f"These lines of {source} were taken as remarks, and left out: {listed(text)}."
+            warnings.append(Caution("left-out", f"{message} If one is a test, give its value, or a bound like >1e7."))
+        elif text:
+            notes.append(f"These lines of {source} hold no test, and were left out: {listed(text)}.")
+    if rows and _is_units_row(rows[0][1], places):
+        rows = rows[1:]
+    if sheet.delimiter and (places or sheet.delimiter != ALIGNED):  # else a missing column says more
+        _check_rows(rows, header, sheet.delimiter)
+    labels = [sheet.label(number) for number, _ in rows]
+    return Cells(header, [cells for _, cells in rows], labels, decimal, file, tuple(warnings), tuple(notes))
 
 
-def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[str, Row]:
-    best: tuple[tuple[int, ...], str, Row] | None = None
-    for delimiter in _DELIMITERS:
-        rows = list(islice(_rows(lines[: 4 * _LINES_ABOVE_HEADER], delimiter), _LINES_ABOVE_HEADER))
-        # Outputs may be named like units, as m and s are.
-        rows = [row for row in rows if set(row[1]) & set(wanted) or row is rows[0] or not holds_units(row[1])]
-        for row, below in zip(rows, [*rows[1:], (0, [])], strict=False):
-            # A title may mention an output too, but it does not stand over a row of as many cells, with numbers.
-            heads_numbers = len(row[1]) == len(below[1]) and any(NUMBER.match(cell) for cell in below[1])
-            heads_numbers &= not NUMBER.match(row[1][0]) and (len(row[1]) > 2 or not NUMBER.match(row[1][-1]))
-            matches = len(match_columns(list(dict.fromkeys(row[1])), wanted))
-            score = (matches, heads_numbers and len(row[1]) > 1, delimiter != " ", heads_numbers, len(row[1]))
-            if best is None or score > best[0]:
-                best = (score, delimiter, row)
-    if best is None:
-        raise StudyError("the file is empty.", "Give a header line, then one row per specimen.")
-    return best[1], best[2]
+def _joined(cells: list[str]) -> str:
+    return " ".join(filter(None, cells))
+
+
+def _is_units_row(cells: list[str], places: list[int]) -> bool:
+    wanted = [cells[place] for place in places if place < len(cells)]
+    if cells and cells[0].lower().strip(":") in ("unit", "units"):
+        return not any(map(is_reading, wanted))
+    return set(cells) - {""} == {"-"} or holds_units(cells) or holds_units(wanted)
+
+
+def _without_footnotes(
+    rows: list[Row], header: list[str], places: list[int], delimiter: str
+) -> tuple[list[Row], list[Row]]:
+    """The rows above the closing lines of prose, and those lines."""
+    end = len(rows)
+    while end > 1 and _is_prose(rows[end - 1][1], header, places, delimiter):
+        end -= 1
+    # A few words where a result should be, right under the others, may tell of a run-out.
+    while end < len(rows) and not _is_set_apart(rows[end], rows[end - 1], header, places):
+        end += 1
+    return rows[:end], rows[end:]
+
+
+def _is_prose(cells: list[str], header: list[str], places: list[int], delimiter: str) -> bool:
+    text = _joined(cells)
+    fits = len(cells) == len(header)
+    results = [cells[place] for place in places] if fits and places else cells
+    if delimiter == ALIGNED and not fits and not is_reading(cells[0]):
+        return len(_WORD.findall(text)) >= _WORDS_IN_A_SENTENCE or bool(_FOOTNOTE_MARK.match(text))
+    return not any(map(is_reading, results)) and not is_reading(cells[0]) and bool(_WORD.search(text))
+
+
+def _is_set_apart(row: Row, above: Row, header: list[str], places: list[int]) -> bool:
+    number, cells = row
+    if number > above[0] + 1 or _FOOTNOTE_MARK.match(_joined(cells)):
+        return True
+    if len(cells) != len(header):
+        return len(_WORD.findall(_joined(cells))) > 1
+    in_results = any(cells[place] for place in places)
+    words = len(_WORD.findall(next(filter(None, cells))))
+    return words > _WORDS_IN_A_SENTENCE if in_results else words >= _WORDS_IN_A_SENTENCE
+
+
+def _may_be_a_test(cells: list[str], places: list[int]) -> bool:
+    """A row that was commented out, or unmarked words in a column of results."""
+    if cells[0].startswith("#"):
+        return all(map(is_reading, _joined(cells).lstrip("# ").split()[-1:] or ["no"]))
+    return any(cells[place] for place in places if place < len(cells)) and not _FOOTNOTE_MARK.match(_joined(cells))
 
 
 def _check_rows(rows: list[Row], header: list[str], delimiter: str) -> None:
     """A row of another length may have shifted its cells into the wrong columns."""
-    named = max(place for place, cell in enumerate(header, 1) if cell)
+    named = max((place for place, cell in enumerate(header, 1) if cell), default=0)
     for line, cells in rows:
-        if any(cells[len(header) :]) or len(cells) < named:
+        if (any(cells[len(header) :]) or len(cells) < named) and not is_summary_label(cells[0]):
             raise StudyError(
                 f"{brief(delimiter.join(cells))} has {len(cells)} cells under a header of {len(header)}.",
                 "Give every row one cell per column. With decimal commas, separate the cells by semicolons.",
@@ -175,10 +113,25 @@ def _check_rows(rows: list[Row], header: list[str], delimiter: str) -> None:
             )
 
 
-def _refuse_summary_rows(rows: list[Row]) -> None:
-    """A spreadsheet's closing total or mean would pass for one more specimen."""
-    for line, cells in rows[1:][-_SUMMARY_ROWS:]:
-        label = next(cell for cell in cells if cell)
-        if SUMMARY.fullmatch(label) and sum(label in others for _, others in rows) == 1:
-            problem = f"the row {label!r} looks like a summary of the others, not a specimen."
-            raise StudyError(problem, "Remove it, or give the specimen another name.", key=f"line {line}")
+def _unseen(sheet: Sheet, places: list[int], source: str) -> list[Caution]:
+    """Warnings of where a workbook holds other values than its user sees."""
+    warnings, numbers = [], {number for number, _ in sheet.below}
+    if hidden := sorted(sheet.grid.hidden & numbers):
+        message = (
+            f"Hidden or filtered rows of {source} were read like the others: {_rows_named(hidden)}. "
+            "Show them, and delete any that is not a valid test of this population."
+        )
+        warnings.append(Caution("hidden-rows", message))
+    # With no header to go by, any column may be needed.
+    needed = {row for row, column in sheet.grid.uncomputed if column - 1 in places or len(places) < 1}
+    if uncomputed := sorted(needed & numbers):
+        message = (
+            f"Formulas in {source} have no stored value, so they count as missing: {_rows_named(uncomputed)}. "
+            "Open the workbook in a spreadsheet program and save it, which stores their values."
+        )
+        warnings.append(Caution("missing-data", message))
+    return warnings
+
+
+def _rows_named(numbers: list[int]) -> str:
+    return ("row " if len(numbers) == 1 else "rows ") + listed(list(map(str, numbers)))

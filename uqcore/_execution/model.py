@@ -12,6 +12,7 @@ from uqcore._base.progress import Reporter, cancellable
 from uqcore._contracts.model import Model
 from uqcore._contracts.simulator import ModelFunction, Simulator
 from uqcore._data.histories import Reduction, unreduced
+from uqcore._data.thousands import DoubtfulPoint
 from uqcore._execution.batch import Batch, count_of, finite_runs
 from uqcore._execution.scheduler import Scheduler
 from uqcore.numerics import VALUES_PER_BLOCK, Array, blocks
@@ -38,6 +39,8 @@ class DirectModel(Model):
         self.outputs: tuple[str, ...] = tuple(name for name in simulator.outputs if name not in self.histories)
         self.first_worked: tuple[dict[str, Array], dict[str, Array]] | None = None
         """The inputs and outputs of the first run that worked."""
+        self._doubts: list[DoubtfulPoint] = []
+        """Tests whose decimal mark the runs may tell."""
         self._begin(None)
 
     def _begin(self, report: Reporter | None) -> None:
@@ -93,6 +96,8 @@ class DirectModel(Model):
         if self.first_worked is None and worked.any():
             row = np.flatnonzero(worked)[:1]
             self.first_worked = {name: x[row] for name, x in inputs.items()}, batch.take(row).outputs
+        for doubt in self._doubts:
+            doubt.see(batch.outputs)
         if failed and not self._first_failure:
             self._note_failure(inputs, batch, int(np.argmin(worked)))
         if self._scheduler.is_hopeless(len(worked), failed):

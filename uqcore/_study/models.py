@@ -12,6 +12,7 @@ from uqcore._contracts.emulator import Emulation, Emulator
 from uqcore._contracts.model import Model
 from uqcore._contracts.simulator import Simulator
 from uqcore._contracts.step import Context, Step, StepResult
+from uqcore._data.thousands import DoubtfulPoint
 from uqcore._execution.emulated import Emulated
 from uqcore._execution.model import DirectModel
 from uqcore._study.results import strict_json
@@ -40,9 +41,16 @@ class Models:
         self._running: tuple[Step, Context] | None = None
         self.emulations: list[Emulation] = []
         """Those that the running step has been given."""
+        self.doubts: list[DoubtfulPoint] = []
 
     def true_model(self, simulator: Simulator, inputs: Mapping[str, int]) -> Model:
-        return DirectModel(simulator, inputs, self._folder)
+        model = DirectModel(simulator, inputs, self._folder)
+        model._doubts = self.doubts
+        return model
+
+    def require_clear_decimals(self) -> None:
+        for doubt in self.doubts:
+            doubt.require_within_reach()
 
     def open(self, simulator: Simulator, inputs: Mapping[str, int]) -> Model:
         same = [each for each in self._opened if each.simulator is simulator]
@@ -135,6 +143,10 @@ def run_step(step: Step, context: Context, key: str) -> StepResult:
         if not error.file and not error.key.startswith("model"):
             error.key = ".".join(filter(None, [key, error.key]))
         raise
+    except RunError:
+        opened.require_clear_decimals()
+        raise
+    opened.require_clear_decimals()
     models = opened.counted()
     for model in models:
         model._require_success()

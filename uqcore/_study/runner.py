@@ -70,6 +70,8 @@ def try_model(context: Context, space: Space) -> str:
         seconds = run(1 if model._scheduler.timing.slow or not simulator.vectorized else _TRIAL_RUNS)
     if simulator.vectorized and not simulator.external and seconds < _QUICK_SECONDS:
         run(_TRIAL_RUNS)
+    for doubt in model._doubts:
+        doubt.require_within_reach()
     return f"The model worked in {model.runs - model.failed} of {model.runs} trial runs."
 
 

@@ -20,6 +20,7 @@ from uqcore._contracts.step import Context, Step, StepResult
 from uqcore._data.conditions import with_conditions
 from uqcore._data.data import Data
 from uqcore._data.specimens import Specimens
+from uqcore._data.thousands import DoubtfulPoint
 from uqcore._execution.session import Session, choose_store, open_session
 from uqcore._execution.store import store_beside
 from uqcore._inputs.distributions import Copula, Marginal
@@ -150,7 +151,7 @@ class Study:
         models, model, specimens, noise = Models(self.folder), None, None, {}
         inputs = dict(self.inputs)
         if self.data is not None:
-            specimens = self._read_specimens()
+            specimens, models.doubts = self._read_specimens()
             with located("data"):
                 noise = self.data.noise_by_output(specimens.measured, specimens.histories)
             inputs = with_conditions(inputs, specimens.conditions, self.dependence)
@@ -174,13 +175,14 @@ class Study:
             start.admit(tests)
         return context, trial_space, start
 
-    def _read_specimens(self) -> Specimens:
+    def _read_specimens(self) -> tuple[Specimens, list[DoubtfulPoint]]:
         if self.model is None:
             raise StudyError("columns are matched to a model's outputs.", "Add a [model] table.", key="data")
         with located("model"):
             times = self.model.times()
         with located("data"):
-            return self.data.specimens([name for name in self.model.outputs if name not in times], self.folder, times)
+            outputs = [name for name in self.model.outputs if name not in times]
+            return self.data._specimens_and_doubts(outputs, self.folder, times)
 
     @property
     def usual_store(self) -> Path | None:

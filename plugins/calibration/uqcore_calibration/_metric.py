@@ -140,7 +140,8 @@ class MetricLikelihood(MetricSettings, uqcore.Likelihood):
             m = min(m, max(m // _ROUGH_SHARE, 2 * _FEWEST_ROUGH_SAMPLES, 8 * experiment.dim))
         scores = Scores(experiment, experiment.common_scores(m), self.metric)
         model = context.model
-        notes = [context.observations.describe([*model.outputs, *model.histories]), *features.notes, *comparison.notes]
+        notes = [context.observations.describe([*model.outputs, *model.histories]), *context.specimens.notes]
+        notes += [*features.notes, *comparison.notes]
 
         width = None
         if comparison.log_likelihood is None:
