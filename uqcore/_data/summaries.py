@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, islice, pairwise, takewhile
 
 import numpy as np
 
@@ -25,7 +25,10 @@ _SUMMARY = re.compile(
     r"( values?| of [\w ]+)? ?([(\[].*[)\]]|%)? ?[:=]?",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"[^\W\d_]{3,}|[^\x00-\x7f]")
 _LONGEST_LABEL = 60
+_LABEL_COLUMNS = 4
+_WORDS_IN_A_SCHEME = 2  # as in "Panel 7 left"
 _CLOSING_ROWS = 12
 _ROWS_COMPARED = 50
 _FEWEST_TO_JUDGE = 5
@@ -38,7 +41,9 @@ def is_summary_label(text: str) -> bool:
 
 
 def _label(row: list[str]) -> str:
-    return next(filter(None, row), "")
+    """The first cell that is filled, unless another before the numbers names a statistic."""
+    leading = takewhile(lambda cell: not is_reading(cell), row[:_LABEL_COLUMNS])
+    return next(chain(filter(is_summary_label, leading), filter(None, row)), "")
 
 
 def _named_summaries(cells: Cells) -> list[int]:
@@ -109,7 +114,9 @@ def _first_summary(cells: Cells, places: Sequence[int], values: Array) -> int:
         closing = range(start, count)
         chances = [_chance(values[:start], values[row]) for row in closing]
         marked = [_is_marked(cells, places, start, row) for row in closing]
-        if all(marked) and min(chances) < math.inf and (chances[0] < math.inf or _is_labelled(cells.rows[start])):
+        # One row that merely ties with an extreme may well be a specimen, such as another run-out.
+        is_statistic = chances[0] < (1 if len(closing) == 1 else math.inf) or _is_labelled(cells.rows[start])
+        if all(marked) and min(chances) < math.inf and is_statistic:
             return start
         unnamed = _name_column(cells, places, start) is None and start >= _FEWEST_TO_JUDGE
         if unnamed and chances[0] < _COINCIDENCE and max(chances) < math.inf:
@@ -122,30 +129,39 @@ def _is_labelled(row: list[str]) -> bool:
 
 
 def _name_column(cells: Cells, places: Sequence[int], end: int) -> int | None:
-    """The first other column that names every specimen above `end`."""
+    """Of the other columns that are filled above `end`, the first that tells the rows apart; else just the first."""
     others = (place for place in range(len(cells.header)) if place not in places)
     above = cells.rows[max(0, end - _ROWS_COMPARED) : end]
-    return next((k for k in others if all(k < len(row) and row[k] for row in above)), None)
+    filled = [k for k in islice(others, _LABEL_COLUMNS) if all(k < len(row) and row[k] for row in above)]
+    return next(chain((k for k in filled if len({row[k] for row in above}) == len(above)), filled), None)
 
 
 def _is_marked(cells: Cells, places: Sequence[int], start: int, row: int) -> bool:
     """Whether its label, its lack of one, or an empty line sets a row apart from those above `start`."""
     own, place = cells.rows[row], _name_column(cells, places, start)
-    if is_summary_label(_label(own)):
+    if _is_labelled(own):
         return True
     if place is None:
         return _follows_a_gap(cells.labels, start)
-    name = own[place] if place < len(own) else ""
-    numbered = all(_has_digit(above[place]) for above in cells.rows[max(0, start - _ROWS_COMPARED) : start])
-    return not name or (numbered and not re.search(r"\d\w?$|^\d", name))
+    return _breaks_the_scheme(cells, place, start, row)
+
+
+def _breaks_the_scheme(cells: Cells, place: int, start: int, row: int) -> bool:
+    """Whether a row has no name, or a new word in it, where those above `start` are numbered or lettered."""
+    name = "".join(cells.rows[row][place : place + 1])
+    names = [above[place] for above in cells.rows[max(0, start - _ROWS_COMPARED) : start]]
+    usual = set(_WORD.findall(" ".join(names)))
+    has_scheme = len(usual) <= _WORDS_IN_A_SCHEME < len(set(names))
+    return not name or (has_scheme and bool(set(_WORD.findall(name)) - usual))
 
 
 def _is_oddly_named(cells: Cells, places: Sequence[int], row: int) -> bool:
-    first = max(_FEWEST_TO_JUDGE, len(cells.rows) - _CLOSING_ROWS)
-    if _name_column(cells, places, first) != 0:
+    start = max(_FEWEST_TO_JUDGE, len(cells.rows) - _CLOSING_ROWS)
+    place = _name_column(cells, places, start)
+    if place is None or any(own < place for own in places):  # then it holds remarks or conditions
         return False
-    names = [above[0] for above in cells.rows[first - min(first, _ROWS_COMPARED) : first]]
-    return len(set(names)) == len(names) and all(map(_has_digit, names)) and not _has_digit(cells.rows[row][0])
+    names = [above[place] for above in cells.rows[max(0, start - _ROWS_COMPARED) : start]]
+    return len(set(names)) == len(names) and _breaks_the_scheme(cells, place, start, row)
 
 
 def _follows_a_gap(labels: list[str], row: int) -> bool:

@@ -11,7 +11,8 @@ from uqcore._data.numbers import holds_units, is_reading
 from uqcore._data.sheets import ALIGNED, Row, Sheet, open_sheet, without_comments
 from uqcore._data.summaries import is_summary_label, refuse_summary_rows
 
-_FOOTNOTE_MARK = re.compile(r"[*†‡¹²³]|(?i:notes?|n\.?b|sources?|remarks?|comments?|legend) ?[:.]|\(?(\d|[a-z])\) ")
+_NOTE = re.compile(r"(?i:notes?|n\.?b|sources?|remarks?|comments?|legend) ?[:.]")
+_FOOTNOTE_MARK = re.compile(rf"[*†‡¹²³]|{_NOTE.pattern}|\(?(\d|[a-z])\) ")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 _WORDS_IN_A_SENTENCE = 3
 
@@ -76,6 +77,8 @@ def _without_footnotes(
 
 def _is_prose(cells: list[str], header: list[str], places: list[int], delimiter: str) -> bool:
     text = _joined(cells)
+    if _NOTE.match(text):
+        return True
     fits = len(cells) == len(header)
     results = [cells[place] for place in places] if fits and places else cells
     if delimiter == ALIGNED and not fits and not is_reading(cells[0]):
@@ -88,7 +91,7 @@ def _is_set_apart(row: Row, above: Row, header: list[str], places: list[int]) ->
     if number > above[0] + 1 or _FOOTNOTE_MARK.match(_joined(cells)):
         return True
     if len(cells) != len(header):
-        return len(_WORD.findall(_joined(cells))) > 1
+        return len(cells) == 1 or len(_WORD.findall(_joined(cells))) > 1
     in_results = any(cells[place] for place in places)
     words = len(_WORD.findall(next(filter(None, cells))))
     return words > _WORDS_IN_A_SENTENCE if in_results else words >= _WORDS_IN_A_SENTENCE

@@ -14,6 +14,7 @@ from table_files import write_xlsx
 Y = [506.9, 516.4, 473.9, 518.1, 491.2, 502.7, 488.5, 510.9]
 MEAN = f"{np.mean(Y):.2f}"
 NUMBERED = "specimen,y\n" + "".join(f"{number},{y}\n" for number, y in enumerate(Y, 1))
+LETTERED = "site,specimen,y\n" + "".join(f"lab,{name},{y}\n" for name, y in zip("ABCDEFGH", Y, strict=True))
 BARE = "y\n" + "".join(f"{y}\n" for y in Y)
 
 
@@ -34,8 +35,13 @@ def said(specimens):
     ("text", "named"),
     [
         (NUMBERED + "\nMin,473.9\nMax,518.1\n", "line 11 ('Min'), line 12 ('Max')"),
-        *((f"{NUMBERED}{label},{MEAN}\n", label) for label in ("Mean value", "Mean (n=8)", "Mittelwert", "Keskiarvo")),
+        *(
+            (f"{NUMBERED}{label},{MEAN}\n", label)
+            for label in ("Mean value", "Mean (n=8)", "Mittelwert", "Keskiarvo", "Mean 1-8")
+        ),
         (f"{NUMBERED},{MEAN}\n", "line 10"),
+        (f"{LETTERED}lab,Keskiarvo,{MEAN}\nlab,Hajonta,15.2\n", "line 11"),
+        (f"{LETTERED}lab,Mean,{MEAN}\n", "line 10 ('Mean')"),
         (f"{NUMBERED}n,8\nAverage,{MEAN}\nCoV,3.1%\n", "line 10 ('n'), line 11 ('Average'), line 12 ('CoV')"),
         (f"{BARE}{MEAN}\n", "line 10"),
         (f"{BARE}\n501\n15.2\n", "line 11 ('501'), line 12"),
@@ -55,8 +61,9 @@ def test_a_last_specimen_is_kept_though_it_hits_the_mean_or_has_an_odd_name(tmp_
         specimens = read(tmp_path, NUMBERED + last)
         assert (len(specimens), specimens.warnings) == (9, ())
     assert len(read(tmp_path, "y\n1\n2\n3\n4\n5\n3\n")) == 6
-    specimens = read(tmp_path, NUMBERED + "Nominal,500\n")
-    assert (len(specimens), specimens.warnings[0].code) == (9, "doubtful-rows")
+    for last in ("Nominal,500", "5th percentile,479", "8 retest,518.1"):
+        specimens = read(tmp_path, NUMBERED + last)
+        assert (len(specimens), specimens.warnings[0].code) == (9, "doubtful-rows")
 
 
 def test_the_mean_in_a_frame_is_left_out(tmp_path):
@@ -67,7 +74,15 @@ def test_the_mean_in_a_frame_is_left_out(tmp_path):
 
 @pytest.mark.parametrize("table", [NUMBERED, BARE, NUMBERED.replace(",", "  "), NUMBERED.replace(",", ";")])
 @pytest.mark.parametrize(
-    "note", ["* tested at 20 C, dry", "Note: rig 2", "All were tested by the second lab", "\nSigned off", "# end"]
+    "note",
+    [
+        "* tested at 20 C, dry",
+        "Note: rig 2",
+        "Source: lab B, 2024",
+        "All were tested by the second lab",
+        "\nSigned off",
+        "# end",
+    ],
 )
 def test_a_footnote_is_left_out_and_named(tmp_path, table, note):
     specimens = read(tmp_path, table + note)
