@@ -8,10 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from uqcore import Array, Population, Propagator, blocks, sobol_scores
-from uqcore.numerics import crank_nicolson_move
+from uqcore.numerics import crank_nicolson_move, smoothed_log_probability
 from uqcore_bounds._system import System
 
 _CHAIN = 4
@@ -19,8 +18,6 @@ _MOST_LEVELS = 22
 LOG_FLOOR = math.log(1e-14)
 """About as far down as a subset run sees."""
 _SHALLOW = 3
-_HUGE = 1e100
-_SMOOTHED_SHARE = 16
 
 
 @dataclass
@@ -41,7 +38,7 @@ class SubsetRun:
 
     @property
     def log_probability(self) -> float:
-        return float(log_probability(self.margins[None], self._weights)[0])
+        return float(smoothed_log_probability(self.margins[None], self._weights)[0])
 
     @property
     def log_severity(self) -> float:
@@ -141,19 +138,9 @@ class PooledSample:
 
     def log_probability(self, system: System, population: Population) -> Array:
         parts = blocks(len(population), 4 * len(self.z))
-        return np.concatenate([log_probability(system.margins(population[p], self.z), self.weights) for p in parts])
-
-
-def log_probability(margins: Array, weights: Array) -> Array:
-    """`(batch,)`, smoothed over the margins nearest zero. It keeps a slope where none of them fails, or all."""
-    margins = np.clip(margins, -_HUGE, _HUGE)
-    rank = margins.shape[1] // _SMOOTHED_SHARE
-    sizes = np.partition(np.abs(margins), rank, axis=1)[:, : rank + 1]
-    nearest, farthest = sizes.min(axis=1), sizes[:, rank]
-    width = np.where((farthest > nearest) & (farthest < _HUGE), (farthest - nearest) / 2, 1e-30)
-    scaled = margins / width[:, None]
-    slope = np.log1p(np.maximum(-scaled.max(axis=1), 0)) - np.log1p(np.maximum(scaled.min(axis=1), 0))
-    return np.log(ndtr(-scaled) @ weights + 1e-200) + slope
+        return np.concatenate(
+            [smoothed_log_probability(system.margins(population[p], self.z), self.weights) for p in parts]
+        )
 
 
 def log_severity(margins: Array, weights: Array) -> Array:

@@ -20,9 +20,9 @@ from uqcore import (
     effective_size,
     resample,
 )
+from uqcore.numerics import quantile_with_error
 from uqcore_bounds._cube import SearchCube
 from uqcore_bounds._outcome import bounds_from, precise_bounds
-from uqcore_bounds._posterior import members_of, quantile_with_error
 from uqcore_bounds._search import distant_best, pattern_search
 from uqcore_bounds._system import System
 
@@ -99,7 +99,7 @@ class DoubleLoop(Propagator):
         )  # fmt: skip
 
     def _over_posterior(self, loop: "_Loop", posterior: Posterior, rng: np.random.Generator) -> Bounds:
-        members, weights = members_of(posterior, len(posterior.theta), rng)
+        members, weights = posterior.distinct(len(posterior.theta), rng)
         count = self.points or _POSTERIOR_POINTS
         draws = min(count, effective_size(weights))
         # Draws taken evenly along a rough ranking follow the tails far better than random ones.

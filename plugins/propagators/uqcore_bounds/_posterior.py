@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uqcore import Array, Caution, Estimate, Population, Posterior, effective_size, resample
+from uqcore.numerics import quantile_with_error
 from uqcore_bounds._batched_subset import LOG_FLOOR, PooledSample, descend, sharpened
 from uqcore_bounds._precision import Precision
 from uqcore_bounds._system import Inputs, System
@@ -20,31 +21,13 @@ _BAND = 8
 _DISAGREEMENT = 2.0
 
 
-def members_of(posterior: Posterior, most: int, rng: np.random.Generator) -> tuple[Population, Array]:
-    """The distinct values in the sample, or `most` of them, with their weights."""
-    theta, weights = posterior.theta, posterior.weights
-    if len(theta) > most:
-        theta, weights = theta[resample(weights, most, rng)], np.full(most, 1 / most)
-    theta, which = np.unique(theta[weights > 0], axis=0, return_inverse=True)
-    return posterior.space.at(theta), np.bincount(which.ravel(), weights[weights > 0])
-
-
-def quantile_with_error(values: Array, weights: Array, share: float, draws: float) -> tuple[float, float]:
-    """The value below which lies the weight `share`, and the error that a sample of only `draws` leaves in it."""
-    order = np.argsort(values, kind="stable")
-    middles = np.cumsum(weights[order]) - weights[order] / 2
-    spread = math.sqrt(share * (1 - share) / draws)
-    low, middle, high = np.interp([share - 2 * spread, share, share + 2 * spread], middles, values[order])
-    return float(middle), float(high - low) / 4
-
-
 class PosteriorRanking:
     """One weighted sample of the scatter ranks all members; fresh estimates then give the values."""
 
     def __init__(self, system: System, posterior: Posterior, precision: Precision, rng: np.random.Generator) -> None:
         self._system, self._precision, self._rng = system, precision, rng
         system.problem.report("ranking the posterior's draws")
-        members, weights = members_of(posterior, _MOST_MEMBERS, rng)
+        members, weights = posterior.distinct(_MOST_MEMBERS, rng)
         anchors = members[resample(weights, _ANCHORS, rng)]
         sample = PooledSample.pooled(system, descend(system, anchors, 256, rng), 16)
         rough = sample.log_probability(system, members)
