@@ -44,6 +44,18 @@ def every_shape():
                 name, names, ["first", name], np.array([[0.6, 0.7], [0.2, 0.3]]), np.full((2, 2), 0.02), 0.1
             ),
             uqcore.Curve(name, name, name, x, x**2, x**3, x, log_y=True),
+            uqcore.Curves(
+                name,
+                name,
+                name,
+                names,
+                x,
+                *np.array([[x**2, x], [x**3, x / 2], [x, 2 * x]]),
+                name,
+                True,
+                True,
+                np.array([[0.2, 0.1, 0, 0], [0.5, 0.4, 1, -1]]),
+            ),
             uqcore.history_band(name, name, x, x * (3 + draws[:, :1]), x * (3 + draws[:4, 1:])),
             uqcore.Surface(name, name, name, name, x, x[:5], np.outer(x[:5], x)),
             uqcore.Agreement(name, name, name, x, x**2, x**2 - 0.2, x**2 + 0.2),

@@ -24,7 +24,7 @@ from uqcore.numerics import quantile_with_error
 _IN_TAIL = 5  # simulated specimens beyond the quantile, in the first ranking
 _FINER = 8
 _REPLICATES = 8
-_RANKING_RUNS = 2**21
+_RANKING_RUNS = 2**22
 _FEWEST_MEMBERS, _MOST_MEMBERS = 512, 8192
 _SLACK = 0.1  # the share of the posterior that is ranked again at a time
 _STRAYS = 0.02

@@ -6,12 +6,13 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Caution, Context, Shape, StepResult, StudyError, Sweep, weighted_quantiles
+from uqcore import Caution, Context, Knowledge, Posterior, Shape, StepResult, StudyError, Sweep, weighted_quantiles
 from uqcore_allowable._limit import Limit, ToleranceLimit
 from uqcore_allowable._prior import flat_sd_notes, prior_warnings
 
 _BASES = {(0.9, 0.95): "B-basis", (0.99, 0.95): "A-basis"}
 _PRECISE_RUNS, _USUAL_RUNS = 70_000, 2_000_000
+_ENOUGH_DRAWS = 8000
 _ON_A_BOX = (
     "The prior ranges, not a posterior from tests, set this allowable: it is the worst case over the box of unknowns, "
     "and `confidence` plays no part. For a basis value, put it straight after a calibration."
@@ -69,7 +70,7 @@ class Allowable(uqcore.Step):
         settings = {"output": self.output, "side": self.side, "content": self.content}
         if basis == "posterior":
             settings["confidence"] = self.confidence
-            result.notes += flat_sd_notes(context.knowledge)
+            result.notes += [*flat_sd_notes(context.knowledge), *_few_draws_notes(context.knowledge)]
         elif basis == "box":
             result.warnings.append(Caution("unidentified", _ON_A_BOX))
         elif context.has_observations or self.confidence != self.param.confidence.default:
@@ -108,3 +109,14 @@ class Allowable(uqcore.Step):
         title, tests = f"{self._label} of {self.output} against {sweep.names[0]}", sweep.tests_of(context, self.output)
         shape = sweep.curves(title, self.output, values, "two standard errors", tests, [self._label])
         return StepResult({"sweep": rows}, {"sweep": shape}, sweep.warnings([each.warnings for each in found]))
+
+
+def _few_draws_notes(knowledge: Knowledge) -> list[str]:
+    assert isinstance(knowledge, Posterior)
+    draws = uqcore.effective_size(knowledge.weights)
+    if draws > _ENOUGH_DRAWS / 4:
+        return []
+    return [
+        f"The error includes that of a posterior with an effective sample size of only {draws:,.0f}. For a final "
+        f'value, give the calibration sampler = {{ type = "tmcmc", particles = {_ENOUGH_DRAWS} }}.'
+    ]
