@@ -21,7 +21,7 @@ from uqcore._base.export import Export
 from uqcore._base.files import read_text, replacing, require_file
 from uqcore._base.formula import Formula
 from uqcore._base.hookspecs import hookimpl
-from uqcore._base.parameters import ByName, File, Names, Nested, Scalar, Span, ordered_pair
+from uqcore._base.parameters import ByName, File, Names, Nested, Part, Scalar, Span, ordered_pair
 from uqcore._base.progress import Channel, Progress, Reporter, stop_if_cancelled
 from uqcore._base.registry import PluginFailure, Registry, registry
 from uqcore._base.shapes import (
@@ -47,7 +47,7 @@ from uqcore._contracts.emulator import Emulation, Emulator
 from uqcore._contracts.example import Example
 from uqcore._contracts.failure import Conditions, FailureProblem, mean_on_failure
 from uqcore._contracts.feature import Feature
-from uqcore._contracts.likelihood import Likelihood, LogLikelihood, Review, Score
+from uqcore._contracts.likelihood import Likelihood, LogLikelihood, Review, Score, SpecimenDraws
 from uqcore._contracts.metric import Comparison, Metric, Scatter
 from uqcore._contracts.model import Model
 from uqcore._contracts.propagator import Acceptance, Bounds, Estimate, LimitState, Propagator
@@ -56,6 +56,7 @@ from uqcore._contracts.sampler import Draws, Sampler, Target, checked_draws
 from uqcore._contracts.simulate import simulate_readings
 from uqcore._contracts.simulator import ModelFunction, Simulator
 from uqcore._contracts.step import Context, Step, StepResult
+from uqcore._contracts.subject import Forecast, SpecimenName, StepConditions, Subject
 from uqcore._contracts.sweep import Sweep, SweepValues
 from uqcore._data.assembly import written_specimens
 from uqcore._data.cells import Cells
@@ -141,6 +142,7 @@ __all__ = [
     "Feature",
     "File",
     "Fitted",
+    "Forecast",
     "Formula",
     "Histories",
     "History",
@@ -161,6 +163,7 @@ __all__ = [
     "Numbers",
     "Observations",
     "Parameters",
+    "Part",
     "PluginFailure",
     "Population",
     "Posterior",
@@ -188,11 +191,15 @@ __all__ = [
     "Simulator",
     "Space",
     "Span",
+    "SpecimenDraws",
+    "SpecimenName",
     "Specimens",
     "Step",
+    "StepConditions",
     "StepResult",
     "Study",
     "StudyError",
+    "Subject",
     "Surface",
     "Sweep",
     "SweepValues",

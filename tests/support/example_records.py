@@ -1,4 +1,4 @@
-"""Draws the synthetic test records of the sn-curve and coupons examples.
+"""Draws the synthetic test records of the sn-curve, coupons and fleet-cracks examples.
 
 python tests/support/example_records.py    writes their files
 """
@@ -35,7 +35,23 @@ def coupon_tests(seed=2):
     return pd.concat(records)
 
 
-FILES = {"sn-curve/tests.csv": fatigue_tests, "coupons/tests.csv": coupon_tests}
+def fleet_inspections(seed=3):
+    """With each unit's true first crack and rate."""
+    rng, records = np.random.default_rng(seed), []
+    for number in range(1, 17):
+        first_crack, rate = np.exp(rng.normal([0, -1.2], [0.25, 0.2]))
+        stress, hours = rng.integers(90, 116), 500 * np.arange(1, (7 if number == 7 else rng.integers(3, 13)) + 1)
+        crack = first_crack * np.exp(rate * (stress / 100) ** 2 * hours / 1000) * rng.normal(1, 0.04, len(hours))
+        columns = {"unit": f"U{number:02}", "stress": stress, "hours": hours, "crack": crack.round(3)}
+        records.append(pd.DataFrame(columns | {"true_first_crack": first_crack.round(4), "true_rate": rate.round(4)}))
+    return pd.concat(records)
+
+
+FILES = {
+    "fleet-cracks/inspections.csv": fleet_inspections,
+    "sn-curve/tests.csv": fatigue_tests,
+    "coupons/tests.csv": coupon_tests,
+}
 
 if __name__ == "__main__":
     for name, draw in FILES.items():

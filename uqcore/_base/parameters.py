@@ -29,6 +29,27 @@ class Nested(Setting):
         return value.key if len(spec) == 1 else spec
 
 
+class Part(Setting):
+    """A table with no `type`, held as a component so that the dashboard can vet what is in it."""
+
+    __slots__ = ("part",)
+
+    def __init__(self, part: type[Component], **options: Any) -> None:
+        self.part = part
+        super().__init__(**options)
+
+    def parse(self, value: Any) -> Component:
+        if isinstance(value, self.part):
+            return value
+        if not _is_table(value):
+            remedy = f"Write it like {{ {next(iter(self.part.parameters()))} = ... }}."
+            raise StudyError(f"{brief(value)} is not a table by name.", remedy)
+        return self.part(**value)
+
+    def dump(self, value: Component, export: Export | None) -> Any:
+        return value.to_spec(export)
+
+
 class Scalar(Setting):
     """A finite number within `limits`, which it may touch only if `closed`."""
 

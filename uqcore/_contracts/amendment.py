@@ -1,14 +1,17 @@
 """Corrections to the model that a step hands on, such as a mesh's error or a discrepancy."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from uqcore._contracts.model import Model
-from uqcore._data.histories import Reduction
+from uqcore._data.histories import Reduction, unreduced
 from uqcore._inputs.distributions import Marginal, Parameters
-from uqcore.numerics import Array
+from uqcore.numerics import Array, blocks
+
+_COPIES = 16  # of a block's histories that a change may hold at once
 
 
 class Amendment(Marginal):
@@ -22,8 +25,10 @@ class Amendment(Marginal):
     is_model_input = False
     """True for one that the model is given after all, at a value that `amend` finds."""
     takes_any_times = False
-    """True if it passes on inputs that it does not know, and never reads the model's times. A formula is then
-    evaluated at each specimen's own times, and not interpolated."""
+    """True if it passes on inputs that it does not know, and reads a history's times from the input `times of NAME`
+    where that is given. A formula is then evaluated at each specimen's own times, and not interpolated."""
+    is_linear = False
+    """True if the outputs are linear in its `size` values, so that few runs interpolate a likelihood in them."""
 
     def amend(
         self, model: Model, inputs: Mapping[str, Array], histories: Mapping[str, Reduction | None]
@@ -37,6 +42,38 @@ class Amendment(Marginal):
 
     def ppf(self, u: Array, p: Parameters) -> Array:
         return np.zeros_like(u)
+
+    @staticmethod
+    def with_changed_history(
+        model: Model,
+        inputs: Mapping[str, Array],
+        histories: Mapping[str, Reduction | None],
+        name: str,
+        change: Callable[[Array, Mapping[str, Array]], Array],
+    ) -> dict[str, Array]:
+        """For `amend`: the history `name` is changed before it is reduced.
+
+        `change` takes some of its runs `(n, steps)` with their inputs, each `(n,)` or `(n, size)`.
+        """
+        if name not in histories:
+            return model(inputs, histories)
+        shape, reduce = model._flatten(inputs)[0], histories[name]
+        flat = {key: x.reshape(-1, *x.shape[len(shape) :]) for key, x in inputs.items()}
+        asked, parts = {**histories, name: unreduced if reduce is unreduced else None}, []
+        for rows in blocks(math.prod(shape), _COPIES * len(model.histories[name])):
+            runs = {key: x[rows] for key, x in flat.items()}
+            found = model(runs, asked)
+            found[name] = change(found[name], runs)
+            if reduce and reduce is not unreduced:
+                whole = np.isfinite(found[name]).all(axis=1, keepdims=True)
+                found[name] = np.where(whole, reduce(np.where(whole, found[name], 0.0)), np.nan)
+            parts.append(found)
+        if not parts:
+            return model(inputs, histories)
+        return {
+            key: np.concatenate([part[key] for part in parts]).reshape(shape + y.shape[1:])
+            for key, y in parts[0].items()
+        }
 
 
 def for_the_model(inputs: Mapping[str, Marginal]) -> dict[str, Marginal]:

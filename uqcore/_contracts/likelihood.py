@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from uqcore._base.component import Component
-from uqcore._base.errors import Caution
+from uqcore._base.errors import Caution, StudyError
 from uqcore._base.shapes import Shape
 from uqcore._contracts.step import Context
+from uqcore._inputs.distributions import Marginal
 from uqcore._inputs.knowledge import Knowledge, Posterior
 from uqcore._inputs.space import Population
 from uqcore.numerics import Array
@@ -27,6 +28,21 @@ class Review:
     shapes: dict[str, Shape] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class SpecimenDraws:
+    """Equally weighted joint draws of the unknowns and of one specimen's own inputs."""
+
+    theta: Array
+    inputs: dict[str, Array]
+    """`(draws, size)` of those that its readings bear on, and of any that are private to the `amendments`."""
+    effective: float
+    """The effective sample size."""
+    amendments: dict[str, Marginal] = field(default_factory=dict)
+    """Further inputs, by which its readings correct the model."""
+    warnings: list[Caution] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 class LogLikelihood:
@@ -49,6 +65,8 @@ class LogLikelihood:
     """True if they are more accurate than this version. Their distance from it then counts, not their spread."""
     uses_model = True
     """False if it never runs the study's model, so that an emulator's error is nothing to it."""
+    by_specimen = ""
+    """The key of a likelihood whose `one_specimen` goes with this one's posterior."""
 
     def __call__(self, population: Population) -> Array:
         """`(batch,)`, and `-inf` where the tests cannot occur. Every row is possible. The same call gives the same."""
@@ -98,3 +116,7 @@ class Likelihood(Component):
     def prepare(self, context: Context) -> LogLikelihood:
         """Called once for each calibration, before any sampling. It too may raise Unsuitable."""
         raise NotImplementedError
+
+    def one_specimen(self, context: Context, row: int) -> SpecimenDraws:
+        """The specimen at this place among the context's, whose knowledge already holds the tests. Optional."""
+        raise StudyError(f"the likelihood {self.key} says nothing of one specimen.", 'Use likelihood = "specimens".')

@@ -201,8 +201,17 @@ class Step(Component):
     def check(self, context: Context) -> None:
         """Raise StudyError if the step cannot run in this study. Every step is checked before the first one runs."""
 
+    @property
+    def by_specimen(self) -> bool:
+        """For a calibration: false if it is known beforehand that one specimen cannot be forecast from it."""
+        return True
+
     def varied_constants(self) -> Mapping[str, tuple[float, float]]:
         """The known constants that it will vary, with their ranges, so that an emulator's first runs do too."""
+        return {}
+
+    def further_inputs(self, context: Context) -> Mapping[str, Marginal]:
+        """The amendments that it will add and calibrate, so that `start_from` can give their unknowns a prior."""
         return {}
 
     def tests_used(self, context: Context) -> Sequence[Specimens]:

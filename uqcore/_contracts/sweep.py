@@ -126,7 +126,7 @@ class Sweep:
     @staticmethod
     def known_values(context: Context) -> dict[str, float]:
         """The inputs that are single known constants."""
-        single = {name: _known_value(each)[0] for name, each in context.space.inputs.items() if each.size == 1}
+        single = {name: known_value(each)[0] for name, each in context.space.inputs.items() if each.size == 1}
         return {name: float(value) for name, value in single.items() if np.isfinite(value)}
 
     def warnings(self, found: list[list[Caution]]) -> list[Caution]:
@@ -148,7 +148,7 @@ class Sweep:
         alike = np.ones(len(specimens), bool)
         for name, tested in specimens.conditions.items():
             if name not in self.names:
-                alike &= (tested == _known_value(inputs[name])).reshape(len(specimens), -1).all(axis=1)
+                alike &= (tested == known_value(inputs[name])).reshape(len(specimens), -1).all(axis=1)
         if len(self.names) == 1:
             return [alike]
         assert self.values is not None
@@ -197,7 +197,7 @@ class Sweep:
         )
 
 
-def _known_value(marginal: Marginal) -> Array:
+def known_value(marginal: Marginal) -> Array:
     """`(size,)`, NaN unless the input is a known constant."""
     if marginal.scatters or marginal.unknowns() or isinstance(marginal, Amendment):
         return np.full(marginal.size, np.nan)

@@ -37,7 +37,7 @@ def with_conditions(
                 typical = np.sort(values)[len(values) // 2] if values.ndim == 1 else values[0]
                 inputs[name] = TestedOnly(typical)
             elif values.ndim > 1:
-                inputs[name] = _as_history(name, inputs[name], values.shape[1])
+                inputs[name] = as_history(name, inputs[name], values.shape[1])
             elif inputs[name].size > 1:
                 raise StudyError(f"{name!r} is a vector, so no column can set it.", "Make it a single input.")
             if any(name in copula.inputs for copula in dependence):
@@ -45,7 +45,7 @@ def with_conditions(
     return inputs
 
 
-def _as_history(name: str, marginal: Marginal, steps: int) -> Marginal:
+def as_history(name: str, marginal: Marginal, steps: int) -> Marginal:
     """A constant is held throughout."""
     if marginal.size == 1 and not marginal.scatters:
         marginal = copy.deepcopy(marginal)

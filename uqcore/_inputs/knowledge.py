@@ -1,8 +1,8 @@
 """What is known about the unknowns: a box or a posterior sample. Every step works on both."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -80,9 +80,15 @@ class Posterior(Knowledge):
     earlier: Knowledge
     from_data: bool
     """Whether it was the study's [data] that turned `earlier` into this."""
+    by_specimen: str = field(default="", kw_only=True)
+    """The key of the likelihood behind it, if that can give the knowledge of one specimen."""
+    misfits: Sequence[str] = field(default=(), kw_only=True)
+    """What that likelihood then found amiss, for the forecast of one specimen to repeat."""
 
     def without_data(self) -> Knowledge:
-        before = self.earlier.earlier if isinstance(self.earlier, Extended) else self.earlier
+        before = self.earlier
+        while isinstance(before, Extended):
+            before = before.earlier
         clean = before.without_data()
         return clean if self.from_data or clean is not before else self
 

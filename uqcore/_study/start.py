@@ -14,7 +14,7 @@ from uqcore._base.component import Component
 from uqcore._base.errors import Caution, StudyError, located
 from uqcore._base.export import Export
 from uqcore._base.parameters import File
-from uqcore._contracts.step import StepResult
+from uqcore._contracts.step import Context, Step, StepResult
 from uqcore._data.repeats import repeats
 from uqcore._data.specimens import Specimens
 from uqcore._inputs.knowledge import Inherited, Knowledge, Posterior
@@ -103,6 +103,16 @@ class Start:
         return learnt_from(posterior, own_noise, warnings, tests, self.learnt is not None and self.learnt.lacks_tests)
 
 
+def with_corrections(learnt: Learnt, context: Context, steps: Sequence[Step]) -> Space:
+    """The study's space, with those of the saved corrections that one of its steps asks for again."""
+    space, inputs = context.space, dict(context.space.inputs)
+    for number, step in enumerate(steps, 1):
+        with located(f"steps[{number}]"):
+            asked = step.further_inputs(context._for(step))
+        inputs |= {name: each for name, each in asked.items() if name in learnt.corrections}
+    return Space(inputs, space.dependence, space.noise)
+
+
 def start_from(learnt: Learnt, space: Space, measured: Sequence[str], learns: bool, rng: np.random.Generator) -> Start:
     """`measured` are the outputs in the study's [data], and `learns` says whether any step calibrates or fits."""
     draws = {name: x for name, x in zip(learnt.names, learnt.values.T, strict=True) if np.isfinite(x).all()}
@@ -141,7 +151,11 @@ def start_from(learnt: Learnt, space: Space, measured: Sequence[str], learns: bo
         sentences.append(f"Dropped from it, as they are not unknowns of this study: {_listed(dropped)}.")
     if beyond:
         sentences.append(f"It reaches beyond this study's range for {_listed(list(beyond))}, and is not cut there.")
-    warnings = [*_not_carried(learnt, dropped, learns), *_retyped(learnt, kinds, taken), *_passed_on(learnt, learns)]
+    warnings = [
+        *_not_carried(learnt, space, dropped, learns),
+        *_retyped(learnt, kinds, taken),
+        *_passed_on(learnt, learns),
+    ]
     if learnt.lacks_tests and learns:
         sentences.append("It does not record all the tests that it used, so see to it that none is given again.")
     return Start(knowledge, learnt, [" ".join(sentences)], warnings)
@@ -175,11 +189,13 @@ def _with_ranges(space: Space, ranges: Mapping[str, tuple[float, float]]) -> Spa
     return Space(inputs, space.dependence, noise) if ranges else space
 
 
-def _not_carried(learnt: Learnt, dropped: list[str], learns: bool) -> list[Caution]:
+def _not_carried(learnt: Learnt, space: Space, dropped: list[str], learns: bool) -> list[Caution]:
     messages = [
         f"The result in start_from was found together with a {name}, which does not carry over. Without it, the "
-        "results may be biased and too certain. Put all the tests and the steps that follow into one study."
+        "results may be biased and too certain. Put all the tests and the steps that follow into one study; or, if it "
+        "came from `calibrate`, give that step here the same `discrepancy` over the same range."
         for name in learnt.corrections
+        if name not in space.inputs
     ]
     if learns and (noise := [name for output in learnt.added_noise if (name := f"{output}.noise") in dropped]):
         messages.append(

@@ -32,7 +32,7 @@ from uqcore._study.results import Results, complete_view, installed_versions
 from uqcore._study.resume import Journal, study_record
 from uqcore._study.review import is_worth_repeating, repeat_runs, review_model
 from uqcore._study.runner import take_steps, try_budgeted_model, try_model
-from uqcore._study.start import SavedResult, Start, start_from
+from uqcore._study.start import SavedResult, Start, start_from, with_corrections
 
 _KEYS = ("seed", "start_from", "model", "data", "inputs", "dependence", "steps")
 _MAX_MEGABYTES = 1
@@ -161,12 +161,13 @@ class Study:
         trial_space = Space({name: marginal.for_trial() for name, marginal in inputs.items()}, self.dependence)
         rng = np.random.default_rng(self.seed)
         trial_space.check(rng)
-        start = Start(Knowledge(space))
+        start, report = Start(Knowledge(space)), Reporter(channel, "check")
+        context = Context(space, start.knowledge, rng, report, self.folder, model, None, models, _specimens=specimens)
         if self.start_from is not None:
             measured, learns = specimens.measured if specimens else [], any(step.gives_posterior for step in self.steps)
-            start = start_from(self._saved.read(self.folder), space, measured, learns, rng)
-        report, known = Reporter(channel, "check"), start.knowledge
-        context = Context(known.space, known, rng, report, self.folder, model, None, models, _specimens=specimens)
+            learnt = self._saved.read(self.folder)
+            start = start_from(learnt, with_corrections(learnt, context, self.steps), measured, learns, rng)
+            context = replace(context, space=start.knowledge.space, knowledge=start.knowledge)
         models.plan(context, self.steps)
         for number, step in enumerate(self.steps, 1):
             with located(f"steps[{number}]"):

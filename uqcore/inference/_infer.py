@@ -174,6 +174,9 @@ def _review(found: Inference, learnt: Sequence[str], rng: np.random.Generator) -
     # An unknown that the tests leave open reaches its bounds as a matter of course.
     at_bounds = _diagnostics.at_bounds(found.posterior, checked, left_open, rng)
     found.warnings += [*review.warnings, *at_bounds, *open_warnings]
+    if key := found.log_likelihood.by_specimen:
+        misfits = [each.message for each in review.warnings if each.code == "misfit"]
+        found.posterior = replace(found.posterior, by_specimen=key, misfits=misfits)
     found.summary |= review.summary
     found.shapes |= review.shapes
     found.notes += review.notes

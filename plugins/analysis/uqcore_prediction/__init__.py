@@ -1,4 +1,4 @@
-"""The step that describes a new specimen."""
+"""The step that describes a new specimen, or forecasts a tested one."""
 
 import math
 from functools import partial
@@ -8,7 +8,9 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Band, Context, Samples, StepResult, Sweep
+from uqcore import Array, Band, Context, Forecast, Samples, StepResult, Subject, Sweep
+from uqcore_prediction._crossing import check_limits, with_crossings
+from uqcore_prediction._specimen import as_specimen
 
 __all__ = ["Predict"]
 
@@ -22,7 +24,7 @@ _SWEPT_QUANTILES = (0.05, 0.5, 0.95)
 
 
 class Predict(uqcore.Step):
-    """Describes a new specimen: scatter and unknowns together, without measurement noise."""
+    """Describes a new specimen, or a tested one: scatter and unknowns together, without measurement noise."""
 
     key = "predict"
     usual = True
@@ -31,41 +33,53 @@ class Predict(uqcore.Step):
         65_536, bounds=(1024, 2**22), precedence=1, doc="Simulated specimens. The bands take about as many runs again."
     )
     sweep = uqcore.SweepValues(doc="Repeats the step over one or two constants, like { load = [100, 200, 400] }.")
+    specimen = uqcore.SpecimenName(doc="A tested specimen to forecast from its own readings, in place of a new one.")
+    conditions = uqcore.StepConditions(
+        doc="Test conditions or known constants for this step alone, like { load = 120 }. "
+        "By default, those under [inputs]; or with `specimen`, those at which it was tested."
+    )
+    limit = uqcore.ByName(
+        uqcore.Scalar(), "{ crack = 25 }", doc="By history, a value: gives the time at which that is first reached."
+    )
 
     def check(self, context: Context) -> None:
-        context = Sweep(self.sweep).check(context)
-        _ = context.model
+        context = Sweep(self.sweep).check(Subject(self.specimen, self.conditions).check(context))
+        check_limits(context, self.limit)
         context.space.require_distributions(self.key)
 
     def varied_constants(self) -> dict[str, tuple[float, float]]:
-        return Sweep(self.sweep).ranges()
+        return Subject(self.specimen, self.conditions).ranges() | Sweep(self.sweep).ranges()
 
     def usual_runs(self, context: Context) -> int:
         sweep = Sweep(self.sweep)
-        if not sweep.check(context).model.outputs:
+        if not sweep.check(Subject(self.specimen, self.conditions).check(context)).model.outputs:
             return len(sweep.points) * _HISTORIES
         return len(sweep.points) * self.samples * (2 if context.space.unknowns else 1)
 
     def run(self, context: Context) -> StepResult:
-        basis = context.knowledge.basis
-        result = self._swept(context) if self.sweep else self._predict(context)[0]
+        forecast = Subject(self.specimen, self.conditions).forecast(context)
+        basis = forecast.context.knowledge.basis
+        result = self._swept(forecast) if self.sweep else self._predict(forecast.context, forecast)[0]
         result.summary = {"basis": basis, **result.summary}
         if basis == "box":
             result.notes.append("The unknowns were not calibrated, so they are drawn from their priors.")
-        return result
+        return as_specimen(forecast, result)
 
-    def _predict(self, context: Context) -> tuple[StepResult, Array | None]:
+    def _predict(self, context: Context, forecast: Forecast) -> tuple[StepResult, Array | None]:
         """With the simulated populations behind the bands, `(populations, specimens, outputs)`."""
         result, populations = self._numbers(context) if context.model.outputs else (StepResult({"outputs": {}}), None)
         if context.model.histories:
             result.summary["peaks"], bands = self._histories(context)
             result.shapes |= bands
+        if self.limit:
+            with_crossings(result, context, forecast, self.limit)
         return result, populations
 
-    def _swept(self, context: Context) -> StepResult:
-        sweep, rows, quantiles = Sweep(self.sweep), [], []
+    def _swept(self, forecast: Forecast) -> StepResult:
+        context, sweep, rows, quantiles, warnings = forecast.context, Sweep(self.sweep), [], [], []
         for point, there in zip(sweep.points, sweep.contexts(context), strict=True):
-            result, populations = self._predict(there)
+            result, populations = self._predict(there, forecast)
+            warnings.append(result.warnings)
             rows.append({"at": point, **result.summary})
             if populations is not None:
                 quantiles.append(_quantile_bands(populations))
@@ -80,10 +94,10 @@ class Predict(uqcore.Step):
                     values = np.array(
                         [[row[group][name].get(q, np.nan) for q in ("q50", "q05", "q95")] for row in rows]
                     )
-                    band, names = "90% of new specimens", ["median"]
+                    band, names = "90% band" if self.specimen else "90% of new specimens", ["median"]
                 title = f"{label} against {sweep.names[0]}"
                 shapes[f"sweep of {label}"] = sweep.curves(title, label, values, band, tests, names)
-        return StepResult({"sweep": rows}, shapes)
+        return StepResult({"sweep": rows}, shapes, sweep.warnings(warnings))
 
     def _histories(self, context: Context) -> tuple[dict[str, Any], dict[str, uqcore.Shape]]:
         """The greatest absolute value of each history, and its band."""
@@ -130,7 +144,7 @@ class Predict(uqcore.Step):
 
     def _populations(self, context: Context, pooled: Array) -> Array:
         """`(populations, specimens, outputs)`, each population at one value of the unknowns."""
-        if not context.space.unknowns:
+        if self.specimen or not context.space.unknowns:
             return pooled[None]
         context.report("simulating bands", 0.5)
         count = min(_BAND_CURVES, self.samples // 64)

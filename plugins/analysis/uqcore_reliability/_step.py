@@ -25,6 +25,7 @@ from uqcore_reliability._crashes import ENDS, with_stray_crashes
 from uqcore_reliability._curve import FailureCurve, Point
 from uqcore_reliability._design_point import describe_design_point
 from uqcore_reliability._failures import Description, Row, describe_failures
+from uqcore_reliability._specimen import as_specimen
 from uqcore_reliability._tested import shares_failed
 from uqcore_reliability._watch import Watch
 
@@ -61,6 +62,11 @@ class Reliability(uqcore.Step):
         doc="Repeats the step over one or two constants, like { hours = [1000, 2000] }. "
         "The name t cuts histories off at those times."
     )
+    specimen = uqcore.SpecimenName(doc="A tested specimen to forecast from its own readings, in place of a new one.")
+    conditions = uqcore.StepConditions(
+        doc="Test conditions or known constants for this step alone, like { load = 120 }. "
+        "By default, those under [inputs]; or with `specimen`, those at which it was tested."
+    )
 
     def _method(self) -> Propagator:
         if self.propagator.imprecise:
@@ -68,6 +74,7 @@ class Reliability(uqcore.Step):
         return Propagator.from_spec({"type": "double-loop", "inner": self.propagator})
 
     def check(self, context: Context) -> None:
+        context = uqcore.Subject(self.specimen, self.conditions).check(context)
         problem = self._curve(context).check() if self.sweep else FailureProblem.of(context, self.failure, self.level)
         with uqcore.located("propagator"):
             if not self.propagator.takes_intervals:
@@ -81,9 +88,11 @@ class Reliability(uqcore.Step):
         return each * math.prod(map(len, swept))
 
     def varied_constants(self) -> dict[str, tuple[float, float]]:
-        return Sweep(self.sweep).ranges()
+        return uqcore.Subject(self.specimen, self.conditions).ranges() | Sweep(self.sweep).ranges()
 
     def run(self, context: Context) -> StepResult:
+        forecast = uqcore.Subject(self.specimen, self.conditions).forecast(context)
+        context = forecast.context
         result = self._swept(context) if self.sweep else self._single(context)
         basis = _basis(context)
         level = {"level": self.level} if basis == "posterior" else {}
@@ -91,7 +100,7 @@ class Reliability(uqcore.Step):
         if basis != "posterior" and self.level != self.param.level.default:
             message = f"`level` had no effect, since the basis is {basis} and not a posterior. Leave it out."
             result.warnings.append(Caution("unused-option", message))
-        return result
+        return as_specimen(forecast, result)
 
     def _curve(self, context: Context) -> FailureCurve:
         """A method that the user has named is used as it is, at each point."""

@@ -1,13 +1,15 @@
 """The `calibrate` step."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import uqcore
 from uqcore import Context, Likelihood, LogLikelihood, Specimens, StepResult, StudyError
 from uqcore.inference import Draw
 from uqcore_calibration._auto import AutoLikelihood
+from uqcore_calibration._discrepancy import Discrepancy, coefficients, reviewed
 from uqcore_calibration._figures import densities
 from uqcore_calibration._metric import METRIC_KEYS, MetricLikelihood, MetricSettings
 
@@ -24,6 +26,11 @@ class Calibrate(uqcore.Calibration, MetricSettings):
         doc='How the tests are scored. Naming `metric`, `features`, `shape` or `samples` means "metric".',
     )  # fmt: skip
     sampler = uqcore.Nested(uqcore.Sampler, "tmcmc", doc="How the posterior is drawn.")
+    discrepancy = uqcore.Part(
+        Discrepancy,
+        doc="An error of the model that all specimens share, over a history's time or else the test conditions, which "
+        "later steps carry: {} for the usual priors, or like { std = [0, 0.5], length = 2 }.",
+    )
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -54,22 +61,37 @@ class Calibrate(uqcore.Calibration, MetricSettings):
             return self.likelihood.changed(**settings)
         return MetricLikelihood(**settings) if settings else self.likelihood
 
+    @property
+    def by_specimen(self) -> bool:
+        return not isinstance(self._chosen(), MetricLikelihood)
+
+    def further_inputs(self, context: Context) -> Mapping[str, uqcore.Marginal]:
+        return self.discrepancy.series(context) if self.discrepancy else {}
+
+    def _amended(self, context: Context) -> Context:
+        return self.discrepancy.added_to(context) if self.discrepancy else context
+
     def check(self, context: Context) -> None:
+        context = self._amended(context)
         context.space.require_distributions(self.key)
         if not context.space.unknowns:
             raise StudyError("nothing is unknown.", "Give a parameter as a pair [low, high] to have it calibrated.")
         self._chosen().check(context)
 
     def usual_runs(self, context: Context) -> int:
-        return self._chosen().usual_runs(context)
+        return self._chosen().usual_runs(self._amended(context))
 
     def for_rivals(self, contexts: Sequence[Context]) -> Iterator[Self]:
         for likelihood in self._chosen().for_rivals(contexts):
-            yield type(self)(likelihood=likelihood, sampler=self.sampler)
+            yield type(self)(likelihood=likelihood, sampler=self.sampler, discrepancy=self.discrepancy)
 
     def prepare(self, context: Context) -> LogLikelihood:
         likelihood, tests = self._chosen(), context.specimens
+        context = self._amended(context)
         prepared = likelihood.prepare(context)
+        if self.discrepancy:
+            prepared.prior = prepared.prior or context.knowledge
+            prepared.nuisance = [*prepared.nuisance, *coefficients(context.space)]
         usual = {"method": likelihood.key, "matched_outputs": tests.measured, "specimens": tests.total}
         summary = {**usual, **prepared.summary}
         prepared.summary = {"likelihood": _fingerprint(summary["method"], likelihood, tests), **summary}
@@ -79,6 +101,13 @@ class Calibrate(uqcore.Calibration, MetricSettings):
         prepared = self.prepare(context.variant(knowledge=context.knowledge.without_data()))
         found = uqcore.inference.infer(context, prepared, self.sampler, draw=draw)
         found.shapes = found.shapes | densities(found.posterior, context.rng) | found.shapes
+        if self.discrepancy:
+            review = reviewed(found.posterior, context.rng)
+            found.shapes |= review.shapes
+            found.warnings += review.warnings
+            found.notes += review.notes
+            misfits = [each.message for each in review.warnings]
+            found.posterior = replace(found.posterior, misfits=[*found.posterior.misfits, *misfits])
         return found.result()
 
 

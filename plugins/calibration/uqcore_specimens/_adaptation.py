@@ -41,7 +41,7 @@ class Adaptation:
         self._sizes: dict[Form, int] = {}
         self._searches = Searches()
         constants = len(experiment.coordinates.constants)
-        self._degree: int | None = 2 if constants and terms_of(constants, 2) <= MOST_TERMS else None
+        self._degree: int | None = 2 if constants and terms_of(experiment.coordinates, 2) <= MOST_TERMS else None
         """Of the polynomial in the constants; None for true runs at each of their values."""
         self._allowance = math.sqrt(max(len(experiment.prior.space.unknowns) / 4, 1))
         self._rounds = 0
@@ -58,7 +58,8 @@ class Adaptation:
         ]
         polynomial = None
         if self._degree and any(pool.form.active for pool in pools):
-            polynomial = Polynomial(reference.phi, self._degree, 8 if is_prior else 4, trusted_everywhere=is_prior)
+            checks, linear = 8 if is_prior else 4, experiment.coordinates.linear
+            polynomial = Polynomial(reference.phi, self._degree, checks, trusted_everywhere=is_prior, linear=linear)
         return Total(experiment, reference, pools, polynomial)
 
     def _size_of(self, block: Block) -> int:
@@ -150,9 +151,9 @@ class Adaptation:
         grown = self._grow(self.total.pool_errors(draws[:_JUDGED_DRAWS]), slack)
         if self._degree is None or self._interpolation_error() <= slack:
             return grown
-        constants = len(self.experiment.coordinates.constants)
-        if self._degree < _HIGHEST_DEGREE and terms_of(constants, self._degree + 1) <= MOST_TERMS // 2:
-            self._degree += 1 if constants > 1 else 2
+        coordinates = self.experiment.coordinates
+        if self._degree < _HIGHEST_DEGREE and terms_of(coordinates, self._degree + 1) <= MOST_TERMS // 2:
+            self._degree += 1 if coordinates.curved + coordinates.linear > 1 else 2
             return True
         if sum(each.members for each in self.total.parts) <= _MOST_DIRECT_MEMBERS:
             self._degree = None

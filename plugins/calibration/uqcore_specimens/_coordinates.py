@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from uqcore import Array, Population
+from uqcore import Amendment, Array, Marginal, Population
 
 _LARGEST_LOG, _LARGEST_LOGIT = 600.0, 34.0  # beyond these, x overflows or rounds to its bound
 
@@ -25,9 +25,17 @@ class Coordinates:
         self.copulas = [[self.names.index(name) for name in copula.inputs] for copula in space.dependence]
         """The columns that each copula joins."""
         fixed = [name for name, each in space.inputs.items() if not each.scatters and name not in conditions]
+        self._linear = [name for name in fixed if _is_linear(space.inputs[name])]
+        self.linear = sum(space.inputs[name].size for name in self._linear)
+        """How many of the last columns of `phi` the outputs are linear in, as in a discrepancy's coefficients."""
+        fixed = [name for name in fixed if name not in self._linear]
         values = {name: self._value(prior, name) for name in fixed}
         self.constants = [name for name in fixed if np.ptp(values[name]) > 0]
         self._known = {name: values[name][0] for name in fixed if name not in self.constants}
+        self._single = list(self.constants)
+        self.curved = len(self._single)
+        """How many columns come before those."""
+        self.constants += self._linear
         supports = {name: self._support(prior, name) for name in self._scattering}
         self._bounds = [supports[name] for name in self.names]
 
@@ -43,7 +51,9 @@ class Coordinates:
 
     def phi(self, population: Population) -> Array:
         """`(batch, constants)`."""
-        columns = [self._value(population, name) for name in self.constants]
+        columns = [self._value(population, name) for name in self._single]
+        for name in self._linear:
+            columns.append(self._space.inputs[name].from_normal(np.zeros((1, 1)), population.parameters(name)))
         return np.column_stack([np.empty((len(population), 0)), *columns])
 
     def limit(self, column: int) -> float:
@@ -89,11 +99,15 @@ class Coordinates:
     def inputs(self, t: Array, phi: Array) -> dict[str, Array]:
         """What the model takes, for `t` `(runs, dim)` and `phi` `(runs, constants)`."""
         values = {name: np.full(len(t), value) for name, value in self._known.items()}
-        values |= dict(zip(self.constants, np.array(phi.T), strict=True))
+        values |= dict(zip(self._single, np.array(phi.T[: len(self._single)]), strict=True))
         inputs = {}
         for name, value in values.items():
             size = self._space.inputs[name].size
             inputs[name] = value if size == 1 else np.repeat(value[:, None], size, axis=1)
+        stop = len(self._single)
+        for name in self._linear:
+            start, stop = stop, stop + self._space.inputs[name].size
+            inputs[name] = phi[:, start] if stop - start == 1 else phi[:, start:stop]
         for name in self._scattering:
             first, size = self.names.index(name), self._space.inputs[name].size
             x = self.to_x(first, np.array(t[:, first : first + size]))
@@ -135,6 +149,10 @@ class Coordinates:
     def log_between(self, population: Population, column: int, low: Array, high: Array) -> Array:
         """The log probability that one column's `x` lies between two ends, each `(batch or 1, m)`."""
         return log_difference(self.log_tails(population, column, low), self.log_tails(population, column, high))
+
+
+def _is_linear(marginal: Marginal) -> bool:
+    return isinstance(marginal, Amendment) and marginal.is_linear
 
 
 def log_difference(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:

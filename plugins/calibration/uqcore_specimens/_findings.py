@@ -62,11 +62,12 @@ def trends(z: Array, subject: str, conditions: Mapping[str, Array]) -> Iterator[
         if levels < 2:
             continue
         line, remedy = rank_scores(values), f"Check how the model depends on {name}."
+        shared = f"Check how the model depends on {name}, or give `calibrate` a `discrepancy`."
         about = f"{subject} against {name}"
-        yield relation(z, line, about, (f"{subject} falls with {name}", f"{subject} rises with {name}"), remedy)
+        yield relation(z, line, about, (f"{subject} falls with {name}", f"{subject} rises with {name}"), shared)
         if levels > 2:
             curve = standardised(line**2 - (line**3).mean() * line)
-            yield relation(z, curve, about, (f"{subject} follows a curve against {name}",) * 2, remedy)
+            yield relation(z, curve, about, (f"{subject} follows a curve against {name}",) * 2, shared)
         texts = (f"the scatter of {subject} falls with {name}", f"the scatter of {subject} rises with {name}")
         yield relation(sizes, line, about, texts, remedy)
 

@@ -1,7 +1,7 @@
 """Each record's likelihood: the sum over its pool of weight, population density and the noise's density."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -61,15 +61,25 @@ class Integrals:
         features = self.polynomial.features(phi) if self.polynomial else np.ones((1, 1))
         # True runs are better made in long calls.
         cost = self._width + len(self.pool.form.active) if self._stored is None else max(self._width, _CACHE_FACTOR)
-        for part in blocks(len(population), self.members * cost):
+        for part, noises in self._blocks(population, features, cost):
             own = features[part] if self.polynomial else features
             if self._stored is None:
                 state = self.pool.run(phi[part])
             else:
                 state = evaluate(self._stored, own) if self.polynomial else self._stored
-            yield part, state, self.log_terms(population[part], state, own)
+            yield part, state, self.log_terms(population[part], state, noises)
 
-    def log_terms(self, population: Population, state: State, features: Array | None = None) -> Array:
+    def _blocks(self, population: Population, features: Array, cost: int) -> Iterator[tuple[slice, list[Array]]]:
+        """With each noise's log density, if that comes from sums. Those are many, so a longer block shares a pass."""
+        is_condensed = self._stored is not None and "misses" not in self._stored
+        for long in blocks(len(population), self.members if is_condensed else 1):
+            own = features[long] if self.polynomial else features
+            with np.errstate(all="ignore"):
+                noises = [noise.from_sums(population[long], own) for noise in self._noises if is_condensed]
+            for part in blocks(long.stop - long.start, self.members * cost):
+                yield slice(long.start + part.start, long.start + part.stop), [each[part] for each in noises]
+
+    def log_terms(self, population: Population, state: State, noises: Sequence[Array] = ()) -> Array:
         shape, form = (len(population), *state["log_weight"].shape[1:]), self.pool.form
         total = np.array(np.broadcast_to(state["log_weight"], shape))
         flat = total.reshape(len(total), -1)
@@ -79,12 +89,10 @@ class Integrals:
             if form.line is not None:
                 ends = self._coordinates.to_x(form.line, state["ends"].reshape(len(state["ends"]), -1, 2))
                 flat += self._coordinates.log_between(population, form.line, ends[..., 0], ends[..., 1])
-            for noise in self._noises:
-                if "misses" in state:
-                    total += noise.from_misses(population, state["misses"])
-                else:
-                    assert features is not None
-                    total += noise.from_sums(population, features)
+            if "misses" in state:
+                noises = [noise.from_misses(population, state["misses"]) for noise in self._noises]
+            for log_density in noises:
+                total += log_density
             if "values" in state:
                 total += log_noisy_intervals(self.pool, population, state["values"])
             if "margin" in state:

@@ -4,27 +4,45 @@ import math
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import block_diag, qr
 
 from uqcore import Array, whitening
+from uqcore_specimens._coordinates import Coordinates
 from uqcore_specimens._pools import State
 
 MOST_TERMS = 140
 _TRUST = 1.75  # times the farthest anchor's distance
 _STEEPNESS = 100.0
+_BENT_AXES = 3
 
 
-def terms_of(constants: int, degree: int) -> int:
-    return math.comb(constants + degree, degree)
+def terms_of(coordinates: Coordinates, degree: int) -> int:
+    return 1 + len(_powers(coordinates.curved, coordinates.linear, degree))
+
+
+def _powers(curved: int, linear: int, degree: int) -> list[tuple[int, ...]]:
+    """The axes that each term multiplies.
+
+    Where the outputs are linear in a constant, the pools still bend a little as the specimens' inputs make up for it.
+    So the widest few such axes come in at one degree less, and the rest at the first.
+    """
+    widest = curved + min(linear, _BENT_AXES)
+    powers = [
+        each
+        for n in range(1, degree + 1)
+        for each in combinations_with_replacement(range(curved if n == degree else widest), n)
+    ]
+    return powers + [(axis,) for axis in range(widest, curved + linear)]
 
 
 class Polynomial:
     """Its `anchors` are places among the draws `phi`. The first `checks` are typical, and the rest are spread out."""
 
-    def __init__(self, phi: Array, degree: int, checks: int, trusted_everywhere: bool) -> None:
-        self._centre, self._axes = phi.mean(axis=0), whitening(phi) / 2
-        dim = self._axes.shape[1]
-        self._powers = [each for n in range(1, degree + 1) for each in combinations_with_replacement(range(dim), n)]
+    def __init__(self, phi: Array, degree: int, checks: int, trusted_everywhere: bool, linear: int = 0) -> None:
+        curved, straight = np.hsplit(phi, [phi.shape[1] - linear])
+        axes = [whitening(curved) if curved.size else np.empty((0, 0)), _principal_axes(straight)]
+        self._centre, self._axes = phi.mean(axis=0), block_diag(*axes) / 2
+        self._powers = _powers(axes[0].shape[1], axes[1].shape[1], degree)
         self._radius = math.inf
         features = self.features(phi)
         terms, anchors = features.shape[1], list(range(checks))
@@ -72,6 +90,13 @@ class Polynomial:
             errors = np.subtract(fitted, state[name][: self.checks], out=np.zeros_like(fitted), where=fitted > -np.inf)
             found[name] = fitted + factors * errors
         return found
+
+
+def _principal_axes(sample: Array) -> Array:
+    """As `whitening`, for columns that share a unit: the widest direction comes first."""
+    _, spreads, axes = np.linalg.svd((sample - sample.mean(axis=0)) / math.sqrt(len(sample)), full_matrices=False)
+    kept = spreads > 1e-9 * spreads.max(initial=0)
+    return axes[kept].T / spreads[kept]
 
 
 def evaluate(coefficients: State, features: Array) -> State:

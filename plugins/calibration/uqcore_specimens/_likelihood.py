@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uqcore import Context, Likelihood, LogLikelihood, Specimens, Unsuitable
+from uqcore import Context, Likelihood, LogLikelihood, SpecimenDraws, Specimens, Unsuitable
 
 _MOST_INPUTS, _MOST_UNREAD_INPUTS = 64, 8
 _MOST_SPECIMENS, _MOST_CELLS = 20_000, 1_000_000
@@ -51,6 +51,12 @@ class SpecimenLikelihood(Likelihood):
         from uqcore_specimens._pooled import PooledLikelihood
 
         return PooledLikelihood.adapted(context)
+
+    def one_specimen(self, context: Context, row: int) -> SpecimenDraws:
+        from uqcore_specimens._one_specimen import one_specimen
+
+        self.check(context)
+        return one_specimen(context, row)
 
 
 def _scattering(context: Context) -> int:

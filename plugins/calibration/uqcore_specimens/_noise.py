@@ -30,24 +30,29 @@ class NoisyPoints:
         """
         misses = np.moveaxis(coefficients[..., self._columns], 0, 2)
         rows, members, terms, _ = misses.shape
+        pairs = terms * (terms + 1) // 2
         if not self._is_correlated:
-            if rows * members * terms**2 > _MOST_STORED:
+            if rows * members * pairs > _MOST_STORED:
                 return False
-            self._sums = (misses @ misses.swapaxes(2, 3)).reshape(rows * members, -1).T.copy()
+            self._sums = _folded(misses @ misses.swapaxes(2, 3)).reshape(rows * members, -1).T.copy()
             return True
-        kinds = [np.unique(gaps.astype(np.float32), return_inverse=True) for gaps in self._gaps]
-        most = max(len(gaps) for gaps, _ in kinds)
-        if 3 * most * rows * members * terms**2 > _MOST_STORED:
+        self._kinds = _kinds_of(self._gaps)
+        kinds = self._kinds.shape[1]
+        if (2 * kinds + 1) * rows * members * pairs > _MOST_STORED:
             return False
-        self._kinds, self._repeats = np.full((rows, most), np.inf), np.zeros((rows, most))
-        sums, before = np.zeros((rows, 3, most, terms, terms, members)), np.roll(misses, 1, axis=3)
-        for row, (gaps, kind) in enumerate(kinds):
-            self._kinds[row, : len(gaps)], self._repeats[row, : len(gaps)] = gaps, np.bincount(kind)
-            for number in range(len(gaps)):
+        self._repeats = np.zeros((rows, kinds))
+        sums, before = np.zeros((rows, 2 * kinds + 1, pairs, members)), np.roll(misses, 1, axis=3)
+        for row, gaps in enumerate(self._gaps.astype(np.float32)):
+            kind = np.searchsorted(self._kinds[row % len(self._kinds)], gaps)
+            self._repeats[row] = np.bincount(kind, minlength=kinds)
+            for number in np.unique(kind):
                 now, then = misses[row][..., kind == number], before[row][..., kind == number]
-                for place, (first, second) in enumerate([(now, now), (now, then), (then, then)]):
-                    sums[row, place, number] = np.moveaxis(first @ second.swapaxes(1, 2), 0, 2)
-        self._sums = sums.reshape(rows, -1, members)
+                earlier = then @ then.swapaxes(1, 2)
+                sums[row, number] = _folded(now @ now.swapaxes(1, 2) + earlier).T
+                sums[row, kinds + number] = _folded(now @ then.swapaxes(1, 2)).T
+                sums[row, -1] += _folded(earlier).T
+        sums = sums.reshape(rows, -1, members)
+        self._sums = sums if len(self._kinds) > 1 else sums.swapaxes(0, 1).reshape(1, -1, rows * members)
         return True
 
     def _correlations(self, population: Population, gaps: Array) -> tuple[Array, Array]:
@@ -65,13 +70,15 @@ class NoisyPoints:
     def from_sums(self, population: Population, features: Array) -> Array:
         """`(batch, rows, members)`, given the `features` `(batch or 1, terms)` that multiply the coefficients."""
         assert self._sums is not None
-        pairs = (features[:, None] * features[..., None]).reshape(len(features), -1)
+        first, second = np.triu_indices(features.shape[1])
+        pairs = features[:, first] * features[:, second]
         if not self._is_correlated:
             return self._log_density(population, (pairs @ self._sums).reshape(len(pairs), len(self._counts), -1), 0.0)
         correlation, new = self._correlations(population, self._kinds)
-        factors = np.concatenate([1 / new, -2 * correlation / new, correlation**2 / new], axis=2)
-        factors = (factors[..., None] * pairs[:, None, None]).reshape(len(population), len(self._counts), -1)
-        squares = (factors.swapaxes(0, 1) @ self._sums).swapaxes(0, 1)
+        # The earlier reading's factor, correlation² / new, is 1 / new - 1.
+        factors = np.concatenate([1 / new, -2 * correlation / new, -np.ones_like(new[..., :1])], axis=2)
+        factors = (factors[..., None] * pairs[:, None, None]).reshape(len(population), len(self._kinds), -1)
+        squares = (factors.swapaxes(0, 1) @ self._sums).swapaxes(0, 1).reshape(len(population), len(self._counts), -1)
         return self._log_density(population, squares, (self._repeats * np.log(new)).sum(axis=2))
 
     def from_misses(self, population: Population, misses: Array) -> Array:
@@ -83,6 +90,22 @@ class NoisyPoints:
         innovations = misses - correlation[:, :, None] * np.roll(misses, 1, axis=3)
         squares = np.einsum("brmk,brmk,brk->brm", innovations, innovations, 1 / new)
         return self._log_density(population, squares, np.log(new).sum(axis=2))
+
+
+def _kinds_of(gaps: Array) -> Array:
+    """Each row's distinct gaps in order, padded with infinity; or one row for all, if they have much the same."""
+    gaps = gaps.astype(np.float32)
+    own, shared = [np.unique(row) for row in gaps], np.unique(gaps)
+    most = max(map(len, own))
+    if len(shared) <= most + 2:
+        return shared[None].astype(float)
+    return np.array([np.pad(each, (0, most - len(each)), constant_values=np.inf) for each in own], float)
+
+
+def _folded(forms: Array) -> Array:
+    """Quadratic forms `(..., terms, terms)` as one factor for each pair of terms."""
+    first, second = np.triu_indices(forms.shape[-1])
+    return forms[..., first, second] + np.where(first == second, 0.0, forms[..., second, first])
 
 
 def log_noisy_intervals(pool: Pool, population: Population, values: Array) -> Array:

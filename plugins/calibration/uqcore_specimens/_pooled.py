@@ -23,6 +23,7 @@ _CHECKED_DRAWS = 128
 
 class PooledLikelihood(LogLikelihood):
     remedy = "Narrow the unknowns' ranges, or give a larger `noise`; or compare with a metric."
+    by_specimen = "specimens"
 
     def __init__(
         self, adaptation: Adaptation, notes: Sequence[str], cautions: Sequence[Caution], added: Sequence[str]

@@ -62,7 +62,8 @@ def _size(scores: Array, fitted: Array, name: str, is_relative: bool) -> Iterato
     yield finding(chdtrc(n, n * rms**2), rms - 1, NEGLIGIBLE, f"size of {name}", text, remedy)
     text = f"the tests of {name} lie {'above' if np.median(mean) > 0 else 'below'} the model"
     p_values = 2 * ndtr(-np.abs(mean) / np.maximum(rms, 1) * np.sqrt(n))
-    yield finding(p_values, mean, NEGLIGIBLE, f"centre of {name}", text, "Widen the ranges, or improve the model.")
+    remedy = "Widen the ranges, improve the model, or give `calibrate` a `discrepancy`."
+    yield finding(p_values, mean, NEGLIGIBLE, f"centre of {name}", text, remedy)
     if n >= FEWEST_SPECIMENS:
         stride = -(-n // _MOST_RANKED)
         sizes, levels = (rank_scores(np.abs(each[:, ::stride])) for each in (scores, fitted))
@@ -103,7 +104,10 @@ def _shared_offsets(scores: Array, read: Array, times: Array, name: str) -> Iter
     worst = np.median(p_values, axis=0).argmin()
     side = "above" if np.median(offsets[:, worst]) > 0 else "below"
     text = f"the specimens' {name} lies {side} the model near time {np.median(times[inside[..., worst]]):.4g}"
-    remedy = "Improve the model there; `noise_length` allows for only a part of an error that all specimens share."
+    remedy = (
+        "Improve the model there, or give `calibrate` a `discrepancy`, with more `terms` if it has one. `noise_length` "
+        "allows for only a part of an error that all specimens share."
+    )
     p_values = p_values[:, worst] * len(edges)
     yield finding(p_values, offsets[:, worst], 2 * NEGLIGIBLE, f"centre of {name}", text, remedy)
 

@@ -29,7 +29,7 @@ from uqcore_validation._discrepancy_draws import NAME
 from uqcore_validation._metrics import LEVEL
 from uqcore_validation._posterior import in_order
 from uqcore_validation._sampling import SimulatedTests, log_likelihood, require_likelihood
-from uqcore_validation._settings import Part, Share, for_outputs, sizes
+from uqcore_validation._settings import Share, for_outputs, sizes
 from uqcore_validation._source import DataSource, bench_of, has_own, noise_label, read_tests, specimens_of
 from uqcore_validation._table import SpecimenTable
 
@@ -44,7 +44,7 @@ class CalibrateConstants(DataSource, uqcore.Calibration):
     key = "calibrate-constants"
     one_likelihood = False  # it may have tests of its own
 
-    discrepancy = Part(
+    discrepancy = uqcore.Part(
         Discrepancy,
         doc="Adds Kennedy and O'Hagan's Gaussian process over the test conditions, which later steps carry: {} for "
         "the usual priors, or like { std = [0, 0.5], length = 2 }.",

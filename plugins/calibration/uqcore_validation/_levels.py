@@ -8,7 +8,6 @@ import param
 
 import uqcore
 from uqcore import ByName, Marginal, Step, StudyError
-from uqcore_validation._settings import Part
 from uqcore_validation._source import DataSource, has_own
 from uqcore_validation._validation import Validation
 
@@ -26,8 +25,10 @@ class Level(uqcore.Component):
     shared = uqcore.Names(doc="The inputs that it has in common with the study or with other levels.")
     inputs = inputs_by_name(doc="The inputs that are its alone.")
     verification = uqcore.Nested(Step, doc='A step that corrects its runs, with type = "verify".')
-    calibration = Part(DataSource, doc="The `tests` or `file` to calibrate on, with their `noise`.")
-    validation = Part(Validation, doc="Other tests, with an `alternative` or a `tolerance`, which give its weight.")
+    calibration = uqcore.Part(DataSource, doc="The `tests` or `file` to calibrate on, with their `noise`.")
+    validation = uqcore.Part(
+        Validation, doc="Other tests, with an `alternative` or a `tolerance`, which give its weight."
+    )
     weight = param.Number(None, bounds=(0, 1), doc="In place of a validation: the probability that the model is valid.")
 
     def validate(self) -> None:

@@ -11,13 +11,11 @@ import numpy as np
 
 from uqcore import (
     ByName,
-    Component,
     Export,
     Intervals,
     Marginal,
     Numbers,
     Quantity,
-    Setting,
     StudyError,
     Unknown,
     brief,
@@ -119,20 +117,3 @@ def known_distribution(value: Any) -> Marginal:
     if not density.possible(density.bind(np.empty((1, 0)))).all():
         raise StudyError(f"no {density.key} distribution has these values.", density.condition)
     return density
-
-
-class Part(Setting):
-    """A table with no `type`, held as a component so that the dashboard can vet what is in it."""
-
-    __slots__ = ("part",)
-
-    def __init__(self, part: type[Component], **options: Any) -> None:
-        self.part = part
-        super().__init__(**options)
-
-    def parse(self, value: Any) -> Component:
-        example = f"{{ {next(iter(self.part.parameters()))} = ... }}"
-        return value if isinstance(value, self.part) else self.part(**table_by_name(value, example))
-
-    def dump(self, value: Component, export: Export | None) -> Any:
-        return value.to_spec(export)

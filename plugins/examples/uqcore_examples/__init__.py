@@ -45,6 +45,10 @@ class Coupons(_Bundled):
     """A steel's modulus, strength and hardening, from coupons under their own strain histories: synthetic data."""
 
 
+class FleetCracks(_Bundled):
+    """One unit's remaining life, from inspections of a fleet's cracks: synthetic data."""
+
+
 class RareEvent(_Bundled):
     """Bounds on a one-in-a-million failure of a cantilever, with two requirements."""
 
