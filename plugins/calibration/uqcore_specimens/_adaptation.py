@@ -28,7 +28,7 @@ _JUDGED_DRAWS = 64
 _POOL_GOAL, _INTERPOLATION_GOAL = 0.2, 0.12
 _WORTH_ANOTHER_SAMPLE = 2.0  # times the goals
 _MOST_UNEXPLAINED = 0.3
-_SCOUTED_ROWS = 12
+_SCOUTED_ROWS, _MOST_SCOUTED_READINGS = 12, 100
 _HIGHEST_DEGREE = 6
 _LEAST_RECALL = 0.95
 
@@ -76,7 +76,8 @@ class Adaptation:
         if not self.depends_on_posterior:
             return
         score = self.total
-        if self.total.polynomial and self.total.unexplained_share() > _MOST_UNEXPLAINED:
+        is_affordable = self.experiment.records.low.shape[1] <= _MOST_SCOUTED_READINGS
+        if self.total.polynomial and is_affordable and self.total.unexplained_share() > _MOST_UNEXPLAINED:
             score = self._on_true_runs_of_a_few()
         self._settle(pilot(self.experiment, score, None))
 

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
 from scipy.special import ndtri
 
 from uqcore import Array, Caution, Extended, Knowledge, Marginal, Space, Unknown, Unsuitable, inside_unit
+from uqcore_specimens._experiment import Experiment
 from uqcore_specimens._total import Total
 
-_LEAST, _GREATEST = 1e-3, 2.0  # the ends of the prior of its level, as shares of the readings' sd
+_LEAST, _GREATEST = 1e-5, 2.0  # the ends of the prior of its level, as shares of the readings' sd
 _LOG_SD = 0.4  # of each output's share about that level
 _MOST_UNREACHED = 0.2
 _COARSEST_AGREEMENT = 0.02  # readings rounded more than this share of their sd cannot show that they agree exactly
@@ -33,8 +35,16 @@ class _TiedNoises(Extended):
         return theta
 
 
-def lacks_noise(total: Total) -> tuple[str, list[Caution]] | None:
-    """A note and any warning, if the exact readings cannot be taken as such."""
+class Reason(NamedTuple):
+    note: str
+    warnings: tuple[Caution, ...] = ()
+
+
+OVERDETERMINED = Reason("The specimens have more readings than their scattering inputs can meet exactly.")
+
+
+def lacks_noise(total: Total) -> Reason | None:
+    """Why the exact readings cannot be taken as such, if they cannot."""
     records, unreached = total.experiment.records, total.unreached()
     redundant = np.zeros(records.low.shape, bool)
     for pool in total.pools:
@@ -42,7 +52,7 @@ def lacks_noise(total: Total) -> tuple[str, list[Caution]] | None:
     is_coarse = (records.rounding / records.spread)[redundant].max(initial=0) > _COARSEST_AGREEMENT
     unscattered = any(pool.redundant.any() and pool not in total.states for pool in total.pools)
     if redundant[unreached].any() or is_coarse or unscattered:
-        return "The specimens have more readings than their scattering inputs can meet exactly.", []
+        return OVERDETERMINED
     unreached = unreached[(records.read[unreached] & ~records.noisy).any(axis=1)]
     if not len(unreached):
         return None
@@ -56,7 +66,7 @@ def lacks_noise(total: Total) -> tuple[str, list[Caution]] | None:
         f"No inputs were found at which the model gives the readings of {names}. They were taken as noisy instead. "
         "Check those tests, and the inputs' supports."
     )
-    return "Some readings lie beyond what the model can give.", [Caution("misfit", message)]
+    return Reason("Some readings lie beyond what the model can give.", (Caution("misfit", message),))
 
 
 def named(total: Total, rows: Array) -> str:
@@ -65,9 +75,9 @@ def named(total: Total, rows: Array) -> str:
     return experiment.context.specimens.listed(np.isin(experiment.records.row_of, rows))
 
 
-def with_noise(total: Total) -> tuple[Knowledge, list[str]]:
+def with_noise(experiment: Experiment) -> tuple[Knowledge, list[str]]:
     """The prior with a noise on each output that had none, and the names of those unknowns."""
-    prior, records = total.experiment.prior, total.experiment.records
+    prior, records = experiment.prior, experiment.records
     added = {}
     for name, columns in records.columns.items():
         if name not in records.noise:

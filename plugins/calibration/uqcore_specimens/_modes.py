@@ -15,6 +15,7 @@ _WIDENING = 2.0
 _SOFT_POINT, _SOFT_EDGE = 0.05, 0.6
 _CLOUD, _FEWEST_IN_CLOUD, _CLOUDS_IN_ALL = 256, 8, 512
 _PROBED, _PROBE_STARTS, _STARTS = 6, 8, 16
+_RESTARTS = 3
 _MOST_MODES = 8
 _RELEVANT = 25.0  # the excess in the sum of squares at which a mode's weight is 4e-6 of the best one's
 _GAIN = 0.02
@@ -29,6 +30,12 @@ class Modes(NamedTuple):
     """Of the readings alone, in their own sds."""
     jacobian: Array
     """Of those, for one `reference.scale` of each active input."""
+
+    def padded(self, width: int) -> "Modes":
+        slots = np.minimum(np.arange(width), self.valid.shape[1] - 1)
+        found = Modes(*(each[:, slots] for each in self))
+        found.valid[:, self.valid.shape[1] :] = False
+        return found
 
 
 class Fits:
@@ -113,17 +120,40 @@ class Fits:
     def modes(self, probe: bool) -> tuple[Modes, bool]:
         """With whether several starts were needed. Without a `probe`, they are taken to be."""
         places, nearest = np.arange(len(self._block.rows)), self.nearest_starts()
+        several = True
         if probe:
             probed = self._experiment.rng.permutation(places)[:_PROBED]
-            found, first_is_best = self._search(probed, nearest[probed], _PROBE_STARTS)
-            if first_is_best and found.valid.shape[1] == 1:
-                return self._search(places, nearest, 1)[0], False
-        return self._search(places, nearest, _STARTS)[0], True
+            found, first_is_best = self._search(probed, self._with_others(nearest[probed], _PROBE_STARTS))
+            several = not first_is_best or found.valid.shape[1] > 1
+        return self._freed(self._search(places, self._with_others(nearest, _STARTS if several else 1))[0]), several
 
-    def _search(self, places: Array, nearest: Array, count: int) -> tuple[Modes, bool]:
-        others = self._reference.specimens(len(places) * count)[:, self._active]
-        starts = others.reshape(len(places), count, -1)
-        starts[:, 0] = nearest
+    def _with_others(self, first: Array, count: int) -> Array:
+        """Starts `(rows, count, active)`."""
+        starts = self._reference.specimens(len(first) * count)[:, self._active].reshape(len(first), count, -1)
+        starts[:, 0] = first
+        return starts
+
+    def _freed(self, modes: Modes) -> Modes:
+        """A row that fits far worse than the rest may be stuck. It starts again near where it is, and from theirs."""
+        rng = self._experiment.rng
+        for _ in range(_RESTARTS):
+            costs = (modes.residuals[:, 0] ** 2).sum(axis=1) / np.maximum((self.weights > 0).sum(axis=1), 1)
+            excess = (costs - 2 * np.median(costs)) * (self.weights > 0).sum(axis=1)
+            stuck = np.flatnonzero((excess > _RELEVANT / 2) | ~modes.valid[:, 0])
+            if not len(stuck):
+                break
+            own, solved = modes.t[stuck, :1], modes.t[rng.integers(len(costs), size=(len(stuck), _STARTS)), 0]
+            shares = np.geomspace(0.05, 1, _STARTS)[:, None]
+            found = self._search(stuck, np.concatenate([own, own + shares * (solved - own)], axis=1))[0]
+            width = max(modes.valid.shape[1], found.valid.shape[1])
+            modes, found = modes.padded(width), found.padded(width)
+            for old, new in zip(modes, found, strict=True):
+                old[stuck] = new
+        return modes
+
+    def _search(self, places: Array, starts: Array) -> tuple[Modes, bool]:
+        """With whether the first of the `starts` found each row's best."""
+        count = starts.shape[1]
         found = self.solve(np.repeat(places, count), starts.reshape(-1, len(self._active)), self._reference.centre)
         points, residuals, jacobian = (each.reshape(len(places), count, *each.shape[1:]) for each in found[:3])
         with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from uqcore import Array, Caution, Context, LogLikelihood, Population, Posterior, Review, Score
 from uqcore_specimens._adaptation import Adaptation
-from uqcore_specimens._added_noise import lacks_noise, with_noise
+from uqcore_specimens._added_noise import OVERDETERMINED, Reason, lacks_noise, with_noise
 from uqcore_specimens._experiment import Experiment
 from uqcore_specimens._review import review
 from uqcore_specimens._total import IMPOSSIBLE
@@ -42,20 +42,25 @@ class PooledLikelihood(LogLikelihood):
 
     @classmethod
     def adapted(cls, context: Context) -> Self:
-        adaptation = Adaptation(Experiment(context, context.knowledge))
-        model = context.model
-        notes, cautions, added = [], list[Caution](), list[str]()
-        notes += [context.specimens.describe([*model.outputs, *model.histories]), *context.specimens.notes]
-        if reason := lacks_noise(adaptation.total):
-            prior, added = with_noise(adaptation.total)
+        model, specimens = context.model, context.specimens
+        notes = [specimens.describe([*model.outputs, *model.histories]), *specimens.notes]
+        experiment = Experiment(context, context.knowledge)
+        # With unknown constants, spare readings agree only at the very values that made them, which no sampler hits.
+        if experiment.records.is_overdetermined and experiment.coordinates.constants:
+            reason: Reason | None = OVERDETERMINED
+        else:
+            adaptation = Adaptation(experiment)
+            reason = lacks_noise(adaptation.total)
+        added: list[str] = []
+        if reason:
+            prior, added = with_noise(experiment)
             adaptation = Adaptation(Experiment(context, prior))
             notes.append(
-                f"{reason[0]} So the misses were taken as independent noise, of unknown size: "
+                f"{reason.note} So the misses were taken as independent noise, of unknown size: "
                 f"{', '.join(added)}. Give `noise` under [data] to set it yourself."
             )
-            cautions = reason[1]
         adaptation.converge()
-        return cls(adaptation, notes, cautions, added)
+        return cls(adaptation, notes, reason.warnings if reason else (), added)
 
     def _fingerprint(self) -> str:
         """Evidences can be compared where they are densities of the same readings, with the same noise added."""

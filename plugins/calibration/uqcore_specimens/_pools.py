@@ -174,6 +174,9 @@ class Pool:
         log_weight = log_weight + coordinates.log_slope(self._active, t[..., self._active])
         owners, slots = np.nonzero(log_weight > -np.inf)
         members = problems.take(owners)._replace(t=t[owners, slots])
+        if draws.roots and self._starts and not self.form.jitters:
+            members = members._replace(t=draws.roots.fitted_to_all(members))
+            t[owners, slots] = members.t
         if draws.roots and len(self.form.leads) > 1:
             log_weight[owners, slots] += draws.roots.log_shares(members)
         if not (self._checked | self.noisy_points | self.noisy_intervals).any():

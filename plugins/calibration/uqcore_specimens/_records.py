@@ -39,7 +39,7 @@ class Records:
         self.log_widths = np.zeros(len(self.count))
         """Dividing by the widths of rounded readings keeps the likelihood a density."""
         exact = [self.point[:, columns].sum(axis=1) for name, columns in self.columns.items() if name not in self.noise]
-        self._is_overdetermined = bool(np.max(sum(exact)) > dim)
+        self.is_overdetermined = bool(np.max(sum(exact)) > dim)
         for name, columns in self.columns.items():
             if name in self.noise:
                 self.noisy[columns], self.relative[columns] = True, self.noise[name].relative
@@ -72,7 +72,7 @@ class Records:
         width = float(np.median(widths[points]))
         if noise is None:
             # Readings beyond the `dim` scattering inputs are held to their rounding when they are compared.
-            matters = width > _FINEST_ROUNDING * spread and not self._is_overdetermined
+            matters = width > _FINEST_ROUNDING * spread and not self.is_overdetermined
         elif isinstance(noise.sd, Unknown) or noise.relative:
             matters = width > _COARSE_ROUNDING * spread and noise.length is None
         else:

@@ -18,6 +18,7 @@ from uqcore_specimens._findings import (
 )
 from uqcore_specimens._own_draws import OwnDraws, noise_sd
 
+_FINE = 1e-3  # of the readings' sd
 _WINDOWS = 12
 _MOST_RANKED = 4000
 _NEGLIGIBLE_MEMORY = 0.1  # a correlation of neighbours that widens an interval by a tenth
@@ -42,7 +43,7 @@ def residual_misfit(own: OwnDraws, outliers: list[int]) -> list[Caution]:
     findings: list[Finding] = []
     for name, residuals in own.residuals.items():
         kept = own.sampled & ~np.isin(own.rows, outliers) & residuals.read.any(axis=1)
-        if not kept.any():
+        if not kept.any() or _is_only_rounding(own, name):
             continue
         scores, read = residuals.scores[:, kept], residuals.read[kept]
         findings += _size(scores[:, read], residuals.fitted[:, kept][:, read], name, records.noise[name].relative)
@@ -52,6 +53,14 @@ def residual_misfit(own: OwnDraws, outliers: list[int]) -> list[Caution]:
         conditions = {key: values[records.first[own.rows[kept]]] for key, values in specimens.conditions.items()}
         findings += trends(scores.sum(axis=2) / np.sqrt(read.sum(axis=1)), f"the residual of {name}", conditions)
     return summed_up(findings, "The residuals do not look like the noise that the study allows for")
+
+
+def _is_only_rounding(own: OwnDraws, name: str) -> bool:
+    """Such misses need not look like normal noise, and are too small to matter."""
+    records = own.total.experiment.records
+    columns, noise = records.columns[name], records.noise[name]
+    sd = np.median(own.total.reference.noises[:, columns])
+    return not noise.relative and bool(sd < min(records.rounding[:, columns].max(), _FINE * records.spread[columns][0]))
 
 
 def _size(scores: Array, fitted: Array, name: str, is_relative: bool) -> Iterator[Finding]:

@@ -134,6 +134,21 @@ class Roots:
         t[..., self.lead] = np.where(kept[chosen][..., None], ends[chosen], t[..., self.lead])
         return t, np.where(kept, log_weights, -np.inf)[chosen]
 
+    def fitted_to_all(self, problems: Problems) -> Array:
+        """From roots to the `t` that best meets all exact readings: a few alone pass on their rounding, enlarged."""
+        records, rows = self._experiment.records, self._block.rows[problems.places]
+        weights = (records.point & ~records.noisy)[rows] / (records.rounding[rows] + 1e-6 * records.spread)
+        wanted = records.middle[rows]
+
+        def residuals(chosen: Array, points: Array) -> Array:
+            t = problems.t[chosen]
+            t[:, self.lead] = points * self._scale
+            return (self._experiment.values(rows[chosen], t, problems.phi[chosen]) - wanted[chosen]) * weights[chosen]
+
+        t = problems.t.copy()
+        t[:, self.lead] = least_squares(residuals, t[:, self.lead] / self._scale, gain=0.1).points * self._scale
+        return t
+
     def log_shares(self, problems: Problems) -> Array:
         """At roots, this lead set's share among the block's: as the squares of their determinants."""
         leads = self._block.form.leads
