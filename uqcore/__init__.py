@@ -42,6 +42,7 @@ from uqcore._base.shapes import (
     Table,
 )
 from uqcore._contracts.amendment import Amendment
+from uqcore._contracts.batches import Batches
 from uqcore._contracts.budget import Budget
 from uqcore._contracts.emulator import Emulation, Emulator
 from uqcore._contracts.example import Example
@@ -108,6 +109,7 @@ __all__ = [
     "Array",
     "Band",
     "Bars",
+    "Batches",
     "Bounds",
     "Box",
     "BoxSearch",

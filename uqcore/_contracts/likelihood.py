@@ -63,6 +63,10 @@ class LogLikelihood:
     """What the user can do if the `alternatives` differ too much."""
     alternatives_are_finer = False
     """True if they are more accurate than this version. Their distance from it then counts, not their spread."""
+    is_cheap = False
+    """True if a call makes no model run and takes microseconds, so that many more draws can be afforded."""
+    draws_wanted = 0
+    """More draws than a sampler usually makes, for a posterior that it knows to be hard."""
     uses_model = True
     """False if it never runs the study's model, so that an emulator's error is nothing to it."""
     by_specimen = ""

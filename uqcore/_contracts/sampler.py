@@ -23,6 +23,8 @@ class Target:
     ) -> None:
         self.dim = dim
         self.calls = 0
+        self.draws_wanted = 0
+        """More than usual, if the likelihood or a later step needs them. A sampler may ignore it."""
         self._log_likelihood = log_likelihood
         self._on_stage = on_stage
         self._rough = rough_log_likelihood

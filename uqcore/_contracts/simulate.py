@@ -25,7 +25,8 @@ def simulate_readings(readout: Readout, population: Population, rng: np.random.G
     specimens, space = readout.specimens, population.space
     found = {name: np.empty((len(population), len(each))) for name, each in specimens.readings.items()}
     for part in blocks(len(population), len(specimens) * (sum(readout.widths.values()) + space.scatter_dim)):
-        values = _run(readout, population[part], np.arange(len(specimens)), rng)
+        shared = _batch_scores(specimens, population[part], rng)
+        values = _run(readout, population[part], np.arange(len(specimens)), shared, rng)
         for name, each in specimens.readings.items():
             found[name][part] = values[name][:, each.specimen, each.position]
     return {name: _noisy(name, specimens.readings[name], y, population, rng) for name, y in found.items()}
@@ -36,9 +37,9 @@ def simulate_specimens(readout: Readout, truth: Population, rng: np.random.Gener
     layout = readout.specimens
     found = {name: np.empty((len(layout), width)) for name, width in readout.widths.items()}
     wanted = {name: each.padded(np.ones(len(each)), len(layout), 0) > 0 for name, each in layout.readings.items()}
-    missing = np.arange(len(layout))
+    missing, shared = np.arange(len(layout)), _batch_scores(layout, truth, rng)
     for _ in range(_ATTEMPTS):
-        for name, values in _run(readout, truth, missing, rng).items():
+        for name, values in _run(readout, truth, missing, shared, rng).items():
             found[name][missing] = values[0]
         failed = [(wanted[name] & ~_usable(layout.readings[name], y)).any(axis=1) for name, y in found.items()]
         missing = np.flatnonzero(np.any(failed, axis=0))
@@ -72,9 +73,20 @@ def layout_for(model: Model, tests: Specimens | None, total: int | None, rng: np
     return replace(tests.take(rows), names=names, named=False, count=np.ones(total, int))
 
 
-def _run(readout: Readout, population: Population, rows: Array, rng: np.random.Generator) -> dict[str, Array]:
+def _batch_scores(specimens: Specimens, population: Population, rng: np.random.Generator) -> Array:
+    """`(len(population), specimens, inputs that vary by batch)`, for no specimen if the tests have no batches."""
+    batch = np.unique([] if specimens.batch is None else specimens.batch, return_inverse=True)[1]
+    return rng.standard_normal((len(population), batch.max(initial=0) + 1, len(population.space.by_batch)))[:, batch]
+
+
+def _run(
+    readout: Readout, population: Population, rows: Array, shared: Array, rng: np.random.Generator
+) -> dict[str, Array]:
     """`(batch, rows, width)` for a new specimen in each of these tests."""
     z = rng.standard_normal((len(population), len(rows), population.space.scatter_dim))
+    space = population.space
+    for place, name in enumerate(space.by_batch if shared.shape[1] else ()):
+        z[..., space.scatter_columns[name].start] = shared[:, rows, place]
     drawn = population.inputs(z)
     inputs = {
         name: x.reshape(-1, *x.shape[2:]) for name, x in drawn.items() if name not in readout.specimens.conditions

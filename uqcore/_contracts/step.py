@@ -55,6 +55,8 @@ class Context:
     earlier_steps: tuple["Step", ...] = ()
     """For `check`, when nothing has run yet: they tell what will be known by the time of this step."""
     _at_test_conditions: bool = True
+    draws_wanted: int = 0
+    """The most draws of a posterior that a later step asks for."""
     _specimens: Specimens | None = None
 
     def __post_init__(self) -> None:
@@ -189,6 +191,8 @@ class Step(Component):
     """True if it runs the model only under the tests' own conditions, which then need no [inputs] table."""
     budget_share: ClassVar[float] = 1.0
     """Its claim on a model's budget, beside the other steps': 0 if it runs no model, 4 if it must be very accurate."""
+    draws_wanted: ClassVar[int] = 0
+    """How many draws it would like of a posterior, if it reads the far tail. A cheap calibration then makes them."""
     in_tails: ClassVar[bool] = False
     """True if its answer lies far out in the inputs' tails, so that an emulator must start with runs there."""
 

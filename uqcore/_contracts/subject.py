@@ -10,6 +10,7 @@ from uqcore._base.component import Setting, is_number
 from uqcore._base.errors import Caution, StudyError, brief, located, suggest
 from uqcore._base.parameters import ByName
 from uqcore._contracts.amendment import Amendment
+from uqcore._contracts.batches import no_batches, of_batch
 from uqcore._contracts.likelihood import Likelihood, SpecimenDraws
 from uqcore._contracts.step import Context, StepResult
 from uqcore._contracts.sweep import known_value
@@ -28,13 +29,13 @@ _BY_SPECIMEN = (
 
 
 class SpecimenName(Setting):
-    """A specimen, as the `specimen` column of [data] names it."""
+    """A specimen or a batch, as its column of [data] names it."""
 
     __slots__ = ()
 
     def parse(self, value: Any) -> str:
         if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or not str(value).strip():
-            raise StudyError(f"{brief(value)} is not the name of a specimen.", 'Write it in quotes, like "7".')
+            raise StudyError(f"{brief(value)} is not a name.", 'Write it in quotes, like "7".')
         return str(value)
 
 
@@ -71,9 +72,14 @@ class Subject:
 
     specimen: str | None = None
     conditions: Mapping[str, Marginal] | None = None
+    batch: str | None = None
+    """A tested batch, from which the new specimen comes."""
 
     def check(self, context: Context) -> Context:
         """Refuse what can be refused beforehand, and give the context under the right conditions."""
+        if self.batch is not None:
+            with located("batch"):
+                self._check_batch(context)
         if self.specimen is None:
             return self._new_specimen(context)
         with located("specimen"):
@@ -92,6 +98,9 @@ class Subject:
 
     def forecast(self, context: Context) -> "Forecast":
         """Runs the model, if it is to draw a tested specimen's inputs."""
+        if (label := self._batch(context)) is not None:
+            with located("batch"):
+                context = context.variant(knowledge=of_batch(context.knowledge, label))
         if self.specimen is None:
             return Forecast(self._new_specimen(context))
         with located("specimen"):
@@ -107,6 +116,20 @@ class Subject:
         ]
         notes = [*self._notes(context, row), *draws.notes]
         return Forecast(context.variant(knowledge=knowledge), row, draws, [*warnings, *draws.warnings], notes)
+
+    def _check_batch(self, context: Context) -> None:
+        if self.specimen is not None:
+            raise StudyError("a tested specimen is of its own batch.", "Keep either `batch` or `specimen`.")
+        labels = context.specimens.batch
+        if labels is None or not context.space.by_batch:
+            raise no_batches()
+        if self.batch not in labels:
+            raise StudyError(f"the tests have no batch {self.batch!r}.", suggest(self.batch, dict.fromkeys(labels)))
+
+    def _batch(self, context: Context) -> str | None:
+        if self.specimen is None or not context.space.by_batch or context.specimens.batch is None:
+            return self.batch
+        return str(context.specimens.batch[self._row(context)])
 
     def _new_specimen(self, context: Context) -> Context:
         if not self.conditions:

@@ -139,7 +139,8 @@ class Specimens:
             return []
         message = (
             f"This step pools the {len(set(self.batch))} batches, as if all specimens were independent. "
-            "If batches differ, the result is too certain, and understates the scatter of a new batch."
+            "If batches differ, the result is too certain, and understates the scatter of a new batch. "
+            'To allow for them, give an input varies = "batch", and calibrate specimen by specimen.'
         )
         return [Caution("unused-column", message)]
 

@@ -76,6 +76,10 @@ class Marginal(UncertaintyModel):
     """True for an input that is known only as an interval at each score. It writes `interval` and nothing else."""
 
     size = param.Integer(1, bounds=(1, MAX_SCATTER), precedence=1, doc="Makes it a vector of independent copies.")
+    varies = param.Selector(
+        default="specimen", objects=["specimen", "batch"], precedence=1,
+        doc="Whether it is drawn anew for each specimen, or once for each `batch` of the tests.",
+    )  # fmt: skip
 
     @property
     def free_shape(self) -> bool:

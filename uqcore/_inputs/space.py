@@ -50,6 +50,7 @@ class Space:
         self.scatter_dim = 0
         self._parts: dict[str, _SpacePart] = {}
         self._check_dependence()
+        self._check_batches()
         for name, marginal in self.inputs.items():
             self._add(f"inputs.{name}", name, marginal)
             if marginal.scatters:
@@ -83,6 +84,18 @@ class Space:
                     remedy = "Put all inputs that depend on each other in one [[dependence]] table."
                     raise StudyError(f"{name!r} is already in another copula.", remedy, key=key)
                 coupled.add(name)
+
+    def _check_batches(self) -> None:
+        coupled = {name for copula in self.dependence for name in copula.inputs}
+        for name in self.by_batch:
+            if not self.inputs[name].scatters or self.inputs[name].size > 1 or name in coupled:
+                problem = "only a single scattering value that is in no copula can vary by batch."
+                raise StudyError(problem, "Remove `varies`, or make it such an input.", key=f"inputs.{name}.varies")
+
+    @property
+    def by_batch(self) -> list[str]:
+        """The inputs that all specimens of a batch share."""
+        return [name for name, marginal in self.inputs.items() if marginal.varies == "batch"]
 
     def from_cube(self, v: Array) -> Array:
         """The prior: uniform `(batch, unknowns)` to `theta` of the same shape."""

@@ -35,6 +35,7 @@ def take_steps(
         rng = np.random.default_rng([seed, zlib.crc32(step.name.encode())])
         session.report, session.runs_ahead = Reporter(channel, step.name), sum(usual_runs[number - 1 :])
         context = replace(context, rng=rng, report=session.report, earlier_steps=tuple(steps[: number - 1]))
+        context = replace(context, draws_wanted=max((each.draws_wanted for each in steps[number:]), default=0))
         if result := journal and journal.finished(step.name):
             session.report("finished earlier", 1.0, model_runs=result.summary["model_runs"])
             if session.models:  # the first is the study's own

@@ -9,6 +9,7 @@ import numpy as np
 
 from uqcore._base.errors import Caution
 from uqcore._base.shapes import Samples, Shape
+from uqcore._contracts.batches import of_new_batches
 from uqcore._contracts.likelihood import LogLikelihood
 from uqcore._contracts.sampler import Draws, Sampler, Target
 from uqcore._contracts.step import Context, StepResult
@@ -111,7 +112,8 @@ def infer(
         posterior = replace(fitted, from_data=from_data)
 
     found = Inference(posterior, log_likelihood, draws, notes=list(log_likelihood.notes))
-    shape = _with_terms(found, posterior.space.at(posterior.theta).samples("Posterior", "posterior", posterior.weights))
+    shown = of_new_batches(posterior)
+    shape = _with_terms(found, shown.space.at(shown.theta).samples("Posterior", "posterior", shown.weights))
     found.shapes = {"posterior": shape, "prior": prior.draw(_PRIOR_DRAWS, context.rng).samples("Prior", "prior")}
     unknowns = shape.statistics()
     start = inherited_in(prior)
@@ -170,7 +172,7 @@ def _review(found: Inference, learnt: Sequence[str], rng: np.random.Generator) -
     """Whether the model fits, and whether it was the tests that set the answer."""
     review = found.log_likelihood.review(found.posterior)
     checked = [name for name in learnt if name not in found.log_likelihood.nuisance]
-    open_warnings, left_open = unidentified(found.posterior, checked, rng)
+    open_warnings, left_open = unidentified(of_new_batches(found.posterior), checked, rng)
     # An unknown that the tests leave open reaches its bounds as a matter of course.
     at_bounds = _diagnostics.at_bounds(found.posterior, checked, left_open, rng)
     found.warnings += [*review.warnings, *at_bounds, *open_warnings]

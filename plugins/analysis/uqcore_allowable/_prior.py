@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uqcore import Array, Caution, Knowledge, Unknown, column_scales, weighted_quantiles
+from uqcore import Array, Batches, Caution, Knowledge, Unknown, column_scales, weighted_quantiles
 from uqcore_allowable._limit import Ranked
 
 _PRIOR_DRAWS = 4096
@@ -23,7 +23,10 @@ def prior_warnings(ranked: Ranked, risk: float, rng: np.random.Generator) -> lis
     priors = np.sort(Knowledge(space).draw(_PRIOR_DRAWS, rng).theta, axis=0)
     warnings = []
     columns = zip(space.unknowns.items(), ranked.members.theta.T, priors.T, _slopes(ranked), strict=True)
+    batches = Batches.of(space)
     for (name, unknown), draws, prior, slope in columns:
+        if batches and name in batches.unknown_names:
+            continue
         for bound, near in _reflections(unknown, draws, weights):
             mirrored = ranked.quantiles[near] + 2 * slope * (bound - draws[near])
             wider = weighted_quantiles(np.r_[ranked.quantiles, mirrored], risk, np.r_[weights, weights[near]])

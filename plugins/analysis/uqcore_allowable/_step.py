@@ -29,6 +29,7 @@ class Allowable(uqcore.Step):
     key = "allowable"
     required = ("output",)
     budget_share = 2.0
+    draws_wanted = 20_000  # the B-basis of three batches is then known to 0.7%; with 1,000 draws, to 3%
 
     output = param.String(None, allow_None=True, doc="The output, such as a strength or a life.")
     content = param.Number(
@@ -38,6 +39,7 @@ class Allowable(uqcore.Step):
     side = param.Selector(
         default="lower", objects=["lower", "upper"], doc="lower if specimens must exceed it, upper if stay below it."
     )
+    batch = uqcore.SpecimenName(precedence=1, doc="The tested batch that a specimen is of. By default, a new one.")
     sweep = uqcore.SweepValues(doc="Repeats the step over one or two constants, like { load = [100, 200, 400] }.")
 
     @property
@@ -50,7 +52,7 @@ class Allowable(uqcore.Step):
         return _BASES.get((self.content, self.confidence), general)
 
     def check(self, context: Context) -> None:
-        context = Sweep(self.sweep).check(context)
+        context = Sweep(self.sweep).check(uqcore.Subject(batch=self.batch).check(context))
         outputs = context.model.outputs
         if self.output in context.model.histories:
             raise StudyError(f"{self.output!r} is a history.", "Make its peak an output of the model.", key="output")
@@ -65,6 +67,7 @@ class Allowable(uqcore.Step):
         return len(Sweep(self.sweep).points) * (_USUAL_RUNS if context.space.unknowns else _PRECISE_RUNS)
 
     def run(self, context: Context) -> StepResult:
+        context = uqcore.Subject(batch=self.batch).forecast(context).context
         result = self._swept(context) if self.sweep else self._one(context)
         basis = context.knowledge.basis
         settings = {"output": self.output, "side": self.side, "content": self.content}

@@ -34,6 +34,7 @@ class Predict(uqcore.Step):
     )
     sweep = uqcore.SweepValues(doc="Repeats the step over one or two constants, like { load = [100, 200, 400] }.")
     specimen = uqcore.SpecimenName(doc="A tested specimen to forecast from its own readings, in place of a new one.")
+    batch = uqcore.SpecimenName(precedence=1, doc="The tested batch that a specimen is of. By default, a new one.")
     conditions = uqcore.StepConditions(
         doc="Test conditions or known constants for this step alone, like { load = 120 }. "
         "By default, those under [inputs]; or with `specimen`, those at which it was tested."
@@ -43,21 +44,21 @@ class Predict(uqcore.Step):
     )
 
     def check(self, context: Context) -> None:
-        context = Sweep(self.sweep).check(Subject(self.specimen, self.conditions).check(context))
+        context = Sweep(self.sweep).check(Subject(self.specimen, self.conditions, self.batch).check(context))
         check_limits(context, self.limit)
         context.space.require_distributions(self.key)
 
     def varied_constants(self) -> dict[str, tuple[float, float]]:
-        return Subject(self.specimen, self.conditions).ranges() | Sweep(self.sweep).ranges()
+        return Subject(self.specimen, self.conditions, self.batch).ranges() | Sweep(self.sweep).ranges()
 
     def usual_runs(self, context: Context) -> int:
         sweep = Sweep(self.sweep)
-        if not sweep.check(Subject(self.specimen, self.conditions).check(context)).model.outputs:
+        if not sweep.check(Subject(self.specimen, self.conditions, self.batch).check(context)).model.outputs:
             return len(sweep.points) * _HISTORIES
         return len(sweep.points) * self.samples * (2 if context.space.unknowns else 1)
 
     def run(self, context: Context) -> StepResult:
-        forecast = Subject(self.specimen, self.conditions).forecast(context)
+        forecast = Subject(self.specimen, self.conditions, self.batch).forecast(context)
         basis = forecast.context.knowledge.basis
         result = self._swept(forecast) if self.sweep else self._predict(forecast.context, forecast)[0]
         result.summary = {"basis": basis, **result.summary}

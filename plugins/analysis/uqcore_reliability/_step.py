@@ -63,6 +63,7 @@ class Reliability(uqcore.Step):
         "The name t cuts histories off at those times."
     )
     specimen = uqcore.SpecimenName(doc="A tested specimen to forecast from its own readings, in place of a new one.")
+    batch = uqcore.SpecimenName(precedence=1, doc="The tested batch that a specimen is of. By default, a new one.")
     conditions = uqcore.StepConditions(
         doc="Test conditions or known constants for this step alone, like { load = 120 }. "
         "By default, those under [inputs]; or with `specimen`, those at which it was tested."
@@ -74,7 +75,7 @@ class Reliability(uqcore.Step):
         return Propagator.from_spec({"type": "double-loop", "inner": self.propagator})
 
     def check(self, context: Context) -> None:
-        context = uqcore.Subject(self.specimen, self.conditions).check(context)
+        context = uqcore.Subject(self.specimen, self.conditions, self.batch).check(context)
         problem = self._curve(context).check() if self.sweep else FailureProblem.of(context, self.failure, self.level)
         with uqcore.located("propagator"):
             if not self.propagator.takes_intervals:
@@ -88,10 +89,10 @@ class Reliability(uqcore.Step):
         return each * math.prod(map(len, swept))
 
     def varied_constants(self) -> dict[str, tuple[float, float]]:
-        return uqcore.Subject(self.specimen, self.conditions).ranges() | Sweep(self.sweep).ranges()
+        return uqcore.Subject(self.specimen, self.conditions, self.batch).ranges() | Sweep(self.sweep).ranges()
 
     def run(self, context: Context) -> StepResult:
-        forecast = uqcore.Subject(self.specimen, self.conditions).forecast(context)
+        forecast = uqcore.Subject(self.specimen, self.conditions, self.batch).forecast(context)
         context = forecast.context
         result = self._swept(context) if self.sweep else self._single(context)
         basis = _basis(context)

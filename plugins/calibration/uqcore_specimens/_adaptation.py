@@ -40,8 +40,8 @@ class Adaptation:
         self.experiment, self._rng = experiment, experiment.rng
         self._sizes: dict[Form, int] = {}
         self._searches = Searches()
-        constants = len(experiment.coordinates.constants)
-        self._degree: int | None = 2 if constants and terms_of(experiment.coordinates, 2) <= MOST_TERMS else None
+        coordinates = experiment.coordinates
+        self._degree: int | None = 2 if coordinates.constants and terms_of(coordinates, 2) <= MOST_TERMS else None
         """Of the polynomial in the constants; None for true runs at each of their values."""
         self._allowance = math.sqrt(max(len(experiment.prior.space.unknowns) / 4, 1))
         self._rounds = 0
@@ -58,8 +58,8 @@ class Adaptation:
         ]
         polynomial = None
         if self._degree and any(pool.form.active for pool in pools):
-            checks, linear = 8 if is_prior else 4, experiment.coordinates.linear
-            polynomial = Polynomial(reference.phi, self._degree, checks, trusted_everywhere=is_prior, linear=linear)
+            checks = 8 if is_prior else 4
+            polynomial = Polynomial(experiment.coordinates, reference.phi, self._degree, checks, is_prior)
         return Total(experiment, reference, pools, polynomial)
 
     def _size_of(self, block: Block) -> int:
@@ -154,7 +154,7 @@ class Adaptation:
             return grown
         coordinates = self.experiment.coordinates
         if self._degree < _HIGHEST_DEGREE and terms_of(coordinates, self._degree + 1) <= MOST_TERMS // 2:
-            self._degree += 1 if coordinates.curved + coordinates.linear > 1 else 2
+            self._degree += 1 if len(coordinates.constants) + coordinates.linear > 1 else 2
             return True
         if sum(each.members for each in self.total.parts) <= _MOST_DIRECT_MEMBERS:
             self._degree = None

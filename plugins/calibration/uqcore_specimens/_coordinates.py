@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from uqcore import Amendment, Array, Marginal, Population
+from uqcore import Amendment, Array, Batches, Marginal, Population
 
 _LARGEST_LOG, _LARGEST_LOGIT = 600.0, 34.0  # beyond these, x overflows or rounds to its bound
 
@@ -18,7 +18,9 @@ class Coordinates:
 
     def __init__(self, prior: Population, conditions: Collection[str]) -> None:
         self._space = space = prior.space
-        self._scattering = [name for name in space.scatter_columns if name not in conditions]
+        self.batches = Batches.of(space)
+        shared = self.batches.input_names if self.batches else []
+        self._scattering = [name for name in space.scatter_columns if name not in conditions and name not in shared]
         self.names = [name for name in self._scattering for _ in range(space.inputs[name].size)]
         """The input of each column."""
         self.dim = len(self.names)
@@ -27,7 +29,7 @@ class Coordinates:
         fixed = [name for name, each in space.inputs.items() if not each.scatters and name not in conditions]
         self._linear = [name for name in fixed if _is_linear(space.inputs[name])]
         self.linear = sum(space.inputs[name].size for name in self._linear)
-        """How many of the last columns of `phi` the outputs are linear in, as in a discrepancy's coefficients."""
+        """How many columns of `phi` the outputs are linear in, as in a discrepancy's coefficients."""
         fixed = [name for name in fixed if name not in self._linear]
         values = {name: self._value(prior, name) for name in fixed}
         self.constants = [name for name in fixed if np.ptp(values[name]) > 0]
@@ -35,7 +37,8 @@ class Coordinates:
         self._single = list(self.constants)
         self.curved = len(self._single)
         """How many columns come before those."""
-        self.constants += self._linear
+        self.constants += [*self._linear, *shared]
+        """The inputs that `phi` gives. Those that vary by batch come last, with columns for each batch."""
         supports = {name: self._support(prior, name) for name in self._scattering}
         self._bounds = [supports[name] for name in self.names]
 
@@ -54,6 +57,8 @@ class Coordinates:
         columns = [self._value(population, name) for name in self._single]
         for name in self._linear:
             columns.append(self._space.inputs[name].from_normal(np.zeros((1, 1)), population.parameters(name)))
+        if self.batches:
+            columns.append(self.batches.values(population).reshape(len(population), -1))
         return np.column_stack([np.empty((len(population), 0)), *columns])
 
     def limit(self, column: int) -> float:
@@ -96,10 +101,13 @@ class Coordinates:
                 total -= t[..., place]
         return total
 
-    def inputs(self, t: Array, phi: Array) -> dict[str, Array]:
-        """What the model takes, for `t` `(runs, dim)` and `phi` `(runs, constants)`."""
+    def inputs(self, t: Array, phi: Array, batch: Array | None = None) -> dict[str, Array]:
+        """What the model takes, for `t` `(runs, dim)`, `phi` `(runs, constants)` and the number of each run's batch."""
         values = {name: np.full(len(t), value) for name, value in self._known.items()}
-        values |= dict(zip(self._single, np.array(phi.T[: len(self._single)]), strict=True))
+        values |= dict(zip(self._single, np.array(phi.T[: self.curved]), strict=True))
+        if self.batches:
+            by_batch = phi[:, self.curved + self.linear :].reshape(len(t), len(self.batches.labels), -1)
+            values |= dict(zip(self.batches.input_names, by_batch[np.arange(len(t)), batch].T.copy(), strict=True))
         inputs = {}
         for name, value in values.items():
             size = self._space.inputs[name].size

@@ -48,4 +48,4 @@ def histories_at(experiment: Experiment, name: str, times: Array, rows: Array, t
     blank = np.zeros((len(distinct), len(times)))
     specimens = replace(context.specimens.take(distinct), readings={name: Readings.of_table(blank, blank, times)})
     with context.model.exploring():
-        return Readout(context, specimens)(places, experiment.coordinates.inputs(t, phi))[name]
+        return Readout(context, specimens)(places, experiment.inputs(rows, t, phi))[name]

@@ -47,8 +47,12 @@ class Experiment:
         if not len(rows):
             return np.empty((0, self.records.low.shape[1]))
         phi = np.broadcast_to(phi, (len(rows), phi.shape[-1]))
-        found = self.readout(self.records.first[rows], self.coordinates.inputs(t, phi))
+        found = self.readout(self.records.first[rows], self.inputs(rows, t, phi))
         return np.where(self.records.read[rows], np.hstack([found[name] for name in self.records.columns]), 0.0)
+
+    def inputs(self, rows: Array, t: Array, phi: Array) -> dict[str, Array]:
+        """What the model takes for these rows, but for their test conditions."""
+        return self.coordinates.inputs(t, phi, self.records.batch[rows])
 
     def _survey(self) -> None:
         records, coordinates, draws = self.records, self.coordinates, self.prior_draws

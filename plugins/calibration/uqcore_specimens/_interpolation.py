@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.linalg import block_diag, qr
 
-from uqcore import Array, whitening
+from uqcore import Array, Batches, column_scales, whitening
 from uqcore_specimens._coordinates import Coordinates
 from uqcore_specimens._pools import State
 
@@ -17,32 +17,36 @@ _BENT_AXES = 3
 
 
 def terms_of(coordinates: Coordinates, degree: int) -> int:
-    return 1 + len(_powers(coordinates.curved, coordinates.linear, degree))
+    return 1 + len(_powers(coordinates.curved, coordinates.linear, coordinates.batches, degree))
 
 
-def _powers(curved: int, linear: int, degree: int) -> list[tuple[int, ...]]:
+def _powers(curved: int, linear: int, batches: Batches | None, degree: int) -> list[tuple[int, ...]]:
     """The axes that each term multiplies.
 
     Where the outputs are linear in a constant, the pools still bend a little as the specimens' inputs make up for it.
-    So the widest few such axes come in at one degree less, and the rest at the first.
+    So the widest few such axes come in at one degree less, and the rest at the first. No record depends on two
+    batches, so no term does.
     """
-    widest = curved + min(linear, _BENT_AXES)
-    powers = [
-        each
-        for n in range(1, degree + 1)
-        for each in combinations_with_replacement(range(curved if n == degree else widest), n)
-    ]
-    return powers + [(axis,) for axis in range(widest, curved + linear)]
+    widest, each = curved + min(linear, _BENT_AXES), len(batches.input_names) if batches else 0
+    powers: dict[tuple[int, ...], None] = {}
+    for batch in range(len(batches.labels) if batches else 1):
+        own = range(curved + linear + batch * each, curved + linear + (batch + 1) * each)
+        for n in range(1, degree + 1):
+            axes = [*range(curved if n == degree else widest), *own]
+            powers |= dict.fromkeys(combinations_with_replacement(axes, n))
+    return [*powers, *((axis,) for axis in range(widest, curved + linear))]
 
 
 class Polynomial:
     """Its `anchors` are places among the draws `phi`. The first `checks` are typical, and the rest are spread out."""
 
-    def __init__(self, phi: Array, degree: int, checks: int, trusted_everywhere: bool, linear: int = 0) -> None:
-        curved, straight = np.hsplit(phi, [phi.shape[1] - linear])
+    def __init__(
+        self, coordinates: Coordinates, phi: Array, degree: int, checks: int, trusted_everywhere: bool
+    ) -> None:
+        curved, straight, by_batch = np.hsplit(phi, np.cumsum([coordinates.curved, coordinates.linear]))
         axes = [whitening(curved) if curved.size else np.empty((0, 0)), _principal_axes(straight)]
-        self._centre, self._axes = phi.mean(axis=0), block_diag(*axes) / 2
-        self._powers = _powers(axes[0].shape[1], axes[1].shape[1], degree)
+        self._centre, self._axes = phi.mean(axis=0), block_diag(*axes, np.diag(1 / column_scales(by_batch))) / 2
+        self._powers = _powers(axes[0].shape[1], axes[1].shape[1], coordinates.batches, degree)
         self._radius = math.inf
         features = self.features(phi)
         terms, anchors = features.shape[1], list(range(checks))

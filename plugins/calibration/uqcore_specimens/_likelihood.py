@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from uqcore import Context, Likelihood, LogLikelihood, SpecimenDraws, Specimens, Unsuitable
+from uqcore import Context, Likelihood, LogLikelihood, SpecimenDraws, Specimens, StudyError, Unsuitable
 
 _MOST_INPUTS, _MOST_UNREAD_INPUTS = 64, 8
+_MOST_BATCH_VALUES = 64
 _MOST_SPECIMENS, _MOST_CELLS = 20_000, 1_000_000
 
 
@@ -16,6 +17,7 @@ class SpecimenLikelihood(Likelihood):
     def check(self, context: Context) -> None:
         space, specimens = context.space, context.specimens
         space.require_distributions(self.key)
+        _check_batches(context)
         dim = _scattering(context)
         lengths = [each.lengths(len(specimens)) for each in specimens.readings.values()]
         readings = int(np.max(sum(lengths)))
@@ -59,9 +61,24 @@ class SpecimenLikelihood(Likelihood):
         return one_specimen(context, row)
 
 
+def _check_batches(context: Context) -> None:
+    """These are mistakes, since a metric would pool the batches."""
+    shared, labels = context.space.by_batch, context.specimens.batch
+    for name in shared:
+        if labels is None or name in context.specimens.conditions:
+            problem = f"{name} varies by batch, but {'the tests have none' if labels is None else 'the tests set it'}."
+            raise StudyError(problem, 'Name their column under [data], like batch = "heat", or remove `varies`.')
+    if shared and labels is not None and (count := len(set(labels))) * len(shared) > _MOST_BATCH_VALUES:
+        raise StudyError(
+            f"{count} batches times {len(shared)} inputs are more than the limit of {_MOST_BATCH_VALUES}.",
+            "Use fewer batches. With so many, a few specimens of each say nearly as much.",
+        )
+
+
 def _scattering(context: Context) -> int:
     space = context.space
-    return sum(space.inputs[name].size for name in space.scatter_columns if name not in context.specimens.conditions)
+    set_apart = [*context.specimens.conditions, *space.by_batch]
+    return sum(space.inputs[name].size for name in space.scatter_columns if name not in set_apart)
 
 
 def _are_alike(specimens: Specimens) -> bool:

@@ -77,7 +77,7 @@ def _totals(experiment: Experiment) -> list[Total]:
         return [total(_POOL)]
     for degree in _DEGREES if block.form.is_random else ():
         if terms_of(coordinates, degree) <= MOST_TERMS:
-            polynomial = Polynomial(reference.phi, degree, _CHECKS, trusted_everywhere=True, linear=coordinates.linear)
+            polynomial = Polynomial(coordinates, reference.phi, degree, _CHECKS, trusted_everywhere=True)
             if _interpolation_error(total(_TRIAL_POOL, polynomial)) < _INTERPOLATION_GOAL:
                 return [total(_POOL, polynomial)]
     return [total(_DIRECT_POOL) for _ in range(_DIRECT_POOLS if block.form.is_random else 1)]

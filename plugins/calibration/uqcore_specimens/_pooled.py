@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from uqcore import Array, Caution, Context, LogLikelihood, Population, Posterior, Review, Score
+from uqcore import Array, Batches, Caution, Context, LogLikelihood, Population, Posterior, Review, Score
 from uqcore_specimens._adaptation import Adaptation
 from uqcore_specimens._added_noise import OVERDETERMINED, Reason, lacks_noise, with_noise
 from uqcore_specimens._experiment import Experiment
@@ -17,6 +17,8 @@ from uqcore_specimens._total import IMPOSSIBLE
 _NEEDED_SPECIMENS = 1024
 _ERROR_TO_WARN = 2.5  # times its goal
 _RECALL_TO_WARN = 0.9
+_MOST_CHEAP_MEMBERS = 4096  # 20,000 draws then take up to about 20 s
+_DRAWS_WITH_BATCHES = 5000  # their posterior is a funnel, of which 1,000 draws miss up to a fifth of the width
 _ALTERNATIVES = 6
 _CHECKED_DRAWS = 128
 
@@ -30,8 +32,13 @@ class PooledLikelihood(LogLikelihood):
     ) -> None:
         self._adaptation, self._cautions, self.total = adaptation, cautions, adaptation.total
         experiment = self._experiment = adaptation.experiment
-        self.notes, self.nuisance = notes, added
-        self.prior = experiment.prior if added else None
+        batches = experiment.coordinates.batches
+        self.notes, self._added = notes, added
+        self.nuisance = [*added, *(batches.unknown_names if batches else ())]
+        self.prior = experiment.prior if self.nuisance else None
+        is_stored = all(each.coefficients is not None for each in self.total.parts)
+        self.is_cheap = is_stored and sum(each.members for each in self.total.parts) <= _MOST_CHEAP_MEMBERS
+        self.draws_wanted = _DRAWS_WITH_BATCHES if batches else 0
         self.rough = self.total.rough if self.total.has_rough else None
         specimens = experiment.context.specimens
         self.summary = {
@@ -44,7 +51,10 @@ class PooledLikelihood(LogLikelihood):
     def adapted(cls, context: Context) -> Self:
         model, specimens = context.model, context.specimens
         notes = [specimens.describe([*model.outputs, *model.histories]), *specimens.notes]
-        experiment = Experiment(context, context.knowledge)
+        prior = context.knowledge
+        if context.space.by_batch and specimens.batch is not None:
+            prior = Batches.added_to(prior, list(dict.fromkeys(specimens.batch.tolist())))
+        experiment = Experiment(context, prior)
         # With unknown constants, spare readings agree only at the very values that made them, which no sampler hits.
         if experiment.records.is_overdetermined and experiment.coordinates.constants:
             reason: Reason | None = OVERDETERMINED
@@ -68,7 +78,7 @@ class PooledLikelihood(LogLikelihood):
         counted = records.read & ~self._experiment.atoms
         for pool in self.total.pools:
             counted[pool.rows] &= ~pool.redundant
-        digest.update(repr(sorted(self.nuisance)).encode())
+        digest.update(repr(sorted(self._added)).encode())
         readings = self._experiment.context.specimens.readings.values()
         ends = [end.astype(np.float32) for each in readings for end in (each.low, each.high)]
         for values in (*ends, records.count, counted):
@@ -94,7 +104,7 @@ class PooledLikelihood(LogLikelihood):
     def refined(self, posterior: Posterior) -> Self | None:
         if not self._adaptation.refine(posterior):
             return None
-        return type(self)(self._adaptation, self.notes, self._cautions, list(self.nuisance))
+        return type(self)(self._adaptation, self.notes, self._cautions, self._added)
 
     def on_current_model(self) -> Score:
         return self.total.run_again()
@@ -112,7 +122,8 @@ class PooledLikelihood(LogLikelihood):
     def review(self, posterior: Posterior) -> Review:
         found = review(self.total, posterior)
         specimens = self._experiment.context.specimens
-        found.warnings[:0] = [*specimens.warnings, *specimens.pooling_warnings(), *self._cautions]
+        pooling = () if self._experiment.coordinates.batches else specimens.pooling_warnings()
+        found.warnings[:0] = [*specimens.warnings, *pooling, *self._cautions]
         found.warnings += self._own_doubts(posterior.draw(_CHECKED_DRAWS, self._experiment.rng))
         return found
 

@@ -68,7 +68,7 @@ class Pool:
             self._modes = self._find_modes(searches)
             proposal = Proposal(experiment, reference, self._fits, self._modes, self._active)
         self._starts: Modes | None = None
-        if self.redundant.any() and not block.form.spare_dim and block.form.leads:
+        if self.redundant.any() and block.form.leads and not block.form.is_random:
             # All the readings together lead to a root far more surely than the few that are solved for.
             self._starts = self._find_modes(searches)
         self._lines = None if block.form.line is None else Lines(experiment, reference, block)
@@ -174,9 +174,6 @@ class Pool:
         log_weight = log_weight + coordinates.log_slope(self._active, t[..., self._active])
         owners, slots = np.nonzero(log_weight > -np.inf)
         members = problems.take(owners)._replace(t=t[owners, slots])
-        if draws.roots and self._starts and not self.form.jitters:
-            members = members._replace(t=draws.roots.fitted_to_all(members))
-            t[owners, slots] = members.t
         if draws.roots and len(self.form.leads) > 1:
             log_weight[owners, slots] += draws.roots.log_shares(members)
         if not (self._checked | self.noisy_points | self.noisy_intervals).any():

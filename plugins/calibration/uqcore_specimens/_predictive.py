@@ -75,7 +75,7 @@ class Predictive:
         """
         records, repeats = self._records, rows.size // len(rows)
         t, phi = (np.repeat(each, repeats, axis=0) for each in self._new_specimens(population))
-        found = self._experiment.readout(records.first[rows.ravel()], self._experiment.coordinates.inputs(t, phi))
+        found = self._experiment.readout(records.first[rows.ravel()], self._experiment.inputs(rows.ravel(), t, phi))
         failed = ~np.isfinite(np.hstack([found[name] for name in records.columns])) & records.read[rows.ravel()]
         values = {name: self._with_noise(population, name, found[name].reshape(rows.shape)) for name in self._scalars}
         return values, failed.any(axis=1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uqcore import Array, Noise, Space, Specimens, Unknown
+from uqcore import Array, Batches, Noise, Space, Specimens, Unknown
 from uqcore_specimens._rounding import rounding_widths
 
 # As shares of the readings' sd. Rounding adds width²/12 to a variance, so only ties that meet hard ends need the first.
@@ -21,14 +21,18 @@ class Records:
             self.columns[name] = slice(start, stop)
         low, high, time = self._padded(specimens, stop)
         conditions = [values.reshape(len(specimens), -1) for values in specimens.conditions.values()]
-        setups = _labels(np.hstack([time, *conditions]))
+        batches, batch = Batches.of(space), np.zeros(len(specimens), int)
+        if batches and specimens.batch is not None:
+            batch = np.array([batches.labels.index(label) for label in specimens.batch])
+        setups = _labels(np.column_stack([time, *conditions, batch]))
         self.row_of = _labels(np.column_stack([setups, low, high]))
         """Each specimen's row."""
         self.first = np.unique(self.row_of, return_index=True)[1]
         """Each row's first specimen."""
         self.count = np.bincount(self.row_of, specimens.count)
+        self.batch = batch[self.first]
         self.setup = setups[self.first]
-        """The same for rows that were tested under the same conditions, and read at the same times."""
+        """The same for rows that were tested alike, in the same batch, and read at the same times."""
         self.low, self.high, self._time = low[self.first], high[self.first], time[self.first]
         self.read = np.isfinite(self._time)
         self.noise = {name: Noise.of(space.noise[name]) for name in self.columns if name in space.noise}

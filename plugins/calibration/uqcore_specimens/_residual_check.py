@@ -131,7 +131,7 @@ def coarse_times(own: OwnDraws, rng: np.random.Generator) -> list[Caution]:
     draws = np.resize(np.arange(len(own.population)), len(chosen))
     population, rows, t = own.population[draws], own.rows[chosen], own.t[draws, chosen]
     phi = coordinates.phi(population)
-    errors = experiment.readout.interpolation_error(records.first[rows], coordinates.inputs(t, phi))
+    errors = experiment.readout.interpolation_error(records.first[rows], experiment.inputs(rows, t, phi))
     # Two specimens under the same test differ by √2 times the scatter.
     other = coordinates.at_scores(population, rng.standard_normal((len(t), 1, coordinates.dim)))[:, 0]
     values, others = (experiment.plausible_values(rows, each, phi) for each in (t, other))

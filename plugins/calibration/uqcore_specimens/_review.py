@@ -1,6 +1,7 @@
 """Checks of fit, and figures."""
 
 from uqcore import Posterior, Review
+from uqcore_specimens._batch_figures import batch_review
 from uqcore_specimens._outliers import Outliers
 from uqcore_specimens._own_draws import OwnDraws
 from uqcore_specimens._own_figures import own_figures
@@ -22,4 +23,6 @@ def review(total: Total, posterior: Posterior) -> Review:
         *residual_misfit(own, unexplained),
     ]
     predictive = Predictive(total, posterior, rng)
-    return Review(warnings, predictive.figures() | own_figures(own, outliers.p_values), predictive.notes())
+    by_batch = batch_review(total, posterior)
+    shapes = by_batch.shapes | predictive.figures() | own_figures(own, outliers.p_values)
+    return Review(warnings, shapes, [*by_batch.notes, *predictive.notes()], by_batch.summary)

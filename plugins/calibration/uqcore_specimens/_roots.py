@@ -48,7 +48,7 @@ class Roots:
         self._own_starts: Array | None = None
 
     def start_from(self, starts: Array) -> None:
-        """Search only from these, `(rows, count, lead)`."""
+        """Search only from these, `(rows, count, lead)`, and for what best meets all the exact readings."""
         self._own_starts, self.starts = starts, starts.shape[1]
 
     def _residuals(self, problems: Problems, columns: list[int]) -> Residuals:
@@ -68,9 +68,8 @@ class Roots:
         n, count, dim = starts.shape
         repeated = problems.take(np.repeat(np.arange(n), count))
         found = least_squares(self._residuals(repeated, self.lead), starts.reshape(-1, dim) / self._scale, step=_STEP)
-        sizes = self._units[repeated.places] * np.where(self._logged[repeated.places], np.abs(repeated.values), 1.0)
+        sizes, log_weights = self._sizes(repeated), self._log_weights(repeated, found.jacobian)
         with np.errstate(all="ignore"):
-            log_weights = np.log(self._scale).sum() - np.linalg.slogdet(found.jacobian)[1] - np.log(sizes).sum(axis=1)
             left = np.abs(found.residuals).max(axis=1)
             # A singular step is short without reaching a root.
             reached = left <= 10 * STALLED * np.abs(found.jacobian).sum(axis=2).min(axis=1)
@@ -79,10 +78,38 @@ class Roots:
         log_weights = np.where(is_root, log_weights, np.nan).reshape(n, count)
         return (found.points * self._scale).reshape(starts.shape), log_weights, misses.reshape(starts.shape)
 
+    def _sizes(self, problems: Problems) -> Array:
+        """What a residual of 1 is, in the solved readings' own units."""
+        return self._units[problems.places] * np.where(self._logged[problems.places], np.abs(problems.values), 1.0)
+
+    def _log_weights(self, problems: Problems, jacobian: Array) -> Array:
+        with np.errstate(all="ignore"):
+            log_sizes = np.log(self._sizes(problems)).sum(axis=1)
+            return np.log(self._scale).sum() - np.linalg.slogdet(jacobian)[1] - log_sizes
+
+    def _fitted_to_all(self, problems: Problems, starts: Array) -> tuple[Array, Array, Array]:
+        """As `_newton`. The solved readings alone would pass on their rounding to the others, enlarged."""
+        n, count, dim = starts.shape
+        repeated, records = problems.take(np.repeat(np.arange(n), count)), self._experiment.records
+        rows, wanted = self._block.rows[repeated.places], records.middle
+        weights = (records.point & ~records.noisy) / (records.rounding + 1e-6 * records.spread)
+
+        def misses(chosen: Array, points: Array) -> Array:
+            t, own = repeated.t[chosen], rows[chosen]
+            t[:, self.lead] = points * self._scale
+            return (self._experiment.values(own, t, repeated.phi[chosen]) - wanted[own]) * weights[own]
+
+        points = least_squares(misses, starts.reshape(-1, dim) / self._scale, gain=0.01).points
+        residuals, everything = self._residuals(repeated, self.lead), np.arange(len(points))
+        jacobian = jacobian_of(residuals, everything, points, residuals(everything, points))
+        log_weights = self._log_weights(repeated, jacobian).reshape(n, count)
+        log_weights[~np.isfinite(log_weights)] = np.nan
+        return (points * self._scale).reshape(starts.shape), log_weights, np.full(starts.shape, np.inf)
+
     def _from(self, problems: Problems, first: int, count: int) -> tuple[Array, Array, Array]:
         """Start 0 is the problem's own."""
         if self._own_starts is not None:
-            return self._newton(problems, self._own_starts[problems.places])
+            return self._fitted_to_all(problems, self._own_starts[problems.places])
         drift = (self._reference.mean_at(problems.phi) - self._reference.mean)[:, None, self.lead]
         starts = np.concatenate([problems.t[:, None, self.lead], self._starts[: first + count - 1] + drift], axis=1)
         return self._newton(problems, starts[:, first:])
@@ -133,21 +160,6 @@ class Roots:
         t = np.repeat(problems.t[:, None], order.shape[1], axis=1)
         t[..., self.lead] = np.where(kept[chosen][..., None], ends[chosen], t[..., self.lead])
         return t, np.where(kept, log_weights, -np.inf)[chosen]
-
-    def fitted_to_all(self, problems: Problems) -> Array:
-        """From roots to the `t` that best meets all exact readings: a few alone pass on their rounding, enlarged."""
-        records, rows = self._experiment.records, self._block.rows[problems.places]
-        weights = (records.point & ~records.noisy)[rows] / (records.rounding[rows] + 1e-6 * records.spread)
-        wanted = records.middle[rows]
-
-        def residuals(chosen: Array, points: Array) -> Array:
-            t = problems.t[chosen]
-            t[:, self.lead] = points * self._scale
-            return (self._experiment.values(rows[chosen], t, problems.phi[chosen]) - wanted[chosen]) * weights[chosen]
-
-        t = problems.t.copy()
-        t[:, self.lead] = least_squares(residuals, t[:, self.lead] / self._scale, gain=0.1).points * self._scale
-        return t
 
     def log_shares(self, problems: Problems) -> Array:
         """At roots, this lead set's share among the block's: as the squares of their determinants."""

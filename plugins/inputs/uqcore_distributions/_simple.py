@@ -73,7 +73,7 @@ class KnownHistory(Marginal):
     key = "history"
     trial_settings: ClassVar = {"values": [1.5]}
     required = ("values",)
-    unused = ("name", "size")
+    unused = ("name", "size", "varies")
     scatters = False
 
     values = Numbers(doc="One value for each time, like [0, 0.5, 1].")

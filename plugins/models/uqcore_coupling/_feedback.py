@@ -32,7 +32,7 @@ class Feedback(_Cut, Amendment):
 
     key = "feedback"
     required = ("output", "support")
-    unused = ("name", "size")
+    unused = ("name", "size", "varies")
     trial_settings: ClassVar[Mapping[str, Any]] = {"output": "y", "support": [0, 1]}
     is_model_input = True
 

@@ -24,7 +24,9 @@ class Tmcmc(Sampler):
     key = "tmcmc"
 
     particles = param.Integer(
-        None, bounds=(10, 100_000), doc="The number of draws. By default 1000, or 50 for each unknown if that is more."
+        None,
+        bounds=(10, 100_000),
+        doc="The number of draws. By default at least 1000, and 50 for each unknown.",
     )
     moves = param.Integer(
         None,
@@ -43,7 +45,7 @@ class Tmcmc(Sampler):
     )
 
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
-        count = min(self.particles or max(1000, 50 * target.dim), self.max_calls // 2)
+        count = min(self.particles or max(1000, 50 * target.dim, target.draws_wanted), self.max_calls // 2)
         run = TemperingRun(
             StagedLikelihood(target, self.max_calls - count), count, self.moves, rng
         )  # the evidence takes the rest

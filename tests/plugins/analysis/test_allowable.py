@@ -58,8 +58,7 @@ def test_coverage_over_synthetic_data_sets():
 
 @pytest.mark.slow
 def test_the_handbooks_basis_values(shared_data):
-    calibrate = {"type": "calibrate", "sampler": {"type": "tmcmc", "particles": 8000}}
-    steps = calibrate, B_BASIS | {"name": "B"}, B_BASIS | {"name": "A", "content": 0.99}
+    steps = "calibrate", B_BASIS | {"name": "B"}, B_BASIS | {"name": "A", "content": 0.99}
     data = uqcore.Data(table=pd.read_csv(shared_data / "allowables" / "stat17_18.csv"))
     found = study(STRENGTH, INPUTS, *steps, data=data).run().steps
     assert found["B"].summary["value"] == pytest.approx(129.287, rel=0.003)
