@@ -23,6 +23,8 @@ LIMIT_STATE_BUDGETS = (40, 80, 160)
 
 
 def first_step(study):
+    if study.steps[0].key == "calibrate":
+        study.steps[0].likelihood = "metric"
     return next(iter(study.run(store=False).summary()["steps"].values()))
 
 

@@ -86,11 +86,17 @@ def beside(published, specimens, columns, more=COSTS):
     table([*target, *more], {"target": target, "published": result, "our specimens": specimens} | columns)
 
 
+def by_metric(study):
+    study.steps[0].likelihood = "metric"
+    return study
+
+
 def two_humps(seed):
-    recipe, default = (Run(study("shear-two-humps", file), seed) for file in ("published.toml", "study.toml"))
+    recipe = Run(study("shear-two-humps", "published.toml"), seed)
+    default = Run(by_metric(study("shear-two-humps")), seed)
     specimens = specimens_of("shear-two-humps")
     for published, side, more in zip(cases.TWO_HUMPS, "<>", ([], COSTS), strict=True):
-        columns = {"recipe": recipe, "default": default}
+        columns = {"recipe": recipe, "`synthetic`": default}
         columns = {name: run.column(where=f"`x1.mean` {side} 1.1") for name, run in columns.items()}
         beside(published, moments_of(specimens.query(f"x1 {side} 1.1")), columns, ["share of the posterior", *more])
 
@@ -99,14 +105,14 @@ def correlated(seed):
     recipe, settled, independent = (study("shear-correlated", "published.toml") for _ in range(3))
     settled.steps[0].sampler.moves = None
     independent.dependence = []
-    default, wide = study("shear-correlated"), study("shear-correlated")
+    default, wide = (by_metric(study("shear-correlated")) for _ in range(2))
     wide.inputs["x1"].support, wide.inputs["x2"].support = (0, 3), (0, 1.5)
     specimens = moments_of(specimens_of("shear-correlated"), ("x1", "x2"))
     by_density = study("shear-correlated")
     by_density.steps[0].metric = "kde"
-    first = {"recipe": recipe, "default": default, "`kde`": by_density}
+    first = {"recipe": recipe, "`synthetic`": default, "`kde`": by_density}
     beside(cases.CORRELATED, specimens, {name: Run(each, seed).column() for name, each in first.items()})
-    others = {"recipe, independent": independent, "recipe, more moves": settled, "default, wide supports": wide}
+    others = {"recipe, independent": independent, "recipe, more moves": settled, "`synthetic`, wide supports": wide}
     runs = {name: Run(each, seed) for name, each in others.items()}
     columns = {name: run.column() for name, run in runs.items()}
     table([*cases.CORRELATED[0], *COSTS], {"published, independent": cases.INDEPENDENT} | columns)
@@ -130,7 +136,7 @@ def fullest_cell(tests, x1, x2):
 
 def springs(seed):
     specimens = moments_of(specimens_of("three-springs"), ("k1", "k2"), ("k1", "k3"), ("k2", "k3"))
-    runs = {"recipe": cases.springs_recipe(), "default": study("three-springs")}
+    runs = {"recipe": cases.springs_recipe(), "`synthetic`": by_metric(study("three-springs"))}
     beside(cases.SPRINGS, specimens, {name: Run(each, seed).column() for name, each in runs.items()})
 
 
@@ -149,8 +155,8 @@ def correlated_pier(seed):
 
 def scalar(seed):
     truth, columns = np.sort(cases.scalar_stand_in(10**6, seed=0)), {}
-    for name in ("recipe", "default"):
-        run = Run(cases.scalar_study(name == "recipe"), seed, whole=True)
+    for name in ("recipe", "`synthetic`"):
+        run = Run(by_metric(cases.scalar_study(name == "recipe")), seed, whole=True)
         band = next(shape for shape in run.steps["predict"].shapes.values() if hasattr(shape, "upper"))
         x = np.quantile(truth, levels := (np.arange(100) + 0.5) / 100)
         lower, upper = np.interp(x, band.x, band.lower), np.interp(x, band.x, band.upper)
@@ -160,7 +166,7 @@ def scalar(seed):
             (lower <= levels) & (levels <= upper)
         ).mean()
         columns[name]["mean height of the band"] = (upper - lower).mean()
-    rows = [row for row in columns["default"] if row != "likelihood calls"]
+    rows = [row for row in columns["recipe"] if row != "likelihood calls"]
     table(rows, {"truth": {"y.mean": truth.mean(), "y.std": truth.std()}} | columns)
 
 
