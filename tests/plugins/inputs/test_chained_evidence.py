@@ -65,8 +65,9 @@ def test_a_calibration_that_starts_again_says_what_it_loses(steps, lost):
     assert bool(said(summary, "evidence-left-out")) == lost
 
 
-def test_few_tests_hardly_tell_families_apart():
-    summary = last(study(["calibrate"], FIRST, x={"type": "unknown-family", "families": FAMILIES}))
+def test_a_metric_hardly_tells_families_apart_from_few_tests():
+    by_metric = {"type": "calibrate", "likelihood": "metric"}
+    summary = last(study([by_metric], FIRST, x={"type": "unknown-family", "families": FAMILIES}))
     assert "families of x" in said(summary, "few-specimens")
 
 
@@ -97,7 +98,8 @@ def test_a_mixtures_quantiles_are_exact_whatever_its_weights(gap, weight):
     np.testing.assert_allclose(np.where(z < 0, below, above), stats.norm.cdf(-np.abs(z)), rtol=1e-8)
 
 
-def test_families_are_weighed_by_a_sampler_that_gives_no_evidence():
+@pytest.mark.parametrize("kind", ["fit", "calibrate"])
+def test_families_are_weighed_by_a_sampler_that_gives_no_evidence(kind):
     class Importance(uqcore.Sampler):
         key = "plain-importance"
 
@@ -108,7 +110,8 @@ def test_families_are_weighed_by_a_sampler_that_gives_no_evidence():
     means, scale = np.linspace(3, 5, 2000)[:, None], 0.2 * np.sqrt(6) / np.pi
     normal = stats.norm.pdf(FIRST, means, 0.2).prod(axis=1).sum()
     gumbel = stats.gumbel_r.pdf(FIRST, means - np.euler_gamma * scale, scale).prod(axis=1).sum()
-    summary = last(study([FIT | {"sampler": Importance()}], x={"type": "unknown-family", "families": FAMILIES}))
+    step, tests = (FIT, None) if kind == "fit" else ({"type": "calibrate"}, FIRST)
+    summary = last(study([step | {"sampler": Importance()}], tests, x={"type": "unknown-family", "families": FAMILIES}))
     row = summary["unknowns"]["x.is normal"]
     assert row["mean"] == pytest.approx(normal / (normal + gumbel), abs=4 * row["mc_error"])
 

@@ -90,8 +90,8 @@ def test_one_wide_hump_does_not_pass_for_two():
     ],
     ids=["far apart", "merged", "staircase", "curved"],
 )
-def test_the_default_matches_the_exact_posterior(problem, specimens, split):
-    found = problem.compare(specimens, 0, sampler=FEW)
+def test_the_default_metric_matches_the_exact_posterior(problem, specimens, split):
+    found = problem.compare(specimens, 0, sampler=FEW, likelihood="metric")
     assert found["humps"] == split
     assert np.abs(found["shift"]).max() < 0.5
     assert 0.75 < min(found["width"]) <= max(found["width"]) < 1.4
@@ -100,7 +100,7 @@ def test_the_default_matches_the_exact_posterior(problem, specimens, split):
 def test_the_prediction_has_both_humps():
     problem, rng = two_humps((0.35, 3, 4, 0.5)), np.random.default_rng(1)
     x = problem.draw(problem.truth(rng), 80, rng)
-    study = problem.study(x, sampler=FEW)
+    study = problem.study(x, sampler=FEW, likelihood="metric")
     y = "a + gap * (u >= w) + s * z"
     study.model = {"type": "formula", "outputs": {"y": y, "low": f"{y} < 4.5", "high": f"{y} > 5.5"}}
     study.steps.append({"type": "predict", "samples": 4096})
