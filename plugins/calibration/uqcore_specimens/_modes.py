@@ -15,7 +15,7 @@ _WIDENING = 2.0
 _SOFT_POINT, _SOFT_EDGE = 0.05, 0.6
 _CLOUD, _FEWEST_IN_CLOUD, _CLOUDS_IN_ALL = 256, 8, 512
 _PROBED, _PROBE_STARTS, _STARTS = 6, 8, 16
-_RESTARTS, _MANY_READINGS = 3, 10  # the second is for each input
+_RESTARTS = 3
 _MOST_MODES = 8
 _RELEVANT = 25.0  # the excess in the sum of squares at which a mode's weight is 4e-6 of the best one's
 _GAIN = 0.02
@@ -137,13 +137,9 @@ class Fits:
         """A row that fits far worse than the rest may be stuck. It starts again near where it is, and from theirs."""
         rng = self._experiment.rng
         for _ in range(_RESTARTS):
-            readings, costs = (self.weights > 0).sum(axis=1), (modes.residuals[:, 0] ** 2).sum(axis=1)
-            usual = np.median(costs / np.maximum(readings, 1)) * readings
-            # Many readings that the model all but meets show a poor fit at any size.
-            margin = np.where(
-                readings > _MANY_READINGS * len(self._active), np.minimum(10 * usual, _RELEVANT / 2), _RELEVANT / 2
-            )
-            stuck = np.flatnonzero((costs > 2 * usual + margin) | ~modes.valid[:, 0])
+            costs = (modes.residuals[:, 0] ** 2).sum(axis=1) / np.maximum((self.weights > 0).sum(axis=1), 1)
+            excess = (costs - 2 * np.median(costs)) * (self.weights > 0).sum(axis=1)
+            stuck = np.flatnonzero((excess > _RELEVANT / 2) | ~modes.valid[:, 0])
             if not len(stuck):
                 break
             own, solved = modes.t[stuck, :1], modes.t[rng.integers(len(costs), size=(len(stuck), _STARTS)), 0]
