@@ -28,7 +28,7 @@ FACTS = {"at-bound", "unidentified"}
 def data_set(cache, metric, problem, specimens, seed):
     path = cache / f"{metric}-{problem}-{specimens}-{seed}.json"
     if not path.exists():
-        found = PROBLEMS[problem].compare(specimens, seed, metric=metric)
+        found = PROBLEMS[problem].compare(specimens, seed, **({} if metric == "default" else {"metric": metric}))
         with uqcore.replacing(path) as unfinished:
             unfinished.write_text(json.dumps(found))
     return json.loads(path.read_text())
@@ -55,7 +55,7 @@ def show(*row):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--metrics", nargs="+", default=["synthetic"])
+    parser.add_argument("--metrics", nargs="+", default=["default"])
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=list(PROBLEMS))
     parser.add_argument("--specimens", nargs="+", type=int, default=[15, 50, 500])
     parser.add_argument("--sets", type=int, default=40)
