@@ -26,6 +26,12 @@ class PickFreeze:
         terms = (1.0, (first + second) / 2, (first**2 + second**2) / 2, change, second * change, change**2 / 2)
         self._sums[replicate] += [np.where(worked, term, 0).sum(axis=1) for term in terms]
 
+    def means(self) -> Array:
+        """Of each output."""
+        total = self._sums.sum(axis=(0, 2))
+        with np.errstate(all="ignore"):
+            return self._origin + total[1] / total[0]
+
     def estimates(self) -> tuple[Array, Array, Array]:
         """The variances; the first-order and total indices, and their jackknife errors, `(factors, 2, outputs)`."""
         total = self._sums.sum(axis=0)

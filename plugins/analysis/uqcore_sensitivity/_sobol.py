@@ -1,19 +1,25 @@
 """The `sobol` step."""
 
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
 import param
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 import uqcore
-from uqcore import Array, Caution, Context, Indices, Population, StepResult
+from uqcore import Array, Caution, Context, Indices, StepResult
 from uqcore.numerics import PickFreeze
+from uqcore_sensitivity._blind_spots import Run, noise_shares, tail_scores, unseen_variances
 from uqcore_sensitivity._factors import Factor, draw_unknowns, scatter_factors, unknown_factors
 from uqcore_sensitivity._outputs import chosen_quantities
 
 _REPLICATES = 16
 _LARGEST_ERROR = 0.05
+_MOSTLY_NOISE = 0.6  # of the variance; pure round-off gives 1, within about 0.15
+_ROUND_OFF = 4 * np.finfo(float).eps
+_MOST_TAIL_VALUES = 2**22
 _TOTALS = {"unknown": "all parameters", "family": "all families"}
 
 
@@ -51,28 +57,47 @@ class Sobol(uqcore.Step):
         if all(kinds.values()):
             totals += [_together(name, members) for name, members in kinds.items()]
         factors, labels = factors + totals, labels + [each.name for each in totals]
-        moments = PickFreeze(_REPLICATES, len(factors), len(outputs))
+        run = partial(_run, context, outputs)
+        moments, count = PickFreeze(_REPLICATES, len(factors), len(outputs)), self.samples // _REPLICATES
+        least, greatest, noise = np.full(len(outputs), np.nan), np.full(len(outputs), np.nan), None
         for number in range(_REPLICATES):
-            for rows in uqcore.blocks(self.samples // _REPLICATES, 2 * _width(context) + len(factors) * len(outputs)):
+            for rows in uqcore.blocks(count, 2 * _width(context) + len(factors) * len(outputs)):
                 context.report("varying each input in turn", number / _REPLICATES)
-                moments.add(number, _design(context, factors, unknown, outputs, rows.stop - rows.start))
+                theta, z = _two_sets(context, unknown, rows.stop - rows.start)
+                runs = _design(run, factors, theta, z)
+                moments.add(number, runs)
+                least = np.fmin(least, np.fmin.reduce(runs[:2], axis=(0, 1)))
+                greatest = np.fmax(greatest, np.fmax.reduce(runs[:2], axis=(0, 1)))
+                if noise is None:
+                    noise = noise_shares(run, theta, z, runs[:2])
+        assert noise is not None
         variances, indices, errors = moments.estimates()
+        has_crashes, unseen = context.has_model and context.model.failed, np.zeros(len(outputs))
+        if context.emulation is None:  # an emulator knows nothing of tails in which it has no run
+            in_tails = _in_tails(context, run, min(2 * count, _MOST_TAIL_VALUES // (_width(context) + len(outputs))))
+            unseen = unseen_variances(*in_tails, moments.means(), least, greatest)
         result.summary["outputs"] = {name: {"variance": variances[k]} for k, name in enumerate(outputs)}
         for k, name in enumerate(outputs):
-            if not variances[k] > 0:
-                result.notes.append(f"{name} does not vary in the runs that worked, so it has no indices.")
+            size = _ROUND_OFF * max(abs(least[k]), abs(greatest[k]))
+            is_noise = noise[k] > _MOSTLY_NOISE or variances[k] < size**2
+            if not variances[k] > 0 or is_noise:
+                result.notes.append(_why_no_indices(name, variances[k]))
+                result.warnings += _rare_values(name, 1.0 if unseen[k] > max(size**2, 1e6 * variances[k]) else 0.0)
                 continue
+            missed = unseen[k] / (variances[k] + unseen[k])
+            rough = _too_rough(name, errors[..., k].max())
+            result.warnings += [*(_rare_values(name, missed) or rough), *_partly_noise(name, noise[k])]
+            errors[..., k] = np.hypot(errors[..., k], missed)  # any factor may own all that was missed
             title, found = f"Shares of the variance of {name}", (indices[..., k], errors[..., k])
             result.summary[f"indices of {name}"] = _table(factors, *found)
             result.shapes[f"indices of {name}"] = Indices(title, labels, ["first", "total"], *found)
             if scatter and unknown:
                 result.notes.append(_what_tests_would_buy(name, result.summary[f"indices of {name}"]["all unknowns"]))
-            result.warnings += _too_rough(name, errors[..., k].max())
         if groups := [each.name for each in factors if " + " in each.name]:
             result.notes.append(f"These depend on each other, so each set shares one index: {'; '.join(groups)}.")
         if context.knowledge.basis == "posterior" and len(unknown) > 1:
             result.notes.append("Unknowns whose dependence could not be told from chance were taken as independent.")
-        if context.has_model and context.model.failed:
+        if has_crashes:
             result.notes.append("Leaving out the crashes ties the inputs to each other, so the indices are only rough.")
         return result
 
@@ -86,30 +111,46 @@ def _together(name: str, factors: list[Factor]) -> Factor:
     return Factor(name, kind, [column for each in factors for column in each.columns])
 
 
-def _design(context: Context, factors: list[Factor], unknown: list[Factor], outputs: list[str], count: int) -> Array:
-    space, rng = context.space, context.rng
+def _run(context: Context, outputs: list[str], theta: Array, z: Array) -> Array:
+    population, values = context.space.at(theta), np.full((len(z), len(outputs)), np.nan)
+    if (rows := population.possible).any():
+        found = population[rows].inputs(z[rows, None])
+        if context.has_model and set(outputs) & set(context.model.outputs):
+            found |= context.model(found)
+        values[rows] = np.hstack([found[name] for name in outputs])
+    return values
+
+
+def _two_sets(context: Context, unknown: list[Factor], count: int) -> tuple[list[Array], list[Array]]:
+    """Of the unknowns, and of the scores."""
+    dim, rng = context.space.scatter_dim, context.rng
     halves = np.split(uqcore.sobol_points(count, 2 * _width(context), rng), 2, axis=1)
-    z = [ndtri(half[:, : space.scatter_dim]) for half in halves]
-    theta = [draw_unknowns(context.knowledge, unknown, half[:, space.scatter_dim :], rng) for half in halves]
+    theta = [draw_unknowns(context.knowledge, unknown, half[:, dim:], rng) for half in halves]
+    return theta, [ndtri(half[:, :dim]) for half in halves]
 
-    def run(population: Population, scores: Array) -> Array:
-        values, rows = np.full((count, len(outputs)), np.nan), population.possible
-        if rows.any():
-            found = population[rows].inputs(scores[rows, None])
-            if context.has_model and set(outputs) & set(context.model.outputs):
-                found |= context.model(found)
-            values[rows] = np.hstack([found[name] for name in outputs])
-        return values
 
+def _design(run: Run, factors: list[Factor], theta: list[Array], z: list[Array]) -> Array:
     def swapped(pair: list[Array], factor: Factor) -> Array:
         return np.where(np.isin(np.arange(pair[0].shape[1]), factor.columns), pair[1], pair[0])
 
-    base = space.at(theta[0])
     mixed = (
-        run(base, swapped(z, each)) if each.kind == "scatter" else run(space.at(swapped(theta, each)), z[0])
+        run(theta[0], swapped(z, each)) if each.kind == "scatter" else run(swapped(theta, each), z[0])
         for each in factors
     )
-    return np.stack([run(base, z[0]), run(space.at(theta[1]), z[1]), *mixed])
+    return np.stack([run(theta[0], z[0]), run(theta[1], z[1]), *mixed])
+
+
+def _in_tails(context: Context, run: Run, count: int) -> tuple[Array, Array]:
+    """Runs far out in the scatter, and in the priors of the unknowns unless they have a posterior; with weights."""
+    knowledge, dim, rng = context.knowledge, context.space.scatter_dim, context.rng
+    width = dim if knowledge.basis == "posterior" else _width(context)
+    z, weights = tail_scores(count, width, rng) if width else (np.empty((count, 0)), np.full(count, 1 / count))
+    if width > dim:
+        theta = knowledge.from_cube(uqcore.inside_unit(ndtr(z[:, dim:])))
+    else:
+        theta = rng.permutation(knowledge.draw(count, rng).theta)
+    with context.model.exploring() if context.has_model else nullcontext():
+        return run(theta, z[:, :dim]), weights
 
 
 def _table(factors: list[Factor], indices: Array, errors: Array) -> dict[str, dict[str, Any]]:
@@ -130,3 +171,29 @@ def _too_rough(name: str, error: float) -> list[Caution]:
         "variance, analyse the output's logarithm."
     )
     return [] if error <= _LARGEST_ERROR else [Caution("not-converged", message)]
+
+
+def _why_no_indices(name: str, variance: float) -> str:
+    if not variance > 0:
+        return f"{name} does not vary in the runs that worked, so it has no indices."
+    return (
+        f"{name} does not vary with the inputs, but for round-off or a noise of the model's own (an sd of "
+        f"{variance**0.5:.2g}), so it has no indices."
+    )
+
+
+def _rare_values(name: str, share: float) -> list[Caution]:
+    message = (
+        f"About {share:.0%} of the variance of {name} comes from values too rare for the sample, far out in the "
+        "inputs' tails. The variance and any indices leave them out, and the indices' errors allow for that. Raise "
+        "`samples`, analyse the output's logarithm, or take the rare event to the step reliability."
+    )
+    return [] if share <= _LARGEST_ERROR else [Caution("not-converged", message)]
+
+
+def _partly_noise(name: str, share: float) -> list[Caution]:
+    message = (
+        f"About {share:.0%} of the variance of {name} is round-off or a noise of the model's own, and a total index "
+        "may be too high by that much. Tighten the solver's tolerances, or make its random numbers inputs."
+    )
+    return [] if share <= _LARGEST_ERROR else [Caution("not-converged", message)]

@@ -44,7 +44,7 @@ def test_ishigami_with_honest_errors():
     assert 0.6 < np.sqrt(np.mean([misses(result, ISHIGAMI_INDICES) ** 2 for result in results])) < 1.5
     assert results[0].shapes["indices of y"].errors.max() < 0.01
     assert results[0].summary["outputs"]["y"]["variance"] == approx(13.8446, rel=0.01)
-    assert results[0].summary["model_runs"] == 5 * 16_384
+    assert results[0].summary["model_runs"] == 5 * 16_384 + 3 * 1024
 
 
 def test_scatter_and_unknowns_are_told_apart_in_a_linear_model_with_a_huge_mean():
@@ -185,3 +185,27 @@ def test_pinching_with_nothing_to_narrow():
 def test_mistakes_are_refused_before_any_run(step, x, words):
     with pytest.raises(uqcore.StudyError, match=words):
         study({"y": "x"}, {"x": x}, step).check()
+
+
+def test_round_off_has_no_indices_and_a_small_or_offset_output_keeps_its_own():
+    flat = {"c": "7 * (sin(a)^2 + cos(a)^2)", "z": "(a + b) - a - b", "w": "1e12 * (exp(log(a + 1)) - 1 - a) / (1 + b)"}
+    real = {"tiny": "1e-15 * (a + 2 * b)", "big": "1e9 + a + 2 * b"}
+    result = last_step(flat | real, dict.fromkeys("ab", uniform(0, 1)), "sobol")
+    for name in flat:
+        assert f"indices of {name}" not in result.summary
+        assert any(note.startswith(f"{name} does not vary") for note in result.notes)
+    for name in real:
+        assert np.abs(misses(result, {"a": (0.2, 0.2), "b": (0.8, 0.8)}, name)).max() < 4
+    assert not codes(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_errors_admit_a_rare_event_that_the_sample_missed(seed):
+    chance = ndtr(-4.3)
+    share = 1 - 1 / (1 + 1e6 * chance * (1 - chance))
+    outputs = {"y": "a + 1000 * (b > 4.3)", "both": "c + 1000 * (a - b > 4.3 * sqrt(2))", "only": "b < -5"}
+    result = study(outputs, dict.fromkeys("abc", normal()), "sobol").run(seed).steps["sobol"]
+    rows = result.summary["indices of y"], result.summary["indices of both"]
+    for row, exact in ((rows[0]["b"], share), (rows[0]["a"], 1 - share), (rows[1]["c"], 1 - share)):
+        assert abs(row["total"] - exact) < 3 * row["total_error"]
+    assert [each.code for each in result.warnings] == ["not-converged"] * 3
