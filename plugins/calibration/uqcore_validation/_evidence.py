@@ -19,6 +19,7 @@ _MOST_TERMS = 2**21  # for each replicate
 _INNER, _FEWEST_INNER, _FEWEST_DRAWS = 256, 64, 4
 _FEWEST_EFFECTIVE_DRAWS = 60
 _PRECISE = 0.15  # the error of a log probability
+_SATURATED = 0.5
 _RUNS_PER_CALL = 2**14
 _NOISE_DRAWS = 32
 _REACH = 8.0
@@ -55,11 +56,14 @@ def chances(
             fewer = max(draws // 16, min(draws, _FEWEST_DRAWS))
             tried.append(_by_draws(bench, knowledge, {key: event}, fewer, 16 * inner, context)[key])
         few = found[key].effective_draws < _FEWEST_EFFECTIVE_DRAWS
+        # A mean that rests on a few draws reads low by any amount, and its error cannot read above 1.
+        tried = [replace(one, error=math.inf) if unknown and one.error > _SATURATED else one for one in tried]
         if unknown and few and not any(each.error < 2 * _PRECISE * bench.varies for each in tried):
             tried.append(_by_sampler(bench, knowledge, event, inner, context, found[key]))
         best = np.argmin([one.each_error for one in tried], axis=0)
         whole = min(tried, key=lambda one: np.nan_to_num(one.error, nan=math.inf))
-        found[key] = replace(whole, each=np.choose(best, [one.each for one in tried]))
+        each_error = np.min([one.each_error for one in tried], axis=0)
+        found[key] = replace(whole, each=np.choose(best, [one.each for one in tried]), each_error=each_error)
     return found
 
 
@@ -75,7 +79,10 @@ def _by_draws(
     summed = [_summed(each) for each in np.stack(terms, axis=1)]
     found = dict(zip(events, summed, strict=False))
     for key, other in zip(finer, summed[len(events) :], strict=True):
-        found[key] = replace(found[key], error=math.hypot(found[key].error, found[key].log - other.log))
+        with np.errstate(invalid="ignore"):
+            each_error = np.hypot(found[key].each_error, found[key].each - other.each)
+        error = math.hypot(found[key].error, found[key].log - other.log)
+        found[key] = replace(found[key], error=error, each_error=np.nan_to_num(each_error, nan=math.inf))
     return found
 
 
@@ -111,7 +118,9 @@ def _by_sampler(
         population = space.at(knowledge.from_cube(draws.points[uqcore.resample(draws.weights, 16, rng)]))
         finer = log_likelihood(bench, space, inner, rng, replace(event, smoothing=event.smoothing / 2))
         error = math.hypot(error, float(np.mean(finer(population) - score(population))))
-    return LogProbability(log, math.inf if draws.warnings else error, rough.each, rough.each_error)
+    # Far from its draws, an earlier posterior's density is only a guess.
+    is_guess = draws.warnings or uqcore.conflict_with_earlier(knowledge, draws)
+    return LogProbability(log, math.inf if is_guess else error, rough.each, rough.each_error)
 
 
 def under_alternative(

@@ -150,7 +150,8 @@ class RollUp(Step):
         if (calibrated := network.bench(name, "calibration", ())) and calibrated.tests.repeats(bench.tests):
             result.warnings.append(replace(same_data(), message=f"Level {name}: {same_data().message}"))
         if any(row.get("bayes_factor", 1) is None for row in rows):
-            raise RunError(f"Level {name}: {next(w.message for w in found.warnings if w.code == 'no-bayes-factor')}")
+            reasons = (each.message for each in found.warnings if each.code in ("no-bayes-factor", "not-converged"))
+            raise RunError(f"Level {name}: {' '.join(reasons)} Or weigh it by a `tolerance` alone, or a `weight`.")
         # A model is only as valid as its worst output.
         if factors := [row for row in rows if "log_bayes_factor" in row]:
             worst = min(factors, key=lambda row: row["log_bayes_factor"])

@@ -89,7 +89,8 @@ def validated(settings: Validation, bench: Bench, knowledge: Knowledge, context:
             )
             row |= _bayes_factor(name, valid, wrong, result)
             with np.errstate(invalid="ignore"):
-                by_test["bayes_factor"] = np.exp(np.minimum(valid.each - wrong.each, _LARGEST_LOG))
+                factors = np.exp(np.minimum(valid.each - wrong.each, _LARGEST_LOG))
+            by_test["bayes_factor"] = np.where(valid.each_error < _ROUGH, factors, np.nan)
             result.notes.append(
                 f"The Bayes factor of {name} holds only against {alternatives[name]!r}. "
                 "A large one says that the model is better than that, not that it fits."
@@ -131,14 +132,17 @@ def _bayes_factor(name: str, valid: LogProbability, wrong: LogProbability, resul
     log, error = valid.log - wrong.log, math.hypot(valid.error, wrong.error)
     if not error < max(_ROUGH, _ROUGH_SHARE * abs(log)):
         message = (
-            f"The Bayes factor of {name} is rough: few simulated tests come near the real ones, so it may well be "
-            "larger. Raise `samples`, or check that `noise` is not too small."
+            f"No Bayes factor of {name} is given: too few simulated tests, or draws of the unknowns, come near the "
+            "real tests to tell how likely those are. Go by the area. If that is small, raise `samples` and check "
+            "that `noise` is not too small."
         )
         result.warnings.append(Caution("not-converged", message))
+        return dict.fromkeys(("bayes_factor", "bayes_factor_error", "log_bayes_factor", "log_bayes_factor_error"))
     if log + 2 * error < math.log(_REFUTED):
         message = (
-            f"The tests of {name} speak against the model: they are {math.exp(min(-log, _LARGEST_LOG)):.3g} times as "
-            "likely under the alternative. Look for a fault in the model, its inputs or the noise."
+            f"The tests of {name} speak against the model: they are at least "
+            f"{math.exp(min(-log - 2 * error, _LARGEST_LOG)):.2g} times as likely under the alternative. Look for a "
+            "fault in the model, its inputs or the noise."
         )
         result.warnings.append(Caution("misfit", message))
     if log > _LARGEST_LOG:

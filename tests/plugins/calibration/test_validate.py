@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from small_validations import LINE, WIDE, codes, constant, example, formula, normal, run, step, study
 from uqcore import StudyError
@@ -216,3 +216,22 @@ def test_a_small_bayes_factor_is_a_warning():
     row = found["outputs"]["y"]
     assert row["bayes_factor"] == pytest.approx(4 * stats.norm.pdf(3, 0, 1.25**0.5), rel=0.02)
     assert codes(found) == ["misfit"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shift", [0.3, 3.0])
+def test_a_bayes_factor_in_a_posteriors_tail_is_right_or_not_given(shift):
+    rng = np.random.default_rng(0)
+    first, later = rng.normal(10, 1, 40), rng.normal(10 + shift, 1, 20)
+    mean, sd = np.meshgrid(np.linspace(4, 16, 600), np.linspace(0.1, 4, 600))
+    before, new = (stats.norm.logpdf(y[:, None, None], mean, sd).sum(axis=0) for y in (first, later))
+    exact = special.logsumexp(before + new) - special.logsumexp(before) + 20 * math.log(20)
+    check = step("validate", tests={"y": later.tolist()}, alternative={"type": "uniform", "low": 0, "high": 20})
+    found = run("a", {"a": normal([4, 16], [0.1, 4])}, "calibrate", check, data=pd.DataFrame({"y": first}))["validate"]
+    row = found["outputs"]["y"]
+    if shift < 1:
+        assert row["log_bayes_factor"] == pytest.approx(exact, abs=4 * row["log_bayes_factor_error"])
+    else:
+        assert row["log_bayes_factor"] is row["bayes_factor"] is None
+        assert codes(found) == ["not-converged", "misfit"]
+        assert not any("times as likely" in each["message"] for each in found["warnings"])
