@@ -9,11 +9,14 @@ from scipy.special import ndtri_exp
 from uqcore import Acceptance, Array, Caution, Estimate, RunError, sobol_scores
 from uqcore_kriging._mode_search import ModeSearch, matters, nearest
 from uqcore_kriging._peak import Peak, runs_per_level
+from uqcore_kriging._rim import search_rim
 from uqcore_kriging._sample import SurrogatePosterior
 
 _MISS_PER_TOLERANCE = 4
 _MISS_TO_WARN = 1.2
 _LEAST_LOG = -600
+_MOST_RIM_RUNS = 100
+_LOST_TO_GO_ON, _LOST_TO_WARN = 0.02, 0.05  # of the posterior
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,16 @@ def learn_posterior(limit_state: Acceptance, budget: LearningSettings, rng: np.r
         refine(peaks, end - reserve)
         arrived, settled = all(peak.temperature == 1 for peak in peaks), all(peak.error <= goal for peak in peaks)
         sample = SurrogatePosterior.of(peaks, rng)
-        tested = sample.draws[: min(end - limit_state.calls, 40 + 3 * z.shape[1] if settled else reserve)]
+        left = end - limit_state.calls
+        tested = sample.draws[: min(left - min(left // 3, _MOST_RIM_RUNS), 40 + 3 * z.shape[1] if settled else reserve)]
         found = limit_state.log_likelihood(tested)
-        verdict = sample.judge(found, peaks)
-        if max(verdict.miss, 3 * verdict.error) <= 2 * goal or end - limit_state.calls < reserve + budget.batch:
+        rim = search_rim(sample, peaks, limit_state, min(end - limit_state.calls, _MOST_RIM_RUNS), rng)
+        verdict = sample.judge(found, peaks).with_lost(rim.lost)
+        if max(verdict.miss, 3 * verdict.error) <= 2 * goal and rim.lost < _LOST_TO_GO_ON:
             break
+        if end - limit_state.calls < reserve + budget.batch:
+            break
+        tested, found = np.vstack([tested, rim.z]), np.append(found, rim.values)
         for number, peak in enumerate(peaks):  # the test failed, but there are calls left to learn from it
             own = nearest(peaks, tested) == number
             peak.add(tested[own], found[own])
@@ -70,7 +78,7 @@ def learn_posterior(limit_state: Acceptance, budget: LearningSettings, rng: np.r
         probability * verdict.error,
         runs,
         failures=np.column_stack([sample.draws, last]),
-        warnings=_cautions(runs, arrived, searched, sample.thin, verdict.miss),
+        warnings=_cautions(runs, arrived, searched, sample.thin or rim.lost > _LOST_TO_WARN, verdict.miss),
         effective_failures=verdict.worth,
     )
 

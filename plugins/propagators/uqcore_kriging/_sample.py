@@ -27,6 +27,12 @@ class SurrogateTest:
     miss: float
     """The surrogate's typical error in the log likelihood."""
 
+    def with_lost(self, lost: float) -> "SurrogateTest":
+        """Allowing for that share more of the posterior, known only roughly, and some two sds from its middle."""
+        gain = math.log1p(lost)
+        worth = 1 / (1 / self.worth + (2 * lost / (1 + lost)) ** 2)
+        return SurrogateTest(self.log_ratio + gain, math.hypot(self.error, gain), worth, self.miss)
+
 
 @dataclass(frozen=True, eq=False)
 class SurrogatePosterior:

@@ -158,10 +158,14 @@ def test_the_surrogate_warns_of_more_modes_than_it_can_learn(shared_data):
 
 
 @pytest.mark.slow
-def test_the_surrogate_gets_thin_curved_modes_right_or_warns(shared_data):
+@pytest.mark.parametrize("seed", [1, 2, 6, 10])  # one surrogate spans both moons, or each loses an end of its own
+def test_the_surrogate_gets_thin_curved_modes_right_or_warns(shared_data, seed):
     problem = PROBLEMS["two_moons"]
-    draws = sample("bus-ak-mcmc", problem.target(shared_data), seed=2)  # one surrogate spans both moons
-    assert draws.warnings or problem.shares(problem.theta(draws), shared_data) == pytest.approx(0.5, abs=0.05)
+    draws = sample("bus-ak-mcmc", problem.target(shared_data), seed=seed)
+    if not draws.warnings:
+        assert problem.shares(problem.theta(draws), shared_data) == pytest.approx(0.5, abs=2 / draws.worth**0.5)
+        # Each moon is a density, under a prior of 1/4.
+        assert draws.log_evidence == pytest.approx(np.log(0.5), abs=4 * draws.log_evidence_error)
 
 
 @pytest.mark.slow
