@@ -1,38 +1,12 @@
-"""Tests of scores that should be standard normal, and the warning that sums them up."""
+"""Tests of whether scores go together, or follow the test conditions."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from uqcore import Array, Caution
-
-_LEVEL = 0.003  # shared among a warning's tests
-_MOST_TOLD = 3
-NEGLIGIBLE = 0.05
-"""A correlation, or a shift in sds, that never counts. Among thousands of specimens, the pools' error could show."""
-FEWEST_SPECIMENS = 8
-
-
-class Finding(NamedTuple):
-    p_value: float
-    subject: str
-    """Only the first finding on each is told."""
-    text: str
-    remedy: str
-
-
-def finding(p_values: Array, size: Array, negligible: float, subject: str, text: str, remedy: str) -> Finding:
-    """From a test at each draw. The chance of a median p-value below `a` is at most `2 a`, and usually below `a`."""
-    counts = abs(np.median(size)) > negligible
-    return Finding(float(np.median(np.nan_to_num(p_values, nan=1.0))) if counts else 1.0, subject, text, remedy)
-
-
-def standardised(values: Array) -> Array:
-    """Along the last axis."""
-    centred = values - values.mean(axis=-1, keepdims=True)
-    return centred / centred.std(axis=-1, keepdims=True).clip(1e-12)
+from uqcore import Array
+from uqcore.inference import FEWEST_SPECIMENS, NEGLIGIBLE, Finding, finding, standardised
 
 
 def rank_scores(values: Array) -> Array:
@@ -70,16 +44,3 @@ def trends(z: Array, subject: str, conditions: Mapping[str, Array]) -> Iterator[
             yield relation(z, curve, about, (f"{subject} follows a curve against {name}",) * 2, shared)
         texts = (f"the scatter of {subject} falls with {name}", f"the scatter of {subject} rises with {name}")
         yield relation(sizes, line, about, texts, remedy)
-
-
-def summed_up(findings: Sequence[Finding], opening: str) -> list[Caution]:
-    """One warning, if any finding holds after Bonferroni's correction."""
-    told: dict[str, Finding] = {}
-    for each in findings:
-        if each.p_value * len(findings) < _LEVEL:
-            told.setdefault(each.subject, each)
-    worst = sorted(told.values())[:_MOST_TOLD]
-    if not worst:
-        return []
-    texts, remedies = "; ".join(each.text for each in worst), " ".join(dict.fromkeys(each.remedy for each in worst))
-    return [Caution("misfit", f"{opening}: {texts}. The intervals do not allow for that. {remedies}")]

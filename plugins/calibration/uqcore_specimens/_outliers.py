@@ -3,25 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import fdtrc, ndtr, stdtr
+from scipy.special import fdtrc
 
 from uqcore import Array, Caution
+from uqcore.inference import OutlierTest
 from uqcore_specimens._own_draws import OwnDraws, normal_scores
-
-_LEVEL = 0.003  # for all specimens together. With the other two kinds of check, that makes about 1%.
-_MOST_SUSPECTS, _SUSPECT_SHARE = 20, 0.2
-_FEWEST_OTHERS = 3
 
 
 class Outliers:
-    """Each suspect is judged by the less extreme specimens alone, so that none hides by widening the fit.
-
-    That is Rosner's generalised extreme studentised deviate test (1983), on the median p-value over the draws.
-    """
+    """By their own inputs and by their residuals."""
 
     def __init__(self, own: OwnDraws) -> None:
         self._own, self._count = own, own.total.experiment.records.count
         self._rows = own.rows[own.firsts]
+        self._test = OutlierTest(self._count, own.rows, own.firsts, own.sampled)
         measures = list(self._measures()) if len(own.rows) else []
         self.p_values = np.ones(len(self._count))
         """Each record's, allowing for the number of ways to stand out, but not for the number of specimens."""
@@ -29,13 +24,7 @@ class Outliers:
         self.reasons: dict[int, str] = {}
         """By record that is not explained."""
         for reason, p_values, suspects in measures:
-            p_values = p_values * len(measures)
-            beyond = p_values * self._count.sum() < _LEVEL
-            # A suspect that is not explained takes those more extreme with it.
-            for place, suspect in enumerate(suspects):
-                if beyond[suspect]:
-                    p_values[suspects[:place]] = np.minimum(p_values[suspects[:place]], p_values[suspect])
-                    beyond[suspects[:place]] = True
+            p_values, beyond = self._test.verdict(p_values * len(measures), suspects)
             for row in self._rows[beyond & (p_values <= self.p_values[self._rows])]:
                 self.reasons[int(row)] = reason
             self.p_values[self._rows] = np.minimum(self.p_values[self._rows], p_values)
@@ -43,9 +32,9 @@ class Outliers:
     def _measures(self) -> Iterator[tuple[str, Array, Array]]:
         own = self._own
         for column, name in enumerate(own.total.experiment.coordinates.names):
-            yield f"{name} lies far outside the population", *self._by_score(own.scores[..., column])
+            yield f"{name} lies far outside the population", *self._test.by_score(own.scores[..., column])
         for name, scores in self._given_the_others():
-            yield f"{name} does not go with the other inputs", *self._by_score(scores)
+            yield f"{name} does not go with the other inputs", *self._test.by_score(scores)
         for name, residuals in own.residuals.items():
             squares, counts = residuals.scores**2, residuals.read.sum(axis=1)
             reason, sums = f"{name} is missed by far more than the noise", squares.sum(axis=2)
@@ -65,29 +54,6 @@ class Outliers:
                 scores = own.scores[..., columns] @ precision / np.sqrt(np.einsum("bii->bi", precision))[:, None]
                 yield from zip(copula.inputs, np.moveaxis(scores, 2, 0), strict=True)
 
-    def _suspects(self, extremity: Array) -> tuple[Array, Array]:
-        """The most extreme records, and for each the specimens `(specimens, suspects)` that it is judged by."""
-        own = self._own
-        order = np.argsort(-extremity, kind="stable")[:_MOST_SUSPECTS]
-        suspects = order[np.cumsum(self._count[self._rows[order]]) <= max(1, _SUSPECT_SHARE * self._count.sum())]
-        rank = np.full(len(self._count), len(suspects))
-        rank[self._rows[suspects]] = np.arange(len(suspects))
-        return suspects, (own.sampled[:, None] & (rank[own.rows, None] > np.arange(len(suspects)))).astype(float)
-
-    def _by_score(self, z: Array) -> tuple[Array, Array]:
-        own = z[:, self._own.firsts]
-        p_values = np.median(2 * ndtr(-np.abs(own)), axis=0)
-        centre = np.median(z[:, self._own.sampled], axis=1, keepdims=True) if self._own.sampled.any() else 0.0
-        suspects, others = self._suspects(np.median(np.abs(own - centre), axis=0))
-        enough = others.sum(axis=0) >= _FEWEST_OTHERS
-        suspects, others = suspects[enough], others[:, enough]
-        n = others.sum(axis=0)
-        mean = z @ others / n
-        variance = np.maximum(z**2 @ others - n * mean**2, 1e-12) / (n - 1)
-        studentised = np.abs(own[:, suspects] - mean) / np.sqrt(variance * (1 + 1 / n))
-        p_values[suspects] = np.minimum(p_values[suspects], np.median(2 * stdtr(n - 1, -studentised), axis=0))
-        return p_values, suspects
-
     def _by_squares(
         self, squares: Array, terms: Array, tries: Array | int, sums: Array, counts: Array
     ) -> tuple[Array, Array]:
@@ -101,12 +67,12 @@ class Outliers:
 
         def against(chosen: Array | slice, others: Array) -> Array:
             n = np.maximum(counts @ others, 1)
-            variance = np.where(n >= _FEWEST_OTHERS, sums @ others / n, np.inf).clip(1e-12)
+            variance = np.where(n >= OutlierTest.FEWEST_OTHERS, sums @ others / n, np.inf).clip(1e-12)
             ratios = np.median(squares[:, chosen] / terms[chosen] / variance, axis=0)
             return tries[chosen] * fdtrc(terms[chosen], n, ratios)
 
         p_values = against(slice(None), sampled[:, None].astype(float))
-        suspects, others = self._suspects(-p_values)
+        suspects, others = self._test.suspects(-p_values)
         p_values[suspects] = against(suspects, others)
         return p_values, suspects
 

@@ -6,16 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtr
 
 from uqcore import Array, Caution
-from uqcore_specimens._findings import (
-    FEWEST_SPECIMENS,
-    NEGLIGIBLE,
-    Finding,
-    finding,
-    rank_scores,
-    relation,
-    summed_up,
-    trends,
-)
+from uqcore.inference import FEWEST_SPECIMENS, NEGLIGIBLE, Finding, finding, summed_up
+from uqcore_specimens._findings import rank_scores, relation, trends
 from uqcore_specimens._own_draws import OwnDraws, noise_sd
 
 _FINE = 1e-3  # of the readings' sd

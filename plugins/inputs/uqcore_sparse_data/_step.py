@@ -11,6 +11,7 @@ import uqcore
 from uqcore import Array, Caution, Context, Measurements, Readings, Samples, Specimens, StepResult, StudyError, suggest
 from uqcore_sparse_data import _figures
 from uqcore_sparse_data._likelihood import log_likelihood, log_terms, possible
+from uqcore_sparse_data._misfit import misfit
 from uqcore_sparse_data._nonparametric import Nonparametric
 from uqcore_sparse_data._sampling import DRAWS, Fitting, reaching_points
 
@@ -114,6 +115,8 @@ class Fit(uqcore.Step, uqcore.RecordKeys):
         row, values = _figures.predictive(name, knowledge, effective, rng)
         summary["predictive"] = {name: row}
         result.shapes |= _figures.curves(name, knowledge, values, data, rng)
+        if marginal.unknowns():
+            result.warnings += misfit(name, knowledge, data, self.noise, rng)
         return result
 
 

@@ -8,8 +8,8 @@ from scipy import stats
 import misfit_cases as cases
 import uqcore
 from misfit_cases import CALIBRATE, FAULTY, SOUND
+from uqcore.inference._findings import _shape
 from uqcore_specimens import _pooled
-from uqcore_specimens._population_check import _shape
 
 
 def study_of(make, n, **settings):
