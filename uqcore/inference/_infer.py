@@ -78,9 +78,10 @@ def infer(
     cube = Cube(prior, columns, context.rng)
     draws = cube.sample(context, log_likelihood, used, draw)
     conflict, calls = cube.conflict(draws), 0
+    is_guess = bool(conflict)
     if conflict and draw is None and (joint := without_fits(prior, context.rng)):
         # So far out, only the fits' own likelihoods give the prior.
-        cube, calls = joint, cube.calls
+        cube, calls, is_guess = joint, cube.calls, False
         draws = cube.sample(context, log_likelihood, used)
         conflict = [_diagnostics.sampled_jointly(each) for each in conflict]
 
@@ -104,6 +105,8 @@ def infer(
     if emulation is not None:
         widening = allow_for_emulator(context, emulation, log_likelihood, cube, draws, posterior)
     log_evidence, evidence_error = cube.evidence(draws, context.rng)
+    if is_guess:  # the evidence is the prior's density out there, which may be off by any factor
+        log_evidence = evidence_error = None
     if evidence_error is not None:
         evidence_error = math.hypot(evidence_error, error.log_evidence, widening.evidence_error)
     posterior = widening.posterior

@@ -9,7 +9,7 @@ from uqcore import Array, resample
 from uqcore.numerics import GaussianMixture, fit_gaussian_mixture
 from uqcore_tmcmc._likelihood import StagedLikelihood
 from uqcore_tmcmc._mixture import log_prior, with_tails
-from uqcore_tmcmc._moves import is_climbing, is_remote, memory, propose, wander
+from uqcore_tmcmc._moves import is_climbing, is_remote, memory, propose, slide, wander
 from uqcore_tmcmc._stage import Particles
 
 _ACCEPTANCE = 0.35
@@ -17,6 +17,7 @@ _MEMORY_ON_THE_WAY, _MEMORY_AT_THE_END = 0.5, 0.15
 _MOST_MOVES = 40
 _REMOTE_MOVES = 20
 _MOST_COMPONENTS = 8
+_SHORT_STEP = 0.1  # of a component's width: below it, the mixture is far wider than the target
 
 
 def run_chains(
@@ -59,6 +60,11 @@ def run_chains(
         accepted = metropolis(np.arange(count), points, log_ratio)
         if not jumped.all():
             step = min(1.0, max(1e-6, step * math.exp(2 * (accepted[~jumped].mean() - _ACCEPTANCE))))
+        if step < _SHORT_STEP and moves is None:
+            for half, other in (halves(count), halves(count)[::-1]):
+                points, inside = slide(z[half], z[other], rng)
+                rows, points = np.arange(count)[half][inside], points[inside]
+                metropolis(rows, points, log_prior(z[rows]) - log_prior(points))
         left = memory(start, np.column_stack([z, log_likelihood]))
         forgotten = moves is None and move >= since + 2 and left < goal
         if is_climbing(start[:, -1], log_likelihood):

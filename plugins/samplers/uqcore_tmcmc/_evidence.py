@@ -7,12 +7,14 @@ error. A bridge between the final particles and a fitted density depends on the 
 import math
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import log_expit, logsumexp, ndtr
 
 from uqcore import Array, Target
 from uqcore_tmcmc._chains import fit_halves, halves
 from uqcore_tmcmc._mixture import log_prior
 from uqcore_tmcmc._stage import Particles
+
+_THINNEST = 1e-14  # a spread on the cube that is not just round-off
 
 
 def bridged_evidence(stage: Particles, target: Target, rng: np.random.Generator) -> tuple[float, float]:
@@ -26,6 +28,23 @@ def bridged_evidence(stage: Particles, target: Target, rng: np.random.Generator)
     return bridge(np.concatenate(at_posterior), np.concatenate(at_reference), stage.effective)
 
 
+def bridged_on_cube(stage: Particles, target: Target, rng: np.random.Generator) -> tuple[float, float]:
+    """The same on the cube, along the particles' principal axes, where a thin ridge that is straight stays so."""
+    v = ndtr(stage.z)
+    centre = v.mean(axis=0)
+    _, lengths, axes = np.linalg.svd((v - centre) / math.sqrt(len(v)), full_matrices=False)
+    if not lengths.min() > _THINNEST:
+        return math.nan, math.nan
+    u, log_volume = (v - centre) @ axes.T / lengths, np.log(lengths).sum()
+    at_posterior, at_reference = [], []
+    for half, mixture in zip(halves(len(u)), fit_halves(u), strict=True):
+        fresh = mixture.draw(len(u[half]), rng)
+        at_posterior.append(stage.log_likelihood[half] - mixture.log_density(u[half]))
+        at_reference.append(target.log_likelihood(centre + (fresh * lengths) @ axes) - mixture.log_density(fresh))
+    log_evidence, error = bridge(np.concatenate(at_posterior), np.concatenate(at_reference), stage.effective)
+    return log_evidence + log_volume, error
+
+
 def bridge(at_posterior: Array, at_reference: Array, effective: float) -> tuple[float, float]:
     """The log evidence and its standard error.
 
@@ -36,16 +55,18 @@ def bridge(at_posterior: Array, at_reference: Array, effective: float) -> tuple[
 
     odds = math.log(effective / len(at_reference))
 
-    def shares(log_evidence: float) -> tuple[Array, Array]:
-        return expit(log_evidence - odds - at_posterior), expit(at_reference + odds - log_evidence)
+    # In logs: where the two sets of draws do not overlap, every share underflows and the error would read 0.
+    def log_shares(log_evidence: float) -> tuple[Array, Array]:
+        return log_expit(log_evidence - odds - at_posterior), log_expit(at_reference + odds - log_evidence)
 
     def imbalance(log_evidence: float) -> float:
-        posterior, reference = shares(log_evidence)
-        return effective * posterior.mean() - reference.sum()
+        posterior, reference = log_shares(log_evidence)
+        return float(logsumexp(posterior) + math.log(effective / len(posterior)) - logsumexp(reference))
 
     if not np.isfinite(at_reference).any():
         return math.nan, math.nan
     both = np.concatenate([at_posterior, at_reference[np.isfinite(at_reference)]])
     log_evidence = brentq(imbalance, both.min() - 50, both.max() + 50, xtol=1e-6, maxiter=2000)
-    sizes = zip(shares(log_evidence), (effective, len(at_reference)), strict=True)
-    return log_evidence, math.sqrt(sum(share.var() / max(share.mean() ** 2, 1e-300) / size for share, size in sizes))
+    shares = (np.exp(each - each.max()) for each in log_shares(log_evidence))
+    sizes = zip(shares, (effective, len(at_reference)), strict=True)
+    return log_evidence, math.sqrt(sum(share.var() / share.mean() ** 2 / size for share, size in sizes))

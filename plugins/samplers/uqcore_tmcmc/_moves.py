@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtr, ndtri
 
-from uqcore import Array
+from uqcore import Array, inside_unit
 from uqcore.numerics import GaussianMixture
 
 _JUMP_CHANCE = 0.3
@@ -40,6 +40,17 @@ def propose(z: Array, mixture: GaussianMixture, step: float, rng: np.random.Gene
     new = np.where(jumps, rng.choice(len(mixture.shares), count, p=mixture.shares), own)
     points = mixture.place(moved, new)
     return ProposedMove(points, log_before - mixture.log_density(points), new != own)
+
+
+def slide(z: Array, others: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Differential evolution on the cube (ter Braak, 2006): the points, and a mask of those that stay within it.
+
+    A ridge that is straight in the unknowns is bent in the normal space. These moves follow it, however thin it is.
+    """
+    count, dim = z.shape
+    first, second = ndtr(others[rng.integers(len(others), size=(2, count))])
+    v = ndtr(z) + 1.7 / math.sqrt(dim) * 10 ** rng.uniform(-1, 0, (count, 1)) * (first - second)
+    return ndtri(inside_unit(v)), ((v > 0) & (v < 1)).all(axis=1)
 
 
 def is_remote(z: Array, mixture: GaussianMixture) -> Array:

@@ -8,14 +8,14 @@ from scipy.special import ndtr
 
 from uqcore import Caution, Draws, Sampler, Target, resample
 from uqcore_tmcmc._chains import distinct
-from uqcore_tmcmc._evidence import bridged_evidence
+from uqcore_tmcmc._evidence import bridged_evidence, bridged_on_cube
 from uqcore_tmcmc._likelihood import OutOfCallsError, StagedLikelihood
 from uqcore_tmcmc._run import TemperingRun
 from uqcore_tmcmc._stage import Particles
 
 _MEMORY_TO_WARN = 0.35
 _FEWEST_EFFECTIVE_DRAWS = 50
-_ERROR_TO_WARN = 0.5
+_ERROR_TO_RETRY, _ERROR_TO_WARN = 0.2, 0.5
 
 
 class Tmcmc(Sampler):
@@ -46,9 +46,8 @@ class Tmcmc(Sampler):
 
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
         count = min(self.particles or max(1000, 50 * target.dim, target.draws_wanted), self.max_calls // 2)
-        run = TemperingRun(
-            StagedLikelihood(target, self.max_calls - count), count, self.moves, rng
-        )  # the evidence takes the rest
+        likelihood = StagedLikelihood(target, self.max_calls - count)  # the evidence takes the rest
+        run = TemperingRun(likelihood, count, self.moves, rng)
         stage, number = run.from_prior(target.dim), 0
         while stage.exponent < 1 and number < self.max_stages:
             try:
@@ -57,10 +56,11 @@ class Tmcmc(Sampler):
                 break
             points = ndtr(stage.z[resample(stage.weights, count)])
             target.report(f"stage {number}, exponent {stage.exponent:.3g}", _fraction(stage, number), points)
-        return _draws(stage.equalised(count, rng), number, target, rng)
+        may_retry = likelihood.calls_left >= count
+        return _draws(stage.equalised(count, rng), number, target, may_retry, rng)
 
 
-def _draws(stage: Particles, number: int, target: Target, rng: np.random.Generator) -> Draws:
+def _draws(stage: Particles, number: int, target: Target, may_retry: bool, rng: np.random.Generator) -> Draws:
     if stage.exponent < 1:
         message = (
             f"Sampling stopped after stage {number}, at exponent {stage.exponent:.3g} of 1, so these draws "
@@ -68,14 +68,23 @@ def _draws(stage: Particles, number: int, target: Target, rng: np.random.Generat
         )
         return Draws(ndtr(stage.z), effective_size=stage.effective, warnings=[Caution("not-converged", message)])
     log_evidence, error = stage.evidence or bridged_evidence(stage, target, rng)
+    if may_retry and not error < _ERROR_TO_RETRY:
+        again = bridged_on_cube(stage, target, rng)
+        if again[1] < _ERROR_TO_RETRY:
+            log_evidence, error = again
+    # Particles that have not mixed may lie anywhere, and an error taken from a sample cannot read much above 1.
+    is_broken = stage.memory > _MEMORY_TO_WARN or not error < _ERROR_TO_WARN
     warnings = []
-    if stage.memory > _MEMORY_TO_WARN or stage.effective < _FEWEST_EFFECTIVE_DRAWS or not error < _ERROR_TO_WARN:
+    if is_broken or stage.effective < _FEWEST_EFFECTIVE_DRAWS:
+        evidence = "no evidence is given" if is_broken else "so may the evidence"
         message = (
             f"The {len(stage.z)} particles were too few or hardly moved ({distinct(stage.z)} are distinct, worth "
-            f"{stage.effective:.0f} independent draws), so the intervals and the evidence may be off. "
+            f"{stage.effective:.0f} independent draws), so the intervals may be off, and {evidence}. "
             "Raise `particles` or `moves`, or widen the metric's kernel."
         )
         warnings.append(Caution("not-converged", message))
+    if is_broken:
+        return Draws(ndtr(stage.z), effective_size=stage.effective, warnings=warnings)
     return Draws(ndtr(stage.z), None, log_evidence, error, stage.effective, warnings)
 
 
