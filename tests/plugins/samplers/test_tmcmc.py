@@ -65,12 +65,13 @@ def test_plateaus_on_a_likelihood_that_is_mostly_zero():
 
 
 @pytest.mark.slow
-def test_a_thin_ridge_is_resolved_and_a_singular_one_finishes_with_a_warning():
+def test_a_thin_ridge_is_resolved_and_so_is_a_singular_one():
     draws, _ = sample(2, lambda v: stats.norm.logpdf(v[:, 0] - v[:, 1], 0, 1e-6), particles=400)
     assert draws.log_evidence == pytest.approx(0, abs=4 * draws.log_evidence_error)
     draws, _ = sample(2, lambda v: stats.norm.logpdf(v[:, 0] - v[:, 1], 0, 1e-11), particles=200)
     assert np.abs(np.diff(draws.points)).max() < 6e-11
-    assert [warning.code for warning in draws.warnings] == ["not-converged"]
+    assert draws.points[:, 0].std() == pytest.approx(12**-0.5, rel=0.15)
+    assert draws.log_evidence == pytest.approx(0, abs=4 * draws.log_evidence_error)
 
 
 def test_25_particles_with_underflowing_weights_finish_and_warn():
