@@ -11,6 +11,7 @@ from uqcore import (
 )
 from uqcore_specimens._experiment import Experiment
 from uqcore_specimens._interpolation import MOST_TERMS, Polynomial, terms_of
+from uqcore_specimens._jumps import require_no_jumps
 from uqcore_specimens._pilot import DRAWS, Pilot, pilot
 from uqcore_specimens._plan import Block, Form, plan
 from uqcore_specimens._pools import Pool, Searches
@@ -79,7 +80,10 @@ class Adaptation:
         is_affordable = self.experiment.records.low.shape[1] <= _MOST_SCOUTED_READINGS
         if self.total.polynomial and is_affordable and self.total.unexplained_share() > _MOST_UNEXPLAINED:
             score = self._on_true_runs_of_a_few()
-        self._settle(pilot(self.experiment, score, None))
+        sample = pilot(self.experiment, score, None)
+        if self.total.polynomial and self.total.unexplained_share() > _MOST_UNEXPLAINED:
+            require_no_jumps(self.experiment, sample.draws)
+        self._settle(sample)
 
     def _on_true_runs_of_a_few(self) -> Total:
         """A polynomial over the whole prior could miss a mode of the constants; true runs cannot."""

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import uqcore
+from coverage_problems import two_humps
 from grid_posterior import grid_posterior
 from small_validations import assert_normal, constant, formula, normal, run, step, study
 from studies import calibrated, codes, direct_study, stiffnesses
@@ -177,6 +178,12 @@ def test_a_model_with_randomness_of_its_own_gets_a_metric():
 @pytest.mark.parametrize("noise", [None, 0.01])
 def test_a_rough_model_gets_a_metric(noise):
     assert_fell_back(calibrated(direct_study(model=formula("x + 0.1 * sin(1e7 * x)"), noise=noise)), "smooth")
+
+
+def test_a_model_that_jumps_at_an_unknown_constant_gets_a_metric():
+    found = two_humps((0.35, 3, 4, 0.5)).compare(100, 0, sampler=QUICK["sampler"])
+    assert found["humps"]  # which only a metric notes
+    assert np.abs(found["shift"]).max() < 0.5
 
 
 def test_a_random_load_history_gets_a_metric():
