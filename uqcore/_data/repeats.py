@@ -37,7 +37,7 @@ class Repeats:
 def repeats(new: Specimens, used: Specimens) -> Repeats:
     """Rounded readings, run-outs and a common starting value agree by chance, so each agreement is weighed."""
     own, theirs = _records(new), _records(used)
-    conditions = [name for name, x in new.conditions.items() if x.ndim == 1 == np.ndim(used.conditions.get(name))]
+    conditions = [name for name, x in new.conditions.items() if x.ndim == 1 == np.ndim(used.conditions.get(name, 0))]
     own_settings, their_settings = _settings(new, conditions), _settings(used, conditions)
     index = _Index(theirs)
     namesakes = {name: row for row, name in enumerate(used.names)} if new.named and used.named else {}

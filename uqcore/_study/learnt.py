@@ -10,6 +10,7 @@ from uqcore._base.component import is_number
 from uqcore._base.errors import Caution
 from uqcore._base.shapes import Samples
 from uqcore._contracts.amendment import Amendment
+from uqcore._contracts.batches import of_new_batches
 from uqcore._contracts.step import StepResult
 from uqcore._data.assembly import written_specimens
 from uqcore._data.specimens import Specimens
@@ -56,7 +57,8 @@ def learnt_from(
     posterior: Posterior, own_noise: Sequence[str], warnings: list[Caution], tests: list[Specimens], lacks_tests: bool
 ) -> Learnt:
     """`own_noise` are the outputs to which the study itself gave one."""
-    space, moved = posterior.space, posterior._learnt()
+    moved, posterior = posterior._learnt(), of_new_batches(posterior)
+    space = posterior.space
     quantities = space.at(posterior.theta).quantities()
     owners = {name.partition(".")[0] for name in moved}
     derived = [name for name in quantities if name not in space.unknowns and name.partition(".")[0] in owners]

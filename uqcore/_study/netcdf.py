@@ -199,7 +199,8 @@ def _specimens(record: dict[str, Any]) -> Specimens:
 
 def _learnt(record: dict[str, Any], data: Specimens | None) -> Learnt:
     tests = [_specimens(each) if each else data for each in record["tests"]]
-    return Learnt(**record | {"warnings": [Caution(**item) for item in record["warnings"]], "tests": tests})
+    fields: dict[str, Any] = {**record, "warnings": [Caution(**item) for item in record["warnings"]], "tests": tests}
+    return Learnt(**fields)
 
 
 def _observations(record: dict[str, Any]) -> Observations:

@@ -87,7 +87,8 @@ class Start:
         for new in (each for each in tests if each not in self.tests):
             self.tests.append(new)
             for used in self.learnt.tests if self.learnt else ():
-                self.warnings += [each for each in _admitted(new, used) if each not in self.warnings]
+                found = _admitted(new, used) + (_same_batches(new, used) if self.knowledge.space.by_batch else [])
+                self.warnings += [each for each in found if each not in self.warnings]
 
     def conclude(self, found: dict[str, StepResult], own_noise: Sequence[str]) -> Learnt | None:
         """Add its remarks to the steps' results, take their knowledge out, and give what has been learnt in all."""
@@ -250,6 +251,16 @@ def _admitted(new: Specimens, used: Specimens) -> list[Caution]:
         )
         warnings.append(Caution("repeated-tests", message))
     return warnings
+
+
+def _same_batches(new: Specimens, used: Specimens) -> list[Caution]:
+    if new.batch is None or used.batch is None or not (both := sorted(set(new.batch) & set(used.batch))):
+        return []
+    message = (
+        f"The result in start_from has already used tests of the batches named {_listed(both)}, and here they count "
+        "as new batches. If they are the same, the result is too certain: calibrate on all of a batch's tests at once."
+    )
+    return [Caution("repeated-tests", message)]
 
 
 def _listed(names: Sequence[str]) -> str:

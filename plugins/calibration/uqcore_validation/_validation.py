@@ -117,6 +117,8 @@ def _row(found: ValidationMetrics, joint: LogProbability | None) -> dict[str, An
     for key, within in shares.items():
         replicates = within[:, found.readings.seen].mean(axis=1)
         row |= {key: float(replicates.mean()), f"{key}_error": float(standard_error(replicates))}
+    if joint.error > _ROUGH:  # it rests on a draw or two, and may be larger by any factor
+        return row | {"joint_reliability": None, "joint_reliability_error": None}
     every = math.exp(joint.log)
     return row | {"joint_reliability": every, "joint_reliability_error": every * joint.error if every else 0.0}
 

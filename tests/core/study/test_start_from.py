@@ -157,6 +157,23 @@ def test_a_noise_that_the_calibration_added_carries_over():
         ).check()
 
 
+def test_only_a_batch_that_was_tested_before_is_warned_of():
+    rng = np.random.default_rng(0)
+    inputs = NORMAL | {"heat": {"type": "normal", "mean": 0, "std": [0, 2], "varies": "batch"}}
+
+    def of_batches(labels, start=None):
+        table = pd.DataFrame({"lot": np.repeat(labels, 4), "y": rng.normal(5, 0.5, 4 * len(labels))})
+        model = {"type": "formula", "outputs": {"y": "x + heat"}}
+        return plain(model=model, inputs=inputs, data={"table": table, "batch": "lot"}, start_from=start)
+
+    earlier = of_batches(["A", "B", "C"]).run()
+    new, again = (" ".join(of_batches(labels, earlier).check()) for labels in (["D", "E"], ["C", "D"]))
+    assert "prior of x.mean, x.std, heat.std." in new
+    assert "score" not in new
+    assert "count as new batches" not in new
+    assert "batches named C, and here they count as new batches" in again
+
+
 def test_a_discrepancy_that_is_left_behind_is_warned_of():
     line = {"type": "formula", "outputs": {"y": "c * x"}}
     inputs = {"c": {"type": "constant", "value": [0, 5]}, "x": {"type": "constant", "value": 2}}

@@ -226,12 +226,14 @@ def test_a_bayes_factor_in_a_posteriors_tail_is_right_or_not_given(shift):
     mean, sd = np.meshgrid(np.linspace(4, 16, 600), np.linspace(0.1, 4, 600))
     before, new = (stats.norm.logpdf(y[:, None, None], mean, sd).sum(axis=0) for y in (first, later))
     exact = special.logsumexp(before + new) - special.logsumexp(before) + 20 * math.log(20)
-    check = step("validate", tests={"y": later.tolist()}, alternative={"type": "uniform", "low": 0, "high": 20})
+    check = step(
+        "validate", tests={"y": later.tolist()}, tolerance=1, alternative={"type": "uniform", "low": 0, "high": 20}
+    )
     found = run("a", {"a": normal([4, 16], [0.1, 4])}, "calibrate", check, data=pd.DataFrame({"y": first}))["validate"]
     row = found["outputs"]["y"]
     if shift < 1:
         assert row["log_bayes_factor"] == pytest.approx(exact, abs=4 * row["log_bayes_factor_error"])
     else:
-        assert row["log_bayes_factor"] is row["bayes_factor"] is None
+        assert row["log_bayes_factor"] is row["bayes_factor"] is row["joint_reliability"] is None
         assert codes(found) == ["not-converged", "misfit"]
         assert not any("times as likely" in each["message"] for each in found["warnings"])
