@@ -80,8 +80,8 @@ class PooledLikelihood(LogLikelihood):
             counted[pool.rows] &= ~pool.redundant
         digest.update(repr(sorted(self._added)).encode())
         readings = self._experiment.context.specimens.readings.values()
-        ends = [end.astype(np.float32) for each in readings for end in (each.low, each.high)]
-        for values in (*ends, records.count, counted):
+        ends: list[Array] = [end.astype(np.float32) for each in readings for end in (each.low, each.high)]
+        for values in [*ends, records.count, counted]:
             digest.update(values.tobytes())
         return digest.hexdigest()[:12]
 
