@@ -20,8 +20,8 @@ DATA = Path(os.environ.get("UQCORE_DATA", Path(__file__).parents[3] / "shared" /
 FOLDS = 4
 CASES = {
     "discrepancy": {},
-    "correlated": {"discrepancy": False},
-    "independent": {"discrepancy": False, "correlated": False},
+    "correlated": {"discrepancy": None},
+    "independent": {"discrepancy": None, "correlated": False},
 }
 
 if __name__ == "__main__":

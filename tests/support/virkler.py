@@ -1,5 +1,7 @@
 """Virkler's panels as histories: the cycles against the crack's length, which takes the place of time."""
 
+from types import MappingProxyType
+
 import numpy as np
 import pandas as pd
 
@@ -24,14 +26,12 @@ def readings(folder):
     return wide.iloc[[*range(5, 161, 5), 163]].melt("a_mm", var_name="panel", value_name="cycles")
 
 
-def study(table, held_out, correlated=True, discrepancy=True, **calibrate):
+def study(table, held_out, correlated=True, discrepancy=MappingProxyType({})):
     """Calibrates on the whole curves of the other panels, and forecasts each of those `held_out` from its start."""
     kept = table[~table["panel"].isin(held_out) | (table["a_mm"] <= KNOWN_UP_TO)]
     data = {"table": kept, "specimen": "panel", "time": "a_mm", "noise": [100, 20_000]}
     if correlated:
         data["noise_length"] = [1, 300]
-    if discrepancy:
-        calibrate["discrepancy"] = {}
     return uqcore.Study(
         model={"type": "python", "function": paris, "outputs": ["cycles"], "histories": {"cycles": LENGTHS.tolist()}},
         data=data,
@@ -41,7 +41,7 @@ def study(table, held_out, correlated=True, discrepancy=True, **calibrate):
         },
         dependence=[{"type": "gaussian", "inputs": ["log_rate", "m"]}],
         steps=[
-            {"type": "calibrate", **calibrate},
+            {"type": "calibrate", "discrepancy": discrepancy},
             *({"type": "predict", "name": panel, "specimen": panel} for panel in held_out),
         ],
     )

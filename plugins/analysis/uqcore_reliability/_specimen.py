@@ -1,5 +1,6 @@
 """What a tested specimen's draws can resolve of its failure probability."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,13 +20,17 @@ def as_specimen(forecast: Forecast, result: StepResult) -> StepResult:
     rows = [row for point in points for row in (point["pf"], *point.get("requirements", {}).values())]
     if not any(np.ptp(each, axis=0).any() for each in (forecast.draws.theta, *forecast.draws.inputs.values())):
         return forecast.finish(result)
+    # A propagator takes the draws to be independent.
+    widening = math.sqrt(len(forecast.draws.theta) / effective)
+    is_rough = any(row["standard_error"] >= _ROUGH * row["estimate"] for row in rows)
     for row in rows:
+        row["standard_error"] *= widening
         if not row["estimate"]:
             row["confidence_limit"] = max(row.get("confidence_limit") or 0.0, limit)
     if isinstance(shape := result.shapes.get("pf"), Probabilities):
         limits = np.where(shape.estimate == 0, np.fmax(shape.confidence_limit, limit), np.nan)
-        result.shapes["pf"] = replace(shape, confidence_limit=limits)
-    if any(row["standard_error"] >= _ROUGH * row["estimate"] for row in rows):
+        result.shapes["pf"] = replace(shape, standard_error=widening * shape.standard_error, confidence_limit=limits)
+    if is_rough:
         message = (
             f"The specimen's inputs are known through {len(forecast.draws.theta):,} draws, and few or none of them "
             f"fail{' at some points' if len(points) > 1 else ''}. They cannot resolve a probability below about "

@@ -25,7 +25,8 @@ def assert_band(results, step, mean, covariance, key="forecast of y"):
     """A 5% quantile of about 700 effective draws has a standard error of 0.08 sd."""
     band, sd = results.steps[step].shapes[key], np.sqrt(np.diag(covariance).clip(0))
     for found, score in ((band.lower, -Z95), (band.y, 0), (band.upper, Z95)):
-        assert (np.abs(found[0] - mean - score * sd) <= 0.28 * sd + 1e-6).all()
+        shown = len(band.x)
+        assert (np.abs(found[0] - (mean + score * sd)[:shown]) <= 0.28 * sd[:shown] + 1e-6).all()
 
 
 @pytest.mark.slow
@@ -176,7 +177,7 @@ def test_virklers_panels_from_their_first_readings(shared_data):
     table = virkler.readings(shared_data)
     panels = table["panel"].unique()[:24]
     table = table[table["panel"].isin(panels) & (table["a_mm"] % 2 != 1)]
-    found = virkler.forecasts(table, panels[:12].tolist())
+    found = virkler.forecasts(table, panels[:12].tolist(), discrepancy={"terms": 5})
     assert found["inside"].sum() >= 7
     assert found["width"].mean() < 0.6 * virkler.population_width(virkler.readings(shared_data))
 

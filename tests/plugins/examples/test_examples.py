@@ -67,3 +67,17 @@ def test_virklers_68_panels(tmp_path, shared_data):
     assert life["mean"] == pytest.approx(measured.mean(), rel=0.02)
     assert life["sd"] == pytest.approx(measured.std(), rel=0.2)
     assert codes(steps["calibrate"]) == ["misfit"]  # no Paris law follows the measured curves exactly
+
+
+@pytest.mark.slow
+def test_fleet_cracks_brackets_the_true_life_of_its_unit(tmp_path):
+    study = example("fleet-cracks", tmp_path)
+    unit = pd.read_csv(tmp_path / "inspections.csv").query("unit == 'U07'").iloc[0]
+    life = 1000 * np.log(10 / unit["true_first_crack"]) / unit["true_rate"] / (unit["stress"] / 100) ** 2
+    steps = study.run().summary()["steps"]
+    crossing = steps["predict"]["crossings"]["crack"]
+    assert crossing["mean"] == pytest.approx(life, abs=3 * crossing["sd"])
+    assert crossing["sd"] < 0.05 * life
+    times, pf = np.transpose([(each["at"]["t"], each["pf"]["estimate"]) for each in steps["reliability"]["sweep"]])
+    assert np.interp(crossing["q50"], times, pf) == pytest.approx(0.5, abs=0.06)
+    assert codes(steps["calibrate"]) == codes(steps["predict"]) == []
