@@ -31,7 +31,7 @@ if __name__ == "__main__":
         start = time.process_time()
         found = pd.concat([virkler.forecasts(table, panels[k::FOLDS], k, **CASES[case]) for k in range(FOLDS)])
         named = {
-            key: found["warnings"].str.contains(f"a `{key}`|Give `{key}`").sum()
+            key: int(found["warnings"].str.contains(f"a `{key}`|Give `{key}`").sum())
             for key in ("noise_length", "discrepancy")
         }
         print(

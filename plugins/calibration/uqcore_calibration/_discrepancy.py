@@ -64,7 +64,7 @@ class Discrepancy(uqcore.Component):
         """Those that are one number and differ between tests, if any measured output is one number."""
         specimens, axes = context.specimens, []
         for name, tested in specimens.conditions.items() if specimens.measured != specimens.histories else ():
-            span, over = float(np.ptp(tested)), (self.over or {}).get(name)
+            span, over = float(np.ptp(tested)), _given(self.over, name, None)
             if tested.ndim > 1 or not (span or over):
                 continue
             low, high = over or (tested.min() - _MARGIN * span, tested.max() + _MARGIN * span)
@@ -96,7 +96,7 @@ class Discrepancy(uqcore.Component):
         return Series(output, [self._axis(_TIME, start, stop, stop - start)], std, self.terms or _TERMS, in_time)
 
 
-def _given(setting: Any, name: str, usual: Unknown) -> float | Unknown:
+def _given(setting: Any, name: str, usual: Unknown | None) -> Any:
     value = setting.get(name) if isinstance(setting, dict) else setting
     return usual if value is None else value
 

@@ -134,7 +134,7 @@ def test_the_conditions_are_the_steps_or_else_the_specimens_own():
     ("steps", "message"),
     [
         ([CALIBRATE, {**PREDICT, "specimen": "yuong"}], "no specimen 'yuong'.*young"),
-        ([CALIBRATE, {**PREDICT, "specimen": 1.5}], "not the name of a specimen"),
+        ([CALIBRATE, {**PREDICT, "specimen": 1.5}], "not a name"),
         ([{**CALIBRATE, "likelihood": "metric"}, PREDICT], "not calibrated specimen by specimen"),
         ([PREDICT], "no posterior from the tests"),
         ([{"type": "predict", "conditions": {"slope": 1}}], "not a known condition"),
