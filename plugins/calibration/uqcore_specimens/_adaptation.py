@@ -20,7 +20,8 @@ from uqcore_specimens._total import Total
 
 _FIRST_SIZE, _MOST_GROWTH = 32, 8
 _MANY_ROWS = 200
-_MOST_MEMBERS = 2**19  # about 10 ms for each population
+_MOST_MEMBERS, _ALWAYS_ALLOWED = 2**17, 64  # in all, which take about 3 ms for each population; and for each record
+_COSTLY_MEMBERS, _SLACK_IF_COSTLY = 2**14, 1.5
 _MOST_VALUES = 60_000_000
 _MOST_DIRECT_MEMBERS = 4096
 _MOST_ROUNDS = 10
@@ -168,14 +169,17 @@ class Adaptation:
     def _grow(self, errors: Array, slack: float) -> bool:
         goal, total = _POOL_GOAL * self._allowance, self.total
         excess = float(np.linalg.norm(errors)) / goal
-        if excess <= slack:
+        members = sum(each.members for each in total.parts)
+        if excess <= max(slack, _SLACK_IF_COSTLY if members >= _COSTLY_MEMBERS else 0):
             return False
         anchors = len(total.polynomial.anchors) if total.polynomial else 1
         width = self.experiment.records.low.shape[1] + self.experiment.coordinates.dim
-        most = min(_MOST_MEMBERS, _MOST_VALUES // (anchors * width))
+        most = min(
+            max(_MOST_MEMBERS, _ALWAYS_ALLOWED * len(self.experiment.records)), _MOST_VALUES // (anchors * width)
+        )
         if self._degree is None and self.experiment.coordinates.constants:
             most = 4 * _MOST_DIRECT_MEMBERS
-        members, grown = sum(each.members for each in total.parts), False
+        grown = False
         for place in np.argsort(-errors):
             each, own_excess = total.parts[place], errors[place] / goal * math.sqrt(np.count_nonzero(errors))
             # Quasi-random errors fall about as the size to the power of 0.8.

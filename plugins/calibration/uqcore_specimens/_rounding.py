@@ -5,6 +5,7 @@ import numpy as np
 from uqcore import Array
 
 _MOST_DIGITS = 12
+_BY_CHANCE = 1e-3
 
 
 def rounding_widths(values: Array) -> Array:
@@ -18,8 +19,15 @@ def rounding_widths(values: Array) -> Array:
         scaled = nonzero / 10.0 ** (leading - count + 1)
         digits[np.abs(scaled - np.rint(scaled)) <= 1e-14 * np.abs(scaled)] = count
     step = 10.0 ** (leading - digits + 1).min()
-    if np.abs(nonzero).max() / step < 2**52 and len(np.unique(values)) > 2:
-        step *= np.gcd.reduce(np.rint(values / step).astype(np.int64))
+    if np.abs(nonzero).max() / step < 2**52:
+        step *= _common_factor(np.unique(np.rint(values / step).astype(np.int64)))
     widths = np.full(len(values), step)
     widths[values != 0] = np.maximum(step, 10.0 ** (leading - digits.max() + 1))
     return widths
+
+
+def _common_factor(multiples: Array) -> int:
+    """That of sorted, distinct whole numbers, unless they may well share it by chance."""
+    factor = int(np.gcd.reduce(multiples))
+    has_neighbours = len(multiples) > 2 and (np.diff(multiples) == factor).any()
+    return factor if len(multiples) > 1 and (has_neighbours or factor ** -len(multiples) < _BY_CHANCE) else 1
