@@ -15,6 +15,7 @@ from uqcore_specimens._jumps import require_no_jumps
 from uqcore_specimens._pilot import DRAWS, Pilot, pilot
 from uqcore_specimens._plan import Block, Form, plan
 from uqcore_specimens._pools import Pool, Searches
+from uqcore_specimens._profile import near_best_fit
 from uqcore_specimens._reference import Reference
 from uqcore_specimens._total import Total
 
@@ -77,13 +78,14 @@ class Adaptation:
         """From the first likelihood to one that is accurate where its own posterior lies."""
         if not self.depends_on_posterior:
             return
-        score = self.total
-        is_affordable = self.experiment.records.low.shape[1] <= _MOST_SCOUTED_READINGS
-        if self.total.polynomial and is_affordable and self.total.unexplained_share() > _MOST_UNEXPLAINED:
-            score = self._on_true_runs_of_a_few()
-        sample = pilot(self.experiment, score, None)
-        if self.total.polynomial and self.total.unexplained_share() > _MOST_UNEXPLAINED:
-            require_no_jumps(self.experiment, sample.draws)
+        if not self.total.polynomial or self.total.unexplained_share() <= _MOST_UNEXPLAINED:
+            self._settle(pilot(self.experiment, self.total, None))
+            return
+        if self.experiment.records.low.shape[1] <= _MOST_SCOUTED_READINGS:
+            sample = pilot(self.experiment, self._on_true_runs_of_a_few(), None)
+        else:
+            sample = near_best_fit(self.total)
+        require_no_jumps(self.experiment, sample.draws)
         self._settle(sample)
 
     def _on_true_runs_of_a_few(self) -> Total:
