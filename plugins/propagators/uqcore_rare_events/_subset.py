@@ -5,9 +5,10 @@ import math
 import numpy as np
 import param
 
-from uqcore import Array, Caution, Curve, Estimate, LimitState, Shape, resample
+from uqcore import Acceptance, Array, Caution, Curve, Estimate, LimitState, Shape, resample
 from uqcore_rare_events._budget import Budgeted, confidence_limit, most_failures, most_points
 from uqcore_rare_events._levels import LEAST_PROBABILITY, Descent, descend, pooled
+from uqcore_rare_events._other_regions import CHECK_SHARE, checked
 
 _FIRST_SAMPLES = 4000
 _FEWEST_SEEDS = 10
@@ -33,8 +34,14 @@ class Subset(Budgeted):
         self._check_fixed(self.samples)
 
     def _sample(self, limit_state: LimitState, rng: np.random.Generator) -> Estimate:
+        if isinstance(limit_state, Acceptance):  # its draws are a posterior, which has checks of its own
+            return self._by_levels(limit_state, self.max_runs, rng)
+        found = self._by_levels(limit_state, (1 - CHECK_SHARE) * self.max_runs, rng)
+        return checked(found, limit_state, self.max_runs - found.runs, rng)
+
+    def _by_levels(self, limit_state: LimitState, planned_runs: float, rng: np.random.Generator) -> Estimate:
         descents: list[Descent] = []
-        while count := self._next_size(descents, most_points(limit_state.dim)):
+        while count := self._next_size(descents, most_points(limit_state.dim), planned_runs):
             left = self.max_runs - sum(each.runs for each in descents)
             descent = descend(limit_state, count, left, rng, self.level_probability)
             descents.append(descent)
@@ -53,7 +60,7 @@ class Subset(Budgeted):
         error = max(math.sqrt(variance), probability / samples)
         return Estimate(min(probability, 1.0), error, runs, None, failures, [], notes, _curve(descents, probability))
 
-    def _next_size(self, descents: list[Descent], largest: int) -> int:
+    def _next_size(self, descents: list[Descent], largest: int, planned_runs: float) -> int:
         """Samples a level for one more descent, or 0 to stop. Several small ones keep the memory bounded."""
         done = sum(each.samples for each in descents)
         if self.samples:
@@ -66,7 +73,7 @@ class Subset(Budgeted):
         if not probability or variance <= (self.tolerance * probability) ** 2:
             return 0
         wanted = done * (1.1 * variance / (self.tolerance * probability) ** 2 - 1)
-        affordable = (self.max_runs - runs) / (1.3 * runs / done)
+        affordable = (planned_runs - runs) / (1.3 * runs / done)
         count = int(min(max(wanted, descents[0].samples), affordable, largest))
         return count if count >= max(descents[0].samples, _FEWEST_SEEDS / self.level_probability) / 2 else 0
 

@@ -176,6 +176,20 @@ def test_subset_gets_past_ties(name):
     assert_agrees(estimate(Subset(tolerance=0.1), EXACT[name]), EXACT[name].probability)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["decoy, 2 inputs", "decoy, 200 inputs"])
+def test_subset_owns_up_to_a_region_that_the_margin_does_not_slope_towards(name):
+    found = estimate(Subset(samples=2000), EXACT[name])
+    assert_agrees(found, EXACT[name].probability)
+    assert "not-converged" in codes(found)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_subset_owns_up_to_a_hidden_region_as_likely_as_the_one_it_found(seed):
+    found = estimate(Subset(samples=20_000), Problem(2, lambda z: np.where(z[1] > 5, -1, 5 - z[0])), seed)
+    assert_agrees(found, 2 * ndtr(-5))
+
+
 def test_subset_says_when_it_is_stuck():
     assert codes(estimate(Subset(), EXACT["pass or fail, 10 inputs"])) == ["not-converged"]
 
