@@ -2,6 +2,7 @@
 
 from uqcore.inference._box_search import BoxSearch
 from uqcore.inference._calibration import Calibration
+from uqcore.inference._closeness import Closeness, central_inputs
 from uqcore.inference._cube import where_possible
 from uqcore.inference._diagnostics import conflict_with_earlier
 from uqcore.inference._findings import (
@@ -22,11 +23,13 @@ __all__ = [
     "NEGLIGIBLE",
     "BoxSearch",
     "Calibration",
+    "Closeness",
     "Draw",
     "Finding",
     "Inference",
     "OutlierTest",
     "SimulationError",
+    "central_inputs",
     "conflict_with_earlier",
     "finding",
     "infer",

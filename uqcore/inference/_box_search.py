@@ -12,6 +12,8 @@ from uqcore.numerics import Array, cube_corners, sobol_points
 
 _OPEN_TAIL = 0.0005  # what a search leaves out where a prior has no end
 _PROBES_PER_ROUND = 512
+_FINE_STEP, _FINEST_STEP = 1e-3, 1e-8
+_STEEP = 0.01  # of a target's spread; a smooth peak between steps that fall less is at most 0.25% of it higher
 
 
 class BoxSearch:
@@ -45,7 +47,7 @@ class BoxSearch:
         """Measure the points not yet tried, and return each point's row, or -1 where it is impossible."""
         if not len(cube):
             return np.empty(0, int)
-        population = self._at(cube)
+        population = self.at(cube)
         keys = [theta.tobytes() for theta in population.theta]
         new = {key: row for row, key in enumerate(keys) if population.possible[row] and key not in self._rows}
         if new:
@@ -65,7 +67,7 @@ class BoxSearch:
         found = 0
         for attempt in range(1000):
             cube = sobol_points(256 if attempt else count, self._dim, rng)
-            found += len(self.visit(cube[self._at(cube).possible][: count - found]))
+            found += len(self.visit(cube[self.at(cube).possible][: count - found]))
             if found == count:
                 break
         if not len(self.cube):
@@ -73,37 +75,46 @@ class BoxSearch:
         return self.climb(rng, 128 if thorough else 32)
 
     def climb(self, rng: np.random.Generator, rounds: int) -> Self:
-        """Compass search from each target's best point, in steps that shrink from the whole width of the box."""
-        steps = np.ones(self.values.shape[1])
+        """Compass search from each target's best point, in steps that shrink from the whole width of the box.
+
+        They shrink to a thousandth of it, and further for as long as the target falls steeply across them.
+        """
+        steps, steep = np.ones(self.values.shape[1]), np.zeros(self.values.shape[1], bool)
         if not self._dim:
             return self
         for _ in range(rounds):
             best, before = self.best(), self.values.max(axis=0)
-            waiting = np.flatnonzero((steps > 1e-3) & np.isfinite(before))
+            waiting = np.flatnonzero((steps > np.where(steep, _FINEST_STEP, _FINE_STEP)) & np.isfinite(before))
             starts = list(dict.fromkeys((best[t], steps[t]) for t in sorted(waiting, key=lambda t: -steps[t])))
             starts = starts[: max(4, _PROBES_PER_ROUND // (2 * self._dim))]
             if not starts:
                 break
             groups = [waiting[(best[waiting] == row) & (steps[waiting] == step)] for row, step in starts]
-            self._probe([(*start, targets) for start, targets in zip(starts, groups, strict=True)], rng)
+            falls = self._probe([(*start, targets) for start, targets in zip(starts, groups, strict=True)], rng)
             moved = np.concatenate(groups)
             values = self.values[:, moved]
             spread = values.max(axis=0) - np.where(np.isfinite(values), values, np.inf).min(axis=0)
+            steep[moved] = falls > _STEEP * spread
             steps[moved[values.max(axis=0) - before[moved] <= 1e-3 * spread]] /= 4
         self.settled = bool((steps[np.isfinite(self.values.max(axis=0))] < 0.1).all())
         return self
 
-    def _probe(self, starts: list[tuple[int, float, Array]], rng: np.random.Generator) -> None:
-        """Step along each axis, then take for each target all its improving steps at once."""
+    def _probe(self, starts: list[tuple[int, float, Array]], rng: np.random.Generator) -> Array:
+        """Step along each axis, then take for each target all its improving steps at once.
+
+        Returns, for the targets in turn, the most that one of those steps changed it, on axes free both ways.
+        """
         axes = np.stack([np.eye(self._dim), -np.eye(self._dim)])
         origins = self.cube[[row for row, _, _ in starts]]
         # Fine steps are not spent on moving off a face.
         lengths = np.array([step * ((step > 0.05) | (self.cube[row] % 1 > 0)) for row, step, _ in starts])
         probes = np.clip(origins[:, None, None] + lengths[:, None, None] * axes, 0, 1)
         rows = self.visit(probes.reshape(-1, self._dim)).reshape(len(starts), 2, self._dim)
-        parts = []
+        parts, falls = [], []
         for (row, _, targets), origin, length, tried in zip(starts, origins, lengths, rows, strict=True):
             gains = np.where(tried[..., None] < 0, -np.inf, self.values[:, targets][tried] - self.values[row, targets])
+            free = np.isfinite(gains).all(axis=0) & (origin % 1 > 0)[:, None]
+            falls.append(np.where(free, np.abs(gains), 0).max(axis=(0, 1)))
             moves = np.where(gains[0] >= gains[1], 1, -1).T * length * (gains.max(axis=0).T > 0)
             moves = np.unique(moves, axis=0)
             parts.append(np.stack([np.broadcast_to(origin, moves.shape), np.clip(origin + moves, 0, 1)]))
@@ -113,15 +124,17 @@ class BoxSearch:
         for axis in np.flatnonzero((start != goal).any(axis=0)):  # keep as many of the steps as are possible together
             trial = start.copy()
             trial[:, axis] = goal[:, axis]
-            start = np.where(self._at(trial).possible[:, None], trial, start)
+            start = np.where(self.at(trial).possible[:, None], trial, start)
         self.visit(start)
         # The edge of the possible values seldom runs along an axis, so slanting steps are tried beside it.
         edge = np.asarray((rows < 0).any(axis=1))
         near = edge.any(axis=1)
         slants = rng.uniform(-1, 1, (2 * self._dim, *origins.shape)) * lengths * (edge | (origins % 1 > 0))
         self.visit(np.clip(origins + slants, 0, 1)[:, near].reshape(-1, self._dim))
+        return np.concatenate(falls)
 
-    def _at(self, cube: Array) -> Population:
+    def at(self, cube: Array) -> Population:
+        """The distributions at points of the closed unit cube."""
         space = self.knowledge.space
         population = space.at(self.theta_at(cube))
         # An end that cannot be taken, such as a correlation of 1, is approached.

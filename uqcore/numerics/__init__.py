@@ -7,6 +7,7 @@ from uqcore.numerics._jit import in_threads, kernel
 from uqcore.numerics._kde import DensityGrid, log_volume, slice_directions
 from uqcore.numerics._mixture import GaussianMixture
 from uqcore.numerics._mixture_fit import fit_gaussian_mixture, normal_mixture
+from uqcore.numerics._peaks import PeakScan
 from uqcore.numerics._pick_freeze import PickFreeze
 from uqcore.numerics._row_search import RowSearch
 from uqcore.numerics._sampling import (
@@ -33,6 +34,7 @@ __all__ = [
     "MaternPrior",
     "MaternProcess",
     "MixtureMap",
+    "PeakScan",
     "PickFreeze",
     "RowSearch",
     "blocks",

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 import uqcore
-from uqcore import Array, Box, Context, Knowledge, Population, Space
+from uqcore import Array, Box, BoxSearch, Context, Knowledge, Population, Space
+from uqcore_envelopes._narrow import narrow_extremes
 from uqcore_envelopes._ranges import IntervalInputs
 
 _REPLICATES = 8
@@ -31,6 +32,9 @@ class Source(Protocol):
     def narrow(self, knowledge: Knowledge) -> Knowledge:
         """The knowledge of those unknowns that matter here."""
 
+    def starts(self, search: BoxSearch) -> Array:
+        """Points of the cube that the search should try, beyond its own."""
+
     def curves(self, population: Population, levels: Array, x: list[Array], fine: bool) -> list[Curves]:
         """For each of `names`, the quantiles at `levels` and the CDF at its `x`."""
 
@@ -52,6 +56,9 @@ class InputSource:
         if isinstance(knowledge, Box):
             return Box(self._space, knowledge.low[self._columns], knowledge.high[self._columns], prior)
         return prior
+
+    def starts(self, search: BoxSearch) -> Array:
+        return np.empty((0, len(self._columns)))
 
     def curves(self, population: Population, levels: Array, x: list[Array], fine: bool) -> list[Curves]:
         p, marginal, batch = population.parameters(self.names[0]), self._marginal, len(population)
@@ -76,7 +83,7 @@ class OutputSource:
 
     def __init__(self, context: Context, names: list[str], samples: int) -> None:
         self.names = names
-        self._model = context.model
+        self._context, self._model = context, context.model
         dim = context.space.scatter_dim
         self._rough = uqcore.sobol_scores(max(samples // 16, 64) if dim else 1, dim, context.rng)[None]
         sets = [uqcore.sobol_points(samples // _REPLICATES, dim, context.rng) for _ in range(_REPLICATES)]
@@ -85,6 +92,11 @@ class OutputSource:
 
     def narrow(self, knowledge: Knowledge) -> Knowledge:
         return knowledge
+
+    def starts(self, search: BoxSearch) -> Array:
+        if not search.knowledge.space.unknowns:
+            return np.empty((0, 0))
+        return narrow_extremes(self._context, self.names, search)
 
     def curves(self, population: Population, levels: Array, x: list[Array], fine: bool) -> list[Curves]:
         sets = self._fine if fine else self._rough

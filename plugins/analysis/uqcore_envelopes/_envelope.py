@@ -51,7 +51,10 @@ def outlines(
         context.report(f"bounding {', '.join(source.names[:3])}")
         return np.concatenate([_targets(source.curves(part, levels, asked, False)) for part in blocks(population)])
 
-    searches = [uqcore.BoxSearch(source.narrow(box), measure).explore(context.rng, source.cheap) for box in boxes]
+    searches = [uqcore.BoxSearch(source.narrow(box), measure) for box in boxes]
+    for search in searches:
+        search.visit(source.starts(search))
+        search.explore(context.rng, source.cheap)
     reach = np.max([search.values.max(axis=0) for search in searches], axis=0)
     reach = reach[: 2 * len(levels) * len(asked)].reshape(len(asked), 2, -1)
     found = {}

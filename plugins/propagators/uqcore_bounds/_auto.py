@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import param
 
-from uqcore import Bounds, Caution, FailureProblem, Population, Posterior, Propagator
+from uqcore import Bounds, FailureProblem, Population, Posterior, Propagator
 from uqcore_bounds._box import ExtremeSearch
 from uqcore_bounds._cube import SearchCube
-from uqcore_bounds._intervals import envelope_of, outermost_system, uniform_system
-from uqcore_bounds._outcome import bounds_from, precise_bounds
+from uqcore_bounds._intervals import envelope_of, outermost_systems, uniform_system
+from uqcore_bounds._outcome import UNSETTLED, bounds_from, precise_bounds
 from uqcore_bounds._posterior import PosteriorRanking
 from uqcore_bounds._precision import Precision
 from uqcore_bounds._system import System
@@ -20,11 +20,6 @@ _RUNS_PER_ESTIMATE = 600_000
 _ENVELOPE_POINTS = 2048
 _PILOT = 256
 
-_UNSETTLED = Caution(
-    "not-converged",
-    "The search for an extreme was still gaining when it had to stop, so the true range may be wider than stated. "
-    "Split the box into narrower ones.",
-)
 _UNIFORM = "The estimate takes each distribution-free input as uniform within its interval; rely on the bounds."
 
 
@@ -58,7 +53,7 @@ class Auto(Propagator):
         notes = []
         if names := knowledge.space.distribution_free:
             middle = uniform_system(problem)
-            least, most = (outermost_system(problem, Population.intervals, names, sign) for sign in (-1, 1))
+            least, most = outermost_systems(problem, Population.intervals, names, rng)
             notes = [f"Each sample of {', '.join(names)} is an interval, searched for its extreme margins.", _UNIFORM]
         if knowledge.basis == "precise":
             if names:
@@ -105,7 +100,7 @@ class Auto(Propagator):
             mean, lower.estimate, upper.estimate, [method, *notes, *cube.notes], encloses=not cube.notes,
             at_lower=at_lower, at_upper=at_upper, failures=failures,
             severity=upward.severity(upper) if problem.with_severity and least is most else None,
-            warnings=[] if lower.settled and upper.settled else [_UNSETTLED],
+            warnings=[] if lower.settled and upper.settled else [UNSETTLED],
         )  # fmt: skip
 
     def _over_posterior(
@@ -141,7 +136,7 @@ class IntervalMonteCarlo(Auto):
         cube = SearchCube(knowledge, rng)
         points = np.vstack([cube.spread(_ENVELOPE_POINTS // 2, rng), cube.faces(_ENVELOPE_POINTS, rng)])
         ends, names = envelope_of(cube.at(points), rng)
-        least, most = (outermost_system(problem, ends, names, sign) for sign in (-1, 1))
+        least, most = outermost_systems(problem, ends, names, rng)
         notes = [
             f"Each sample of {', '.join(names)} is an interval that encloses all its distributions. The bounds hold "
             "for any shape within those envelopes, and let an unknown constant differ from sample to sample.",

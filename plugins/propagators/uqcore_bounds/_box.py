@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from uqcore import Array, Estimate, mean_on_failure
 from uqcore_bounds._batched_subset import PooledSample, descend, log_severity
 from uqcore_bounds._climb import FINE, ROUGH, LocalOptimum, LocalSearch
 from uqcore_bounds._cube import SearchCube
+from uqcore_bounds._outcome import UNSETTLED_GAIN, allowing_for
 from uqcore_bounds._precision import Precision
 from uqcore_bounds._search import Objective, distant_best, other_optima, pattern_search
 from uqcore_bounds._system import System, some
@@ -17,7 +18,8 @@ from uqcore_bounds._system import System, some
 _SCREENING_SIZE = 128
 _STARTS = 3
 _SCANNED = 128
-_UNSETTLED_GAIN = 0.2
+_MOST_CHECKED = 24
+_CONTENDS = 1.5  # in log probability; several times the noise of a rough climb
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class ExtremeSearch:
         screened = descend(system, cube.at(self._points), _SCREENING_SIZE, rng)
         self._log_probabilities = np.array([subset_run.log_probability for subset_run in screened])
         self._log_severities = np.array([subset_run.log_severity for subset_run in screened])
+        self._closeness = cube.closeness(system.problem, rng)
 
     def extreme(self, sign: int) -> Extreme:
         """The greatest probability for `sign` 1, and the least for -1."""
@@ -48,12 +51,12 @@ class ExtremeSearch:
         def objective(sample: PooledSample) -> Objective:
             return lambda v: sign * sample.log_probability(self._system, self._cube.at(v))
 
-        optima = self._optima(self._local_search(objective, sign))
-        fresh = [(optimum, self._estimate(optimum.v, sign * optimum.height)) for optimum in optima]
+        search = self._local_search(objective, sign)
+        fresh = [(optimum, self._estimate(optimum.v, sign * optimum.height)) for optimum in self._optima(search)]
+        if sign > 0:
+            fresh += self._hidden(search, fresh)
         optimum, estimate = max(fresh, key=lambda pair: sign * pair[1].probability)
-        misplaced = min(optimum.last_gain, 1) / 2 * estimate.probability * (1 - estimate.probability)
-        estimate = replace(estimate, standard_error=math.hypot(estimate.standard_error, misplaced))
-        return Extreme(optimum.v, estimate, optimum.last_gain < _UNSETTLED_GAIN)
+        return Extreme(optimum.v, allowing_for(optimum.last_gain, estimate), optimum.last_gain < UNSETTLED_GAIN)
 
     def _optima(self, search: LocalSearch) -> list[LocalOptimum]:
         """Each point that may be the extreme."""
@@ -68,8 +71,40 @@ class ExtremeSearch:
         known = np.array([optimum.v for optimum in optima])
         starts = other_optima(search.objective(best.sample), self._cube, scanned, known, _STARTS)
         optima += [search.climb(start, ROUGH) for start in starts]
-        contenders = search.distinct(optima, within=1.5)
+        optima += [search.climb(start, ROUGH) for start in self._passed_over(search.sign, optima)]
+        contenders = search.distinct(optima, within=_CONTENDS)
         return search.distinct([search.climb(optimum.v, FINE) for optimum in contenders], within=0.6)
+
+    def _passed_over(self, sign: int, optima: list[LocalOptimum]) -> list[Array]:
+        """The peaks of closeness to failure that no climb has reached, and that may top those that one has."""
+        peaks = self._closeness.peaks(sign, _STARTS)
+        known = np.array([optimum.v for optimum in optima])
+        peaks = peaks[np.abs(peaks[:, None] - known).max(axis=2).min(axis=1) > 0]
+        if not len(peaks):
+            return []
+        screened = descend(self._system, self._cube.at(peaks), ROUGH.subset_run, self._rng)
+        heights = sign * np.array([subset_run.log_probability for subset_run in screened])
+        best = max(heights.max(), *(optimum.height for optimum in optima))
+        return [peaks[row] for row in np.argsort(-heights)[: 2 * _STARTS] if heights[row] > best - _CONTENDS]
+
+    def _hidden(
+        self, search: LocalSearch, fresh: list[tuple[LocalOptimum, Estimate]]
+    ) -> list[tuple[LocalOptimum, Estimate]]:
+        """The peaks of closeness that top all `fresh` estimates through a region that subset runs do not slope to."""
+        best = max(estimate.probability for _, estimate in fresh)
+        found = []
+        for peak in self._closeness.peaks(1, _STARTS)[:_MOST_CHECKED]:
+            if best == 1 or any(np.abs(peak - optimum.v).max() < FINE.finest for optimum, _ in fresh):
+                continue
+            rough = self._system.estimate(self._precision.rough(), self._cube.at(peak[None]), self._rng)
+            if rough.probability > best + rough.standard_error:
+                climbed = search.climb(peak, FINE)
+                # Should the climb be blind to that region too, it walks away, and the peak itself is the best guess.
+                unpolished = LocalOptimum(peak, math.log(rough.probability), climbed.sample, UNSETTLED_GAIN)
+                stayed = np.abs(climbed.v - peak).max() < FINE.reach
+                for optimum in [climbed] if stayed else [climbed, unpolished]:
+                    found.append((optimum, self._estimate(optimum.v, optimum.height)))
+        return found
 
     def severity(self, highest: Extreme) -> tuple[float, float] | None:
         """The greatest mean depth of failure and its error, given where failure is likeliest."""

@@ -9,11 +9,12 @@ import numpy as np
 from uqcore import Array, Propagator
 from uqcore_bounds._batched_subset import LOG_FLOOR, PooledSample, SubsetRun, descend, sharpened
 from uqcore_bounds._cube import SearchCube
-from uqcore_bounds._search import Objective, follow_ridge, pattern_search
+from uqcore_bounds._search import Objective, follow_ridge, pattern_search, polish
 from uqcore_bounds._system import System
 
 _POOLED_SUBSET_RUNS = 4
 _SAME_FAILURES = 0.7
+_FLAT = 0.01  # in log probability; a smooth peak between such steps is at most 0.13% higher
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,9 @@ class LocalSearch:
             heights = self.objective(sample)
             v, gain = pattern_search(heights, self.cube, v, effort.reach, effort.finest, effort.negligible)
             if effort is FINE:
-                v, more = follow_ridge(heights, self.cube, v)
-                gain += more
+                polished = polish(heights, self.cube, v, effort.finest, _FLAT)
+                v, more = follow_ridge(heights, self.cube, polished.v, polished.steps)
+                gain += polished.gain + polished.doubt + more
             if gain < effort.settled:
                 return LocalOptimum(v, float(heights(v[None])[0]), sample, gain)
         # Only where a subset run stands is the height to be trusted.

@@ -4,12 +4,20 @@ import math
 
 import numpy as np
 
-from uqcore import Array, Box, Knowledge, Population, RunError, sobol_points
+from uqcore import Array, Box, FailureProblem, Knowledge, Population, RunError, sobol_points
+from uqcore.inference import Closeness
 from uqcore.numerics import cube_corners
 
 _PRIOR_TAIL = 0.0005
 _OFF_LIMIT = 1e-6  # keeps an sd off zero and a correlation off one
 _BISECTIONS = 9
+SCAN_SPECIMENS = 8
+SCAN_WIDENING = 3.0  # so that a few specimens reach the tails, where a way of failing may first show
+
+
+def scan_points(dim: int) -> int:
+    """The points at which closeness to failure is scanned."""
+    return 2048 if dim == 1 else 8192
 
 
 class SearchCube:
@@ -69,6 +77,10 @@ class SearchCube:
                 good, bad = np.where(inside, middle, good), np.where(inside, bad, middle)
             v[rows] = good
         return v
+
+    def closeness(self, problem: FailureProblem, rng: np.random.Generator) -> Closeness:
+        """A dense scan of the cube, for extremes too narrow for any search of the probability itself."""
+        return Closeness.over_box(problem, self.at, scan_points(self.dim), SCAN_SPECIMENS, rng, SCAN_WIDENING)
 
     def axes_through(self, v: Array, count: int, rng: np.random.Generator) -> Array:
         """About `count` points, evenly along the lines on which one unknown moves away from `v`."""

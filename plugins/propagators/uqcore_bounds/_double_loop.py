@@ -20,15 +20,19 @@ from uqcore import (
     effective_size,
     resample,
 )
+from uqcore.inference import Closeness
 from uqcore.numerics import quantile_with_error
-from uqcore_bounds._cube import SearchCube
-from uqcore_bounds._outcome import bounds_from, precise_bounds
-from uqcore_bounds._search import distant_best, pattern_search
+from uqcore_bounds._cube import SCAN_SPECIMENS, SearchCube, scan_points
+from uqcore_bounds._outcome import UNSETTLED, UNSETTLED_GAIN, allowing_for, bounds_from, precise_bounds
+from uqcore_bounds._search import Polished, distant_best, pattern_search, polish
 from uqcore_bounds._system import System
 
 _BOX_POINTS = 64
 _POSTERIOR_POINTS = 256
 _STARTS = 2
+_FINEST = _NEGLIGIBLE = 0.03  # a step across the cube, and a gain in log probability
+_NOISE = 4  # standard errors; about three of the difference between two estimates
+_FEW_SPECIMENS = 3
 _REPLICATES = 8
 _TINY = 1e-300
 
@@ -73,17 +77,10 @@ class DoubleLoop(Propagator):
         cube = SearchCube(system.problem.knowledge, rng)
         count = self.points or _BOX_POINTS
         points = cube.spread(count, rng)
-        values = loop.log_probabilities(cube.at(points))
-        ends = []
-        for sign in (-1, 1):
-
-            def objective(v: Array, sign: int = sign) -> Array:
-                return sign * loop.log_probabilities(cube.at(v))
-
-            starts = distant_best(points, sign * values, _STARTS, within=1.0)
-            optima = np.array([pattern_search(objective, cube, start, 0.2, 0.03, 0.03)[0] for start in starts])
-            ends.append(cube.at(optima[objective(optima).argmax()][None]))
-        lower, upper = (loop.afresh(end, rng) for end in ends)
+        closeness, starts = _scan(system.problem, cube, loop.estimates(cube.at(points)), rng)
+        found = [loop.extreme(cube, np.vstack([points, closeness.peaks(sign, starts)]), sign) for sign in (-1, 1)]
+        ends = [cube.at(each.v[None]) for each in found]
+        lower, upper = (allowing_for(each.doubt, loop.afresh(end, rng)) for each, end in zip(found, ends, strict=True))
         if self.inner.gives_failures:  # a sampling method, to which the unknowns are only more dimensions
             mean, failures = system.average_over_box(self.inner, rng)
         else:
@@ -96,6 +93,7 @@ class DoubleLoop(Propagator):
         return bounds_from(
             mean, lower, upper, [note, *cube.notes], encloses=not cube.notes, at_lower=ends[0].theta[0],
             at_upper=ends[1].theta[0], failures=failures,
+            warnings=[UNSETTLED] if max(each.doubt for each in found) >= UNSETTLED_GAIN else [],
         )  # fmt: skip
 
     def _over_posterior(self, loop: "_Loop", posterior: Posterior, rng: np.random.Generator) -> Bounds:
@@ -147,9 +145,35 @@ class _Loop:
             logs[flat] -= np.sign(margins) * np.log1p(np.minimum(np.abs(margins), 1e100) / 1e-30)
         return logs
 
+    def extreme(self, cube: SearchCube, points: Array, sign: int) -> Polished:
+        """Searches from the best of the `points`, until the inner estimates can tell no gain from their noise."""
+
+        def objective(v: Array) -> Array:
+            return sign * self.log_probabilities(cube.at(v))
+
+        starts = distant_best(points, objective(points), _STARTS, within=1.0)
+        optima = np.array([pattern_search(objective, cube, start, 0.2, _FINEST, _NEGLIGIBLE)[0] for start in starts])
+        best = optima[objective(optima).argmax()]
+        (there,) = self.estimates(cube.at(best[None]))
+        if there.probability in (0, 1):
+            return Polished(best, 0.0, np.full(cube.dim, _FINEST), 0.0)
+        noise = _NOISE * there.standard_error / there.probability
+        return polish(objective, cube, best, _FINEST / 3, max(noise, _NEGLIGIBLE))
+
     def afresh(self, one: Population, rng: np.random.Generator) -> Estimate:
         """A search picks the luckiest of its estimates, so none of them can be the result."""
         return self.system.estimate(self._inner, one, rng)
+
+
+def _scan(
+    problem: FailureProblem, cube: SearchCube, screened: list[Estimate], rng: np.random.Generator
+) -> tuple[Closeness, int]:
+    """A scan for narrow extremes and its number of starts. It is small if the inner propagator spares a slow model."""
+    runs = sum(each.runs for each in screened) // 2
+    if runs >= SCAN_SPECIMENS * scan_points(cube.dim):
+        return cube.closeness(problem, rng), _STARTS
+    points = min(max(runs // _FEW_SPECIMENS, _BOX_POINTS), scan_points(cube.dim))
+    return Closeness.over_box(problem, cube.at, points, _FEW_SPECIMENS, rng), 1
 
 
 def _mean(sets: list[list[Estimate]], draws: float) -> Estimate:

@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqcore import Array, FailureProblem, Population, blocks, sobol_points
+from uqcore.inference import Closeness
 from uqcore.numerics import RowSearch
+from uqcore_bounds._cube import SCAN_SPECIMENS, SCAN_WIDENING, scan_points
 from uqcore_bounds._system import Inputs, System
 
 Ends = Callable[[Population, Array], tuple[Inputs, Inputs]]
@@ -18,6 +20,7 @@ _MOST_FOR_CORNERS = 4
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 _INWARD = 1e-3
 _STEPS = 0.125 * 0.5 ** np.arange(10)
+_POCKET_STARTS = 2
 
 
 class _Boxes:
@@ -31,6 +34,9 @@ class _Boxes:
         self.dim = sum(width.size for width in self._widths.values()) // self.count
 
     def margins(self, rows: Array | slice, places: Array) -> Array:
+        return self._problem.worst(self._problem.margins(self.inputs(rows, places)))
+
+    def inputs(self, rows: Array | slice, places: Array) -> Inputs:
         inputs = {name: x[rows] for name, x in self._low.items()}
         start = 0
         for name, widths in self._widths.items():
@@ -38,10 +44,10 @@ class _Boxes:
             stop = start + width.size // len(width)
             inputs[name] = inputs[name] + width * places[:, start:stop].reshape(width.shape)
             start = stop
-        return self._problem.worst(self._problem.margins(inputs))
+        return inputs
 
 
-def _outermost_margins(boxes: _Boxes, sign: int) -> Array:
+def _outermost_margins(boxes: _Boxes, sign: int, pockets: Array) -> Array:
     """Lowers `sign * margin` in every box at once. A box is left alone once its sign is settled."""
     every, centres = np.arange(boxes.count), np.full((boxes.count, boxes.dim), 0.5)
     goal = 0.0 if sign > 0 else math.nextafter(0, -1)  # a margin of zero fails
@@ -53,6 +59,8 @@ def _outermost_margins(boxes: _Boxes, sign: int) -> Array:
     else:
         for axis, end in itertools.product(range(boxes.dim), (0.0, 1.0)):
             search.move(every, axis, end)
+    for pocket in pockets:
+        search.move(every, slice(None), pocket)
     rows = search.unsettled()
     for axis, target in itertools.product(range(boxes.dim), _GRID):
         search.move(rows, axis, target)
@@ -60,7 +68,30 @@ def _outermost_margins(boxes: _Boxes, sign: int) -> Array:
     return sign * search.values
 
 
-def outermost_system(problem: FailureProblem, ends: Ends, names: list[str], sign: int) -> System:
+def outermost_systems(
+    problem: FailureProblem, ends: Ends, names: list[str], rng: np.random.Generator
+) -> tuple[System, System]:
+    """The systems of the least and of the greatest probability.
+
+    No sample can afford a dense scan of its own box. A few share one, and every sample tries the pockets that it finds.
+    """
+    z = Closeness.scores(SCAN_SPECIMENS, problem.knowledge.space.scatter_dim, rng, SCAN_WIDENING)
+    boxes = _Boxes(problem, *ends(problem.knowledge.draw(1, rng), z), names)
+
+    def specimens(places: Array, z: Array) -> tuple[Array, Inputs]:
+        inputs = boxes.inputs(np.tile(np.arange(len(z)), len(places)), np.repeat(places, len(z), axis=0))
+        shaped = {name: x.reshape(len(places), len(z), *x.shape[1:]) for name, x in inputs.items()}
+        return np.ones(len(places), bool), shaped
+
+    def system(sign: int) -> System:
+        peaks = closeness.peaks(sign, _POCKET_STARTS) if boxes.dim else np.empty((0, 0))
+        return _outermost_system(problem, ends, names, sign, peaks[(peaks % 1 > 0).any(axis=1)])
+
+    closeness = Closeness(problem, specimens, sobol_points(scan_points(boxes.dim), boxes.dim, rng), z)
+    return system(-1), system(1)
+
+
+def _outermost_system(problem: FailureProblem, ends: Ends, names: list[str], sign: int, pockets: Array) -> System:
     """For `sign` 1 a sample fails if any point of its box does, and for -1 only if all do."""
 
     def margins(population: Population, z: Array) -> Array:
@@ -69,7 +100,7 @@ def outermost_system(problem: FailureProblem, ends: Ends, names: list[str], sign
         for rows in blocks(len(found), found.shape[1] * width):
             for part in blocks(found.shape[1], (rows.stop - rows.start) * width):
                 low, high = ends(population[rows], z[part] if z.ndim == 2 else z[rows, part])
-                values = _outermost_margins(_Boxes(problem, low, high, names), sign)
+                values = _outermost_margins(_Boxes(problem, low, high, names), sign, pockets)
                 found[rows, part] = values.reshape(found[rows, part].shape)
         return found
 

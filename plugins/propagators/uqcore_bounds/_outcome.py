@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,18 @@ from uqcore import Bounds, Caution, Estimate, Propagator
 from uqcore_bounds._system import System, some
 
 _ROUGH = 0.2
+UNSETTLED_GAIN = 0.2
+UNSETTLED = Caution(
+    "not-converged",
+    "The search for an extreme was still gaining when it had to stop, so the true range may be wider than stated. "
+    "Split the box into narrower ones.",
+)
+
+
+def allowing_for(gain: float, estimate: Estimate) -> Estimate:
+    """The estimate at an extreme, with an error that takes in a `gain` in log probability that may be left to find."""
+    misplaced = min(gain, 1) / 2 * estimate.probability * (1 - estimate.probability)
+    return replace(estimate, standard_error=math.hypot(estimate.standard_error, misplaced))
 
 
 def precise_bounds(system: System, inner: Propagator, rng: np.random.Generator) -> Bounds:

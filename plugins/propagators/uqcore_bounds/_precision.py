@@ -8,6 +8,7 @@ _LARGE = 0.15  # above this probability, the error is held in absolute terms
 _FINEST = 0.001
 _STEERING_TOLERANCE = 0.04
 _STEERING_RUNS = 200_000
+_ROUGH_TOLERANCE, _ROUGH_RUNS = 0.1, 20_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Precision:
     def steering(self) -> Propagator:
         """For a sample of failures that only guides a search."""
         return _adaptive(max(self.tolerance, _STEERING_TOLERANCE), min(self.max_runs, _STEERING_RUNS))
+
+    def rough(self) -> Propagator:
+        """For a probability that only says whether a point deserves a closer look."""
+        return _adaptive(max(self.tolerance, _ROUGH_TOLERANCE), min(self.max_runs, _ROUGH_RUNS))
 
 
 def _adaptive(tolerance: float, max_runs: int) -> Propagator:

@@ -1,6 +1,7 @@
 """Local searches of the cube that ask for whole batches of points."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,8 @@ Objective = Callable[[Array], Array]
 """Possible points `(batch, dim)` to values `(batch,)` on a log scale; more is better."""
 
 _MOST_SWEEPS = 12
+_MOST_POLISHING_SWEEPS = 40
+_FINEST_STEP = 1e-8
 _DIFFERENCE = 0.01
 _MOST_TESTED = 24
 _NEARLY_AS_HIGH = 0.7
@@ -57,7 +60,40 @@ def _joint_moves(v: Array, targets: Array, gains: Array, reach: float) -> Array:
     return v + np.array([each_best, each_best / 2, 2 * each_best, slope, slope / 3, 3 * slope])
 
 
-def follow_ridge(objective: Objective, cube: SearchCube, v: Array) -> tuple[Array, float]:
+@dataclass(frozen=True)
+class Polished:
+    v: Array
+    gain: float
+    steps: Array
+    """For each unknown, a step within which the objective is flat."""
+    doubt: float
+    """What may still be gained, where it never became flat."""
+
+
+def polish(objective: Objective, cube: SearchCube, v: Array, step: float, flat: float) -> Polished:
+    """Shrinks the step of each unknown inside its range until the objective changes by less than `flat` across it.
+
+    A step that is blocked or changes nothing, as at the edge of the possible values or on a plateau, ends that too.
+    """
+    first = best = float(objective(v[None])[0])
+    steps, falls = np.full(cube.dim, step), np.where((v > 0) & (v < 1), np.inf, 0.0)
+    for _ in range(_MOST_POLISHING_SWEEPS):
+        axes = np.flatnonzero((falls > flat) & (steps > _FINEST_STEP))
+        if not len(axes):
+            break
+        shifts = np.diag(steps)[axes]
+        moves = cube.project(np.vstack([v + shifts, v - shifts]))
+        values = objective(moves)
+        changes = (values - best).reshape(2, -1)
+        falls[axes] = np.where(changes.all(axis=0), np.abs(changes).max(axis=0), 0)
+        steps[axes[(falls[axes] > flat) & (changes.max(axis=0) <= flat)]] /= 3
+        if values.max() > best:
+            v, best = moves[values.argmax()], float(values.max())
+    # Where the steps ran out the objective jumps, and the point is on the high side of the jump.
+    return Polished(v, best - first, steps, float(falls[(falls > flat) & (steps > _FINEST_STEP)].sum()))
+
+
+def follow_ridge(objective: Objective, cube: SearchCube, v: Array, flat_within: Array) -> tuple[Array, float]:
     """A quasi-Newton search, for an extreme along a ridge that runs across the axes."""
     from scipy.optimize import minimize
 
@@ -65,7 +101,8 @@ def follow_ridge(objective: Objective, cube: SearchCube, v: Array) -> tuple[Arra
     if len(free) < 2:
         return v, 0.0
     seen: list[tuple[float, Array]] = []
-    steps = _DIFFERENCE * np.eye(cube.dim)[free]
+    differences = np.minimum(flat_within[free], _DIFFERENCE)
+    steps = differences[:, None] * np.eye(cube.dim)[free]
 
     def loss(values: Array) -> tuple[float, Array]:
         point = v.copy()
@@ -74,7 +111,7 @@ def follow_ridge(objective: Objective, cube: SearchCube, v: Array) -> tuple[Arra
         found = objective(points)
         seen.append((float(found[0]), points[0]))
         ahead, behind = found[1:].reshape(2, -1)
-        spans = np.minimum(values + _DIFFERENCE, 1) - np.maximum(values - _DIFFERENCE, 0)
+        spans = np.minimum(values + differences, 1) - np.maximum(values - differences, 0)
         return -found[0], (behind - ahead) / spans
 
     options = {"maxfun": 12, "maxls": 5, "gtol": 0.02, "ftol": 1e-4}

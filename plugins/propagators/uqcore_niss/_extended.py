@@ -6,7 +6,7 @@ import numpy as np
 import param
 
 import uqcore
-from uqcore import Array, Bounds, BoxSearch, Caution, FailureProblem, Population, StudyError, Table
+from uqcore import Array, Bounds, BoxSearch, Caution, FailureProblem, Population, StudyError, Table, sobol_points
 from uqcore_niss._axes import Axes, log_density, worth
 from uqcore_niss._pilot import open_sample
 from uqcore_niss._reestimation import Reestimator
@@ -14,6 +14,7 @@ from uqcore_niss._sample import FailureSample, bootstrap, mean_and_error
 from uqcore_niss._special import in_order, require_scatter, when_none_failed, without_unknowns
 
 _DRAWS = 2048
+_SCANNED = 512  # four for each member of a mixture, whose spacing limits what reweighting can resolve
 _CHECK_POINTS = 8192
 _FEWEST_EFFECTIVE = 50
 _MOST_LOST = 0.1
@@ -69,15 +70,30 @@ class ExtendedMonteCarlo(uqcore.Propagator):
 
 
 def _over_box(problem: FailureProblem, sample: FailureSample, rng: np.random.Generator) -> tuple[list, list, Array]:
+    tried: list[Array] = []
+
     def both_ways(population: Population) -> Array:
-        p = sample.reweighted(population.theta, problem.report).mean(axis=1)
+        tried.append(sample.reweighted(population.theta, problem.report))
+        p = tried[-1].mean(axis=1)
         return np.column_stack([-np.log(p + np.finfo(float).tiny), p])
 
-    search = BoxSearch(problem.knowledge, both_ways).explore(rng)
+    search = BoxSearch(problem.knowledge, both_ways)
+    search.visit(sobol_points(_SCANNED, len(problem.knowledge.space.unknowns), rng))
+    search.explore(rng)
     theta = search.theta[search.best()]
     replicates = [sample.averaged(rng) @ sample.by_replicate, *sample.reweighted(theta, problem.report)]
     values, errors = np.transpose([mean_and_error(each) for each in replicates])
+    errors[1:] = np.hypot(errors[1:], _selection_bias(np.vstack(tried), rng))
     return np.minimum(values, 1).tolist(), errors.tolist(), theta
+
+
+def _selection_bias(replicates: Array, rng: np.random.Generator) -> list[float]:
+    """How far the least and the greatest of many noisy estimates `(points, replicates)` lie out by luck alone."""
+    p = replicates.mean(axis=1)
+    resampled = replicates @ bootstrap(rng)
+    luck, columns = resampled - p[:, None], np.arange(resampled.shape[1])
+    picks = [((sign * resampled).argmax(axis=0), (sign * p).argmax()) for sign in (-1, 1)]
+    return [float(abs((luck[rows, columns] - luck[best]).mean())) for rows, best in picks]
 
 
 def _over_posterior(

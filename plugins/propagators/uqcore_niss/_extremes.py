@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import expit
 
 from uqcore import Array, BoxSearch, Caution, Estimate, FailureProblem, Population, sobol_points
+from uqcore_niss._narrow import NarrowExtremes
 from uqcore_niss._reestimation import Reestimator, log_odds
 from uqcore_niss._reweighted_extreme import reweighted_extreme
 from uqcore_niss._sample import FailureSample
 from uqcore_niss._surface import LogOddsSurface
-from uqcore_niss._ties import settle
+from uqcore_niss._ties import settle, tied
 
 _SCREENED = 512
 _NEAR_FACE, _WIGGLE = 0.02, 0.1
@@ -43,19 +44,29 @@ def extremes(
     search = BoxSearch(problem.knowledge, both_ways)
     search.visit(sobol_points(_SCREENED, len(sample.design.axes.names), rng))
     search.explore(rng)
+    narrow = NarrowExtremes(problem, search.at, sample.runs, rng)
     limits = []
     for side, (best, *resampled), sign in zip(("lower", "upper"), search.best().reshape(2, -1), (-1, 1), strict=True):
         problem.report(f"estimating the {side} bound afresh")
         best = _onto_faces(search, best, column=1 + len(resampled) if sign > 0 else 0)
         values = surface(search.theta[[best, *resampled]])
-        best, runs = settle(problem, surface, search, best, sign, rng)
-        theta, fresh.runs = search.theta[best], fresh.runs + runs
+        best = settle(problem, surface, search, best, sign, rng)
+        (rival,) = search.visit(narrow.closest(search.cube[best], sign)[None])
+        if tied(surface, search, best, rival, sign):
+            best = rival
+        theta = search.theta[best]
         found = fresh(problem.at(theta), values[0, 0])
         warnings = _surprise(side, sign, found, values[0, 0], surface.middle)
         other, borders = reweighted_extreme(sample, theta, sign, problem.report, rng)
         if (other != theta).any():
             second = fresh(problem.at(other))
             if sign * (second.probability - found.probability) > 0:
+                theta, found = other, second
+        if rival != best:
+            other = search.theta[rival]
+            second = fresh(problem.at(other))
+            if sign * (second.probability - found.probability) > 0:
+                warnings = _passed_over(side, found, second) or warnings
                 theta, found = other, second
         if found.probability == (sign > 0):  # it can go no further
             warnings = []
@@ -75,6 +86,17 @@ def _onto_faces(search: BoxSearch, row: int, column: int) -> int:
     place = search.cube[row]
     (moved,) = search.visit(np.where(np.minimum(place, 1 - place) < _NEAR_FACE, place.round(), place)[None])
     return moved if moved >= 0 and search.values[moved, column] > search.values[row, column] - _WIGGLE else row
+
+
+def _passed_over(side: str, expanded: Estimate, found: Estimate) -> list[Caution]:
+    """Closeness to failure places an extreme only roughly, and the expansion cannot vouch for one that it missed."""
+    if abs(found.probability - expanded.probability) < 3 * math.hypot(found.standard_error, expanded.standard_error):
+        return []
+    message = (
+        f"The {side} bound lies at an extreme that the expansion and its effects do not show. It was placed by a scan "
+        f"of the margins of a few specimens, so the true extreme may lie further out. {REMEDY}"
+    )
+    return [Caution("poor-expansion", message)]
 
 
 def _surprise(side: str, sign: int, found: Estimate, expected: float, middle: float) -> list[Caution]:

@@ -65,18 +65,23 @@ class Niss(Propagator):
         averaged = sample.averaged(rng)
         expansion = expand(sample, form, averaged, problem.report, rng)
         surface = LogOddsSurface(sample, expansion.leading, rng)
+        scanned = 0
         if problem.knowledge.basis == "posterior":
             (lower, upper), draws = credible(problem, sample, surface, fresh, rng)
             found = fresh(over_draws(problem, draws))
             estimate, error = found.probability, found.standard_error
         else:
+            before = problem.model.runs
             lower, upper = extremes(problem, sample, surface, fresh, rng)
+            scanned = problem.model.runs - before - fresh.runs
             estimate, error = mean_and_error(averaged @ sample.by_replicate)
         notes = [note, f"The expansion took {sample.runs:,} runs, and the fresh estimates {fresh.runs:,}."]
+        if scanned:
+            notes.append(f"Placing the extremes, with a scan for narrow ones, took {scanned:,} runs.")
         if len(axes.columns) > LEADING:
             notes.append(f"Only the {LEADING} unknowns that matter most alone were tried in pairs.")
         bounds = Bounds(
-            estimate, error, lower.value, upper.value, lower.error, upper.error, sample.runs + fresh.runs,
+            estimate, error, lower.value, upper.value, lower.error, upper.error, sample.runs + fresh.runs + scanned,
             at_lower=lower.theta, at_upper=upper.theta,
             warnings=[*sample.warnings, *fresh.warnings.values(), *lower.warnings, *upper.warnings],
             notes=notes, shapes=charts(axes, expansion, form, rng),

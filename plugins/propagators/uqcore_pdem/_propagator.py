@@ -10,9 +10,11 @@ import uqcore
 from uqcore import Array, Bounds, Caution, FailureProblem, Population, Posterior, Shape, effective_size, sobol_scores
 from uqcore_pdem._density import in_real_time, in_virtual_time
 from uqcore_pdem._design import PointSet, check_space, coarse_cells, interpolate, points_setting
+from uqcore_pdem._narrow import narrow_extreme
 
 _SECOND_OPINIONS = 2**14
 _SCORES_TO_RANK = 2**11
+_SCANNED = 64  # about the cells along one input, at most
 _RANKED_MEMBERS = 1024
 _FEWEST_FAILURES = 5
 _ROUGH = 0.25
@@ -108,6 +110,9 @@ class Pdem(uqcore.Propagator):
         warnings = _unresolved(findings, self.points)
         if knowledge.space.scatter_dim:
             warnings += coarse_cells(findings[coarsest].probabilities, f"the distribution behind {coarsest}")
+            if at_upper is not None:
+                law = design.pooled(knowledge.space.at(at_upper[None]), rng, _SCORES_TO_RANK)
+                warnings += narrow_extreme(design.cells, runs.margins, law, upper.probabilities)
         return Bounds(
             mean.probability, mean.error, lower.probability, upper.probability, lower.error, upper.error,
             problem.model.runs - before, None if mean.probability else max(mean.limit, upper.limit), at_lower, at_upper,
@@ -152,6 +157,7 @@ def _ranking_scores(space: uqcore.Space, rng: np.random.Generator) -> Array:
 def _extremes(runs: _Runs, knowledge: uqcore.Knowledge, rng: np.random.Generator) -> Array:
     z = _ranking_scores(knowledge.space, rng)
     search = uqcore.BoxSearch(knowledge, lambda members: np.outer(runs.probability_of_each(members, z), [-1, 1]))
+    search.visit(uqcore.sobol_points(_SCANNED, len(knowledge.space.unknowns), rng))
     search.explore(rng, thorough=len(z) == 1)
     return search.theta[search.best()]
 
