@@ -1,20 +1,20 @@
 """What can be learnt of the study's model apart from its steps: how it uses the inputs, and whether runs repeat."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from uqcore._base.errors import Caution, UqcoreError, located
-from uqcore._contracts.repeats import difference, randomness
+from uqcore._contracts.repeats import difference, nudged, randomness
 from uqcore._contracts.simulator import Simulator
-from uqcore._contracts.step import Context
-from uqcore._execution.batch import Solver
+from uqcore._contracts.step import Context, StepResult
 from uqcore._execution.model import DirectModel
 from uqcore._inputs.knowledge import Knowledge
 from uqcore._inputs.space import Space
 from uqcore.numerics import Array
 
 _SAMPLE = 64
+_WORTH_CHECKING = 1000  # runs, beside which six more cost nothing
 _SHARE_OF_RANGE = 0.01  # an integrator that picks its steps for a whole batch stays below this
 
 
@@ -39,7 +39,7 @@ def repeat_runs(simulator: Simulator, context: Context, space: Space) -> list[Ca
         return []
     try:
         if simulator.vectorized and not simulator.external:
-            return _in_other_company(model._scheduler.solver, _draw(space, 3))
+            return _in_other_company(lambda inputs: model._scheduler.solver.run(inputs).outputs, _draw(space, 3))
     except UqcoreError:  # these inputs are no step's, so they must not cost the results
         return []
     if model.first_worked is None:
@@ -49,11 +49,15 @@ def repeat_runs(simulator: Simulator, context: Context, space: Space) -> list[Ca
     return [randomness(shown, emulated=False)] if shown else []
 
 
-def _in_other_company(solver: Solver, inputs: Mapping[str, Array]) -> list[Caution]:
-    together = solver.run(inputs).outputs
+def _in_other_company(
+    run: Callable[[dict[str, Array]], Mapping[str, Array]], inputs: dict[str, Array]
+) -> list[Caution]:
+    together = run(inputs)
 
     def differs(rows: list[int]) -> str:
-        again = solver.run({name: x[rows] for name, x in inputs.items()}).outputs
+        nonlocal inputs
+        inputs = nudged(inputs)  # or a store of runs would answer from the first call
+        again = run({name: x[rows] for name, x in inputs.items()})
         return difference({name: y[rows] for name, y in together.items()}, again, together, _SHARE_OF_RANGE)
 
     # Two calls, since a sum, a maximum or an order over the runs may come out the same in one.
@@ -70,9 +74,20 @@ def _in_other_company(solver: Solver, inputs: Mapping[str, Array]) -> list[Cauti
     return [Caution("batch-coupled", message)]
 
 
-def is_worth_repeating(simulator: Simulator, context: Context) -> bool:
-    """Whether a whole study ends with `repeat_runs`. The runs of a slow model are left to `check`."""
-    model = context._model
-    if not isinstance(model, DirectModel) or not simulator.vectorized:
-        return False
-    return model._scheduler.has_worked and not model._scheduler.timing.slow
+def closing_check(
+    simulator: Simulator, context: Context, space: Space, found: Mapping[str, StepResult]
+) -> list[Caution]:
+    """After a study of many runs, a vectorised function is tried as by `check`. The last step that ran it pays."""
+    model, users = context._model, [result for result in found.values() if result.summary["model_runs"]]
+    if not isinstance(model, DirectModel) or not simulator.vectorized or simulator.external or simulator.sandboxed:
+        return []
+    if sum(result.summary["model_runs"] for result in users) < _WORTH_CHECKING:
+        return []
+    runs, failed, model._report = model.runs, model.failed, None
+    try:
+        warnings = _in_other_company(lambda inputs: model(inputs, dict.fromkeys(model.histories)), _draw(space, 3))
+    except UqcoreError:  # these inputs are no step's, so they must not cost the results
+        warnings = []
+    users[-1].summary["model_runs"] += model.runs - runs
+    users[-1].summary["failed_runs"] += model.failed - failed
+    return warnings

@@ -30,7 +30,7 @@ from uqcore._study import toml
 from uqcore._study.models import Models
 from uqcore._study.results import Results, complete_view, installed_versions
 from uqcore._study.resume import Journal, study_record
-from uqcore._study.review import is_worth_repeating, repeat_runs, review_model
+from uqcore._study.review import closing_check, repeat_runs, review_model
 from uqcore._study.runner import take_steps, try_budgeted_model, try_model
 from uqcore._study.start import SavedResult, Start, start_from, with_corrections
 
@@ -255,8 +255,8 @@ class Study:
                 record = study_record({**self._spec(None), "seed": seed}, parts, self.folder, session)
                 journal = Journal(session, record, context.space, resume)
             found = take_steps(self.steps, context, seed, channel, session, journal)
-            if self.model and is_worth_repeating(self.model, context):
-                warnings += repeat_runs(self.model, context, trial_space)
+            if self.model:
+                warnings += closing_check(self.model, context, trial_space, found)
         specimens = context._specimens
         own_noise = self.data.noise_by_output(specimens.measured, specimens.histories) if specimens else {}
         learnt = start.conclude(found, list(own_noise))

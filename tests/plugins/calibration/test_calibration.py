@@ -149,8 +149,7 @@ def test_failed_runs_are_counted_and_the_answer_stands(exact, how, likelihood, l
     assert "Within the posterior" in summary["notes"][-1]
     assert "At x = " in summary["warnings"][0]["message"]
     if how == "nan":
-        assert [count for count, _ in asked[-3:]] == [3, 2, 1]  # the study's closing trial runs, which are no step's
-        assert [summary["model_runs"], summary["failed_runs"]] == np.sum(asked[:-3], axis=0).tolist()
+        assert [summary["model_runs"], summary["failed_runs"]] == np.sum(asked, axis=0).tolist()
     found = summary["unknowns"]["x.mean"]
     assert found["mean"] == pytest.approx(exact[0]["x.mean"]["mean"], abs=4 * found["mc_error"])
 

@@ -165,3 +165,20 @@ def test_500_specimens_take_few_runs():
         found = summary["unknowns"][f"{name.removeprefix('true_')}.mean"]
         assert abs(found["mean"] - true.mean()) < 0.2 * found["sd"]
     assert codes(summary) == []
+
+
+@pytest.mark.slow
+def test_a_constant_that_long_histories_fix_closely():
+    rng, times = np.random.default_rng(5), np.linspace(0, 4, 121)
+    x = rng.normal(2, 0.3, (12, 1))
+    y = x * np.sin(3.7 * times) + rng.normal(0, 0.02, (12, 121))
+    table = {"specimen": np.repeat(np.arange(12), 121), "time": np.tile(times, 12), "y": y.ravel()}
+    inputs = {"x": NORMAL, "w": {"type": "constant", "value": [0.5, 8]}}
+    summary = calibrated({"y": "x * sin(w * t)"}, table, inputs, histories={"y": [0, 4]}, noise=0.02)
+    # What the amplitudes cannot take up of a change in the frequency.
+    wave, slope = np.sin(3.7 * times), times * np.cos(3.7 * times)
+    sd = 0.02 / np.linalg.norm(slope - wave * (slope @ wave) / (wave @ wave)) / np.linalg.norm(x)
+    found = summary["unknowns"]["w.value"]
+    assert abs(found["mean"] - 3.7) < 4 * sd
+    assert found["sd"] == pytest.approx(sd, rel=0.15)
+    assert codes(summary) == []
