@@ -79,13 +79,13 @@ class Adaptation:
         if not self.depends_on_posterior:
             return
         if not self.total.polynomial or self.total.unexplained_share() <= _MOST_UNEXPLAINED:
-            self._settle(pilot(self.experiment, self.total, None))
-            return
-        if self.experiment.records.low.shape[1] <= _MOST_SCOUTED_READINGS:
+            sample = pilot(self.experiment, self.total, None)
+        elif self.experiment.records.low.shape[1] <= _MOST_SCOUTED_READINGS:
             sample = pilot(self.experiment, self._on_true_runs_of_a_few(), None)
         else:
             sample = near_best_fit(self.total)
-        require_no_jumps(self.experiment, sample.draws)
+        if self.total.polynomial:
+            require_no_jumps(self.experiment, sample.draws)
         self._settle(sample)
 
     def _on_true_runs_of_a_few(self) -> Total:
@@ -109,6 +109,9 @@ class Adaptation:
                 sample = pilot(self.experiment, self.total, sample)
                 now = self.total(sample.draws)
             earlier, draws = now, sample.draws
+            if self._is_beyond_trust(draws):
+                sample, earlier = sample.widened_from(before, self.experiment), None
+                continue
             # While the posterior shrinks, it is the pools' place that is wrong, not their size.
             if self._rounds < _MOST_ROUNDS // 2 and sample.has_shrunk_from(before):
                 if max(self.errors(draws)) <= 1 and not self.is_at_edge(draws):
@@ -146,6 +149,11 @@ class Adaptation:
     def _interpolation_error(self) -> float:
         errors = self.total.interpolation_errors()
         return float(errors.std(ddof=len(errors) > 1)) / (_INTERPOLATION_GOAL * self._allowance)
+
+    def _is_beyond_trust(self, draws: Population) -> bool:
+        """Whether it is the edge of the trusted region that holds the constants, and not the tests."""
+        polynomial = self.total.polynomial
+        return bool(polynomial and np.median(polynomial.excess(self.experiment.coordinates.phi(draws))) > 1)
 
     def is_at_edge(self, draws: Population) -> bool:
         """Whether the constants lie beyond the anchors."""

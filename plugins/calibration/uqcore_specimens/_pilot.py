@@ -26,6 +26,7 @@ _EXPONENT = 0.6  # of the likelihood
 _PARTICLES, _PARTICLES_PER_UNKNOWN, _CALLS_PER_PARTICLE = 200, 25, 500
 _LEAST_SHARE_KEPT = 0.7
 _REACH = 3.0  # a later pilot starts from a normal this many times as wide as the one before
+_WIDEST = 0.05  # in the prior's scores: beyond it an unknown is not what holds a search back
 _ONE_SD = (0.16, 0.84)
 
 
@@ -39,6 +40,17 @@ class Pilot:
     def serves(self, changes: Array) -> bool:
         """Whether the draws stay good enough if the log likelihood at each changes by this much."""
         return effective_size(normalised_weights(_EXPONENT * changes)) > _LEAST_SHARE_KEPT * len(changes)
+
+    def widened_from(self, earlier: "Pilot", experiment: Experiment) -> "Pilot":
+        """About its own centre, but twice as wide as the `earlier` one, so that it soon covers a long way."""
+        if self.scores is None or earlier.scores is None:
+            return self
+        prior = experiment.prior
+        offsets = earlier.scores - earlier.scores.mean(axis=0)
+        z = self.scores.mean(axis=0) + offsets * np.clip(_WIDEST / offsets.std(axis=0).clip(1e-300), 1, 2)
+        population = prior.space.at(prior.from_cube(inside_unit(ndtr(z))))
+        kept = np.resize(np.flatnonzero(population.possible), DRAWS)
+        return Pilot(population[kept], z[kept]) if population.possible.mean() > 0.5 else self
 
     def has_shrunk_from(self, earlier: "Pilot") -> bool:
         """Whether pools that were drawn for the `earlier` one are mostly wasted on this."""
