@@ -141,15 +141,16 @@ def springs(seed):
 
 
 def pier(seed):
-    recipe, default = (Run(study("bridge-pier", file), seed) for file in ("published.toml", "study.toml"))
-    columns = {"recipe": recipe.column(np.mean), "default": default.column(np.mean)}
+    recipe, metric = Run(study("bridge-pier", "published.toml"), seed), Run(by_metric(study("bridge-pier")), seed)
+    columns = {"recipe": recipe.column(np.mean), "`synthetic`": metric.column(np.mean)}
     beside(cases.PIER, moments_of(pier_specimens(0, seed=3)), columns, ["likelihood calls", *COSTS])
     print("First stage:", ", ".join(f"{name} {row['mean']:.3f}" for name, row in recipe.summary["first_stage"].items()))
 
 
 def correlated_pier(seed):
-    files = {"recipe": "published-correlated.toml", "default": "correlated.toml"}
-    columns = {name: Run(study("bridge-pier", file), seed).column() for name, file in files.items()}
+    recipe, metric = (study("bridge-pier", file) for file in ("published-correlated.toml", "correlated.toml"))
+    metric.steps[0] = {"type": "calibrate", "samples": 256, "sampler": {"type": "tmcmc", "particles": 300}}
+    columns = {"recipe": Run(recipe, seed).column(), "`synthetic`": Run(metric, seed).column()}
     beside(cases.CORRELATED_PIER, moments_of(pier_specimens(0.8, seed=4), ("kb1", "kb2")), columns)
 
 
@@ -177,8 +178,8 @@ def controller_recipes(seed):
 
 
 def controller(seed):
-    run = Run(study("controller"), seed, whole=True)
-    table([*TRUE_CONSTANTS, *COSTS], {"truth": TRUE_CONSTANTS, "default": run.column()})
+    run = Run(by_metric(study("controller")), seed, whole=True)
+    table([*TRUE_CONSTANTS, *COSTS], {"truth": TRUE_CONSTANTS, "`synthetic`": run.column()})
     before, ranking, design = (run.summaries[name] for name in ("reliability", "pinching", "design"))
     chosen = {name: row["value"] for name, row in design["variables"].items()}
     print("| design | failure probability, 95% interval | at the truth |\n|---|---|---|")

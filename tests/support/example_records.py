@@ -1,4 +1,4 @@
-"""Draws the synthetic test records of the sn-curve, coupons and fleet-cracks examples.
+"""Draws the synthetic test records of the sn-curve, coupons, fleet-cracks and batch-allowable examples.
 
 python tests/support/example_records.py    writes their files
 """
@@ -47,7 +47,14 @@ def fleet_inspections(seed=3):
     return pd.concat(records)
 
 
+def batch_strengths(seed=4):
+    rng = np.random.default_rng(seed)
+    strengths = rng.lognormal(0, 0.05, (8, 1)) * rng.normal(620, 18, (8, 6))
+    return pd.DataFrame({"batch": np.repeat(list("ABCDEFGH"), 6), "strength": strengths.ravel().round(1)})
+
+
 FILES = {
+    "batch-allowable/tests.csv": batch_strengths,
     "fleet-cracks/inspections.csv": fleet_inspections,
     "sn-curve/tests.csv": fatigue_tests,
     "coupons/tests.csv": coupon_tests,

@@ -18,11 +18,11 @@ def batch_review(total: Total, posterior: Posterior) -> Review:
     if batches is None:
         return Review()
     values = batches.values(posterior.space.at(posterior.theta))
-    own = {
-        label: {name: describe(values[:, row, k], posterior.weights) for k, name in enumerate(batches.input_names)}
+    rows = {
+        f"{name}[{label}]": describe(values[:, row, column], posterior.weights)
+        for column, name in enumerate(batches.input_names)
         for row, label in enumerate(batches.labels)
     }
-    rows = {f"{name} in batch {label}": row for label, inputs in own.items() for name, row in inputs.items()}
     table = np.array([[row[key] for key in _STATISTICS] for row in rows.values()])
     split = _split(total, posterior)
     columns = list(next(iter(split.values())))
@@ -36,7 +36,7 @@ def batch_review(total: Total, posterior: Posterior) -> Review:
         "batches": Table("Each batch's own inputs", list(rows), list(_STATISTICS), table),
     }
     note = "Later steps describe a specimen of a new batch, unless their `batch` names one of these."
-    return Review([], dict(shapes), [note], {"scatter": split, "batches": own})
+    return Review([], dict(shapes), [note], {"scatter": split, "batches": rows})
 
 
 def _split(total: Total, posterior: Posterior) -> dict[str, dict[str, float]]:

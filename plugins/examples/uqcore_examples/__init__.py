@@ -49,6 +49,10 @@ class FleetCracks(_Bundled):
     """One unit's remaining life, from inspections of a fleet's cracks: synthetic data."""
 
 
+class BatchAllowable(_Bundled):
+    """A B-basis strength from several batches, beside that of one tested batch: synthetic data."""
+
+
 class RareEvent(_Bundled):
     """Bounds on a one-in-a-million failure of a cantilever, with two requirements."""
 
