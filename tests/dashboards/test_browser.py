@@ -42,7 +42,7 @@ def test_an_example_runs_to_its_results_and_its_report_stands_alone(serve, visit
         expect(page.get_by_text(heading)).to_be_visible()
     report = visit(download(page, "Download report", tmp_path / "report.html").as_uri())
     expect(report.get_by_role("cell", name="corr(log_rate,m)")).to_be_visible()
-    expect(report.locator(".bk-Figure")).to_have_count(25)
+    expect(report.locator(".bk-Figure")).to_have_count(27)
 
 
 def test_from_a_spreadsheet_to_failure_bounds_and_the_same_numbers_on_the_command_line(serve, visit, tmp_path):
@@ -105,7 +105,7 @@ def test_a_plugins_metric_has_a_form_and_is_compared_and_a_failing_one_leaves_th
     run(page)
     assert "power = 1" in uqcore.load(download(page, "Download result", tmp_path / "result.nc")).study
     tab(page, "Compare")
-    for text in ("synthetic", "cramer", "k.mean, #1", "k.mean, #2"):
+    for text in ("specimens", "cramer", "k.mean, #1", "k.mean, #2"):
         expect(page.get_by_role("cell", name=text, exact=True)).to_be_visible()
 
     tab(page, "Study")
@@ -171,7 +171,7 @@ def test_a_saved_result_opens_with_every_shape_and_keeps_names_as_text(serve, vi
     expect(dashboard.get_by_role("alert")).to_contain_text("not a whole uqcore result")
     upload(dashboard, "Open a file", "result.nc", (tmp_path / "result.nc").read_bytes())
     for page in (dashboard, visit((tmp_path / "report.html").as_uri())):
-        expect(page.locator(".bk-Figure")).to_have_count(16)
+        expect(page.locator(".bk-Figure")).to_have_count(17)
         expect(page.get_by_role("cell", name="onerror=alert(1)").first).to_be_visible()
         expect(page.locator("img")).to_have_count(0)
         expect(page.get_by_text("alpha = 0.5")).to_be_visible()

@@ -84,6 +84,10 @@ class LogLikelihood:
         """A more accurate version to sample again, or None if this one is accurate where the `posterior` lies."""
         return None
 
+    def mixed(self, points: Array, rng: np.random.Generator) -> Array:
+        """A sampler's draws on the cube of `prior`, after any Markov moves of its own that keep the posterior."""
+        return points
+
     def on_current_model(self) -> Score:
         """With no run that was kept from before: an emulator's realisation now answers for the model."""
         return self

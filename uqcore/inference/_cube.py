@@ -89,6 +89,8 @@ class Cube:
         context.report("sampling the prior")
         draws = draw(self.prior, target, context.rng) if draw else checked_draws(sampler, target, context.rng)
         self.calls += target.calls
+        if draw is None and self.prior is log_likelihood.prior and target.dim == len(self.prior.space.unknowns):
+            draws = replace(draws, points=log_likelihood.mixed(draws.points, context.rng))
         kept = (draws.weights > 0) & self.at(draws.points).possible
         if not kept.any():
             raise RunError("No draw has a likelihood above zero. Check that the unknowns' ranges can reach the data.")

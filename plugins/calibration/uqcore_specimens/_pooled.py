@@ -10,6 +10,7 @@ import numpy as np
 from uqcore import Array, Batches, Caution, Context, LogLikelihood, Population, Posterior, Review, Score
 from uqcore_specimens._adaptation import Adaptation
 from uqcore_specimens._added_noise import OVERDETERMINED, Reason, lacks_noise, with_noise
+from uqcore_specimens._centring import centred_moves
 from uqcore_specimens._experiment import Experiment
 from uqcore_specimens._review import review
 from uqcore_specimens._total import IMPOSSIBLE
@@ -105,6 +106,10 @@ class PooledLikelihood(LogLikelihood):
         if not self._adaptation.refine(posterior):
             return None
         return type(self)(self._adaptation, self.notes, self._cautions, self._added)
+
+    def mixed(self, points: Array, rng: np.random.Generator) -> Array:
+        batches = self._experiment.coordinates.batches
+        return centred_moves(self._experiment.prior, batches, points, rng) if batches else points
 
     def on_current_model(self) -> Score:
         return self.total.run_again()

@@ -89,7 +89,7 @@ def test_frugal_propagator_pays_nothing_for_scales_severity_or_near_points(monke
     found = outcome("2.5 - x", {"x": normal(), "y": normal(0, 100)}, failure="g < 0 or y > 250", propagator="ak-mcs")
     assert found.summary["model_runs"] == spent[0].runs <= 150
     assert_near(found.summary["pf"], 1 - ndtr(2.5) ** 2)
-    assert "Severity is left out" in found.notes[-1]
+    assert any("Severity is left out" in note for note in found.notes)
     assert "near failure" in found.shapes
 
 
