@@ -59,7 +59,7 @@ def three_masses(frequencies, specimens=SPECIMENS):
         model={"type": "python", "function": frequencies, "outputs": outputs},
         data=pd.DataFrame(dict(zip(outputs, frequencies(*stiffnesses(specimens)), strict=True))),
         inputs={f"k{i + 1}": {"type": "normal", "mean": list(RANGES[i]), "std": list(RANGES[i + 3])} for i in range(3)},
-        steps=[{"type": "calibrate"}],
+        steps=[{"type": "calibrate", "likelihood": "metric"}],
     )
 
 

@@ -1,4 +1,4 @@
-"""How the default calibration's time and memory grow with the data, and what a second core gains.
+"""How the default metric's time and memory grow with the data, and what a second core gains.
 
     python tests/benchmarks/calibration_scaling.py [--part growth|cores] [--seeds N]
 
@@ -50,7 +50,7 @@ def ringing_study(steps, specimens=50, substeps=1):
             "w": {"type": "normal", "mean": [6, 12], "std": [0.05, 1]},
         },
         data={"table": pd.DataFrame({"time": times, **{f"s{k}": y for k, y in enumerate(tests)}})},
-        steps=["calibrate"],
+        steps=[{"type": "calibrate", "likelihood": "metric"}],
     )
 
 
