@@ -60,6 +60,13 @@ class Predictive:
     def _new_specimens(self, population: Population) -> tuple[Array, Array]:
         coordinates, count = self._experiment.coordinates, len(population)
         z = self._rng.permutation(sobol_scores(count, coordinates.dim, self._rng))
+        if coordinates.batches:  # one band serves the tests of all batches, so each specimen is of a new one
+            theta, is_score = (
+                population.theta.copy(),
+                np.isin([*population.space.unknowns], coordinates.batches.unknown_names),
+            )
+            theta[:, is_score] = self._rng.standard_normal((count, is_score.sum()))
+            population = population.space.at(theta)
         return coordinates.at_scores(population, z[:, None])[:, 0], coordinates.phi(population)
 
     def _with_noise(self, population: Population, name: str, values: Array) -> Array:

@@ -99,6 +99,15 @@ def test_a_new_batch_a_tested_one_and_one_of_its_specimens():
     assert found["specimen"]["mean"] == pytest.approx(table["strength"][9], abs=0.01 * sd)
 
 
+@pytest.mark.slow
+def test_the_band_against_a_condition_holds_the_tests_of_every_batch():
+    table = synthetic(6, 4, 0.8, 7).assign(load=[0, 1] * 12)
+    table["strength"] += table["load"]
+    results = batched(table, "x + heat + load", conditions=["load"]).run()
+    plot = results.steps["calibrate"].shapes["strength against load"]
+    assert (np.ptp(plot.band, axis=0) > 2.5 * (table["strength"] - table["load"]).std()).all()
+
+
 def test_simulated_tests_share_their_batchs_value():
     class Simulate(uqcore.Step):
         def run(self, context):

@@ -85,6 +85,7 @@ def test_either_of_two_inputs_may_give_a_maximum():
     assert abs(errors.mean()) < 4 * stats.sem(errors) < 0.05
 
 
+@pytest.mark.slow
 def test_a_staircase_gives_its_own_density():
     import uqcore_staircase
 

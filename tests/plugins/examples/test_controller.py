@@ -11,6 +11,8 @@ import uqcore
 import uqcore_examples
 from example_data import controller
 
+pytestmark = pytest.mark.slow  # the model takes many seconds to compile
+
 TRUTH = (0.6, 0.9, 0.4, 1.1)
 BASE = (-12, 15, 1.1, 0.6, 0.12, -20, 4, 50, 0.7)
 GOOD = (-8.6, 14.5, 1.4, 0.78, 0.15, -17.3, 5.2, 64, 0.5)
@@ -82,7 +84,6 @@ def test_the_two_humps_are_the_exact_mixture():
     np.testing.assert_allclose(controller.two_humps(1 + u[:1000]), 1 + stats.beta.ppf(u[:1000], 4, 4), atol=1e-12)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "expected"), [(BASE, (0.0173, 0.229, 0.147, 0.315)), (GOOD, (0, 0.0055, 0.0072, 0.0114))]
 )
@@ -118,7 +119,6 @@ def test_the_calibrated_model_gives_the_same_history_and_requirements():
     np.testing.assert_array_equal(history, controller.tested(*columns[:9]))
 
 
-@pytest.mark.slow
 def test_a_shortened_study_goes_from_the_histories_to_a_design_that_is_safer_at_the_truth():
     study = published_cases.study("controller")
     calibrate, reliability, pinching, design = study.steps
