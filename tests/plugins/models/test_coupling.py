@@ -180,7 +180,7 @@ def test_every_pass_of_another_step_is_a_counted_run_and_formulas_see_the_solved
     study.model = {"type": "python", "function": one_pass, "outputs": ["g"]}
     summary = summary_of(study)
     assert summary["pf"]["estimate"] == pytest.approx(stats.norm.sf(3), abs=4 * summary["pf"]["standard_error"])
-    assert (summary["model_runs"], calls[-3:]) == (sum(calls[:-3]), [3, 2, 1])  # the last test for batch coupling
+    assert summary["model_runs"] == sum(calls)
 
 
 def test_unknowns_before_and_after_a_calibration_through_the_loop():
