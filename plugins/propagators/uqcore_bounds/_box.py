@@ -19,6 +19,7 @@ _SCREENING_SIZE = 128
 _STARTS = 3
 _SCANNED = 128
 _MOST_CHECKED = 24
+_TIE = 3.0  # standard errors
 _CONTENDS = 1.5  # in log probability; several times the noise of a rough climb
 
 
@@ -99,11 +100,17 @@ class ExtremeSearch:
             rough = self._system.estimate(self._precision.rough(), self._cube.at(peak[None]), self._rng)
             if rough.probability > best + rough.standard_error:
                 climbed = search.climb(peak, FINE)
+                reached = self._estimate(climbed.v, climbed.height)
+                found.append((climbed, reached))
+                if np.abs(climbed.v - peak).max() < FINE.reach:
+                    continue
                 # Should the climb be blind to that region too, it walks away, and the peak itself is the best guess.
-                unpolished = LocalOptimum(peak, math.log(rough.probability), climbed.sample, UNSETTLED_GAIN)
-                stayed = np.abs(climbed.v - peak).max() < FINE.reach
-                for optimum in [climbed] if stayed else [climbed, unpolished]:
-                    found.append((optimum, self._estimate(optimum.v, optimum.height)))
+                # If it found one as high, it only chose between equal peaks.
+                height = math.log(rough.probability)
+                own = self._estimate(peak, height)
+                margin = _TIE * math.hypot(own.standard_error, reached.standard_error)
+                gain = UNSETTLED_GAIN if own.probability > reached.probability + margin else climbed.last_gain
+                found.append((LocalOptimum(peak, height, climbed.sample, gain), own))
         return found
 
     def severity(self, highest: Extreme) -> tuple[float, float] | None:
