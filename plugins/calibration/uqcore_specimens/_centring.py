@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from uqcore import Array, Batches, Knowledge, Population, inside_unit
+from uqcore_specimens._pilot import population_at
 
 _MOVES, _STEP = 20, 1.5  # the step is in posterior sds
 
@@ -34,7 +35,7 @@ def centred_moves(prior: Knowledge, batches: Batches, points: Array, rng: np.ran
         for _ in range(_MOVES):
             trial = z.copy()
             trial[:, moved] += steps * rng.standard_normal((len(z), len(moved)))
-            population = space.at(prior.from_cube(inside_unit(ndtr(trial))))
+            population = population_at(prior, trial)
             proposed = log_target(population, trial)
             accepted = np.log(rng.random(len(z))) < proposed - current
             own = [

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from uqcore import (
     Array,
+    Knowledge,
     Population,
     Sampler,
     Score,
@@ -18,6 +19,7 @@ from uqcore import (
     normalised_weights,
     resample,
 )
+from uqcore.inference import where_possible
 from uqcore_specimens._experiment import Experiment
 from uqcore_specimens._total import Total
 
@@ -28,6 +30,11 @@ _LEAST_SHARE_KEPT = 0.7
 _REACH = 3.0  # a later pilot starts from a normal this many times as wide as the one before
 _WIDEST = 0.05  # in the prior's scores: beyond it an unknown is not what holds a search back
 _ONE_SD = (0.16, 0.84)
+
+
+def population_at(prior: Knowledge, z: Array) -> Population:
+    """At normal scores `(batch, unknowns)` under the prior."""
+    return prior.space.at(prior.from_cube(inside_unit(ndtr(z))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +55,7 @@ class Pilot:
         prior = experiment.prior
         offsets = earlier.scores - earlier.scores.mean(axis=0)
         z = self.scores.mean(axis=0) + offsets * np.clip(_WIDEST / offsets.std(axis=0).clip(1e-300), 1, 2)
-        population = prior.space.at(prior.from_cube(inside_unit(ndtr(z))))
+        population = population_at(prior, z)
         kept = np.resize(np.flatnonzero(population.possible), DRAWS)
         return Pilot(population[kept], z[kept]) if population.possible.mean() > 0.5 else self
 
@@ -74,10 +81,8 @@ def pilot(experiment: Experiment, total: Total, earlier: Pilot | None) -> Pilot:
 
     def log_target(score: Score, v: Array) -> Array:
         experiment.context.report.stop_if_cancelled()
-        z, values = scores_at(v), np.full(len(v), -np.inf)
-        population = prior.space.at(prior.from_cube(inside_unit(ndtr(z))))
-        if population.possible.any():
-            values[population.possible] = _EXPONENT * score(population[population.possible])
+        z = scores_at(v)
+        values = _EXPONENT * where_possible(score, population_at(prior, z))
         return values + (ndtri(v) ** 2 - z**2).sum(axis=1) / 2
 
     target = Target(
@@ -87,4 +92,4 @@ def pilot(experiment: Experiment, total: Total, earlier: Pilot | None) -> Pilot:
     sampler = Sampler.from_spec({"type": "tmcmc", "particles": particles, "max_calls": _CALLS_PER_PARTICLE * particles})
     found = checked_draws(sampler, target, rng)
     z = scores_at(found.points)[rng.permutation(resample(found.weights, DRAWS, rng))]
-    return Pilot(prior.space.at(prior.from_cube(inside_unit(ndtr(z)))), z)
+    return Pilot(population_at(prior, z), z)

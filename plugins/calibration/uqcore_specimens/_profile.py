@@ -1,12 +1,11 @@
 """The constants that fit a few long histories best, each with its own inputs fitted anew: variable projection."""
 
 import numpy as np
-from scipy.special import ndtr
 
-from uqcore import Array, inside_unit
+from uqcore import Array
 from uqcore_specimens._modes import Fits
 from uqcore_specimens._newton import least_squares
-from uqcore_specimens._pilot import DRAWS, Pilot
+from uqcore_specimens._pilot import DRAWS, Pilot, population_at
 from uqcore_specimens._total import Total
 
 _ROWS, _CANDIDATES, _STARTS = 4, 48, 6
@@ -22,7 +21,7 @@ def near_best_fit(total: Total) -> Pilot:
     prior, coordinates = experiment.prior, experiment.coordinates
 
     def phi_at(z: Array) -> Array:
-        return coordinates.phi(prior.space.at(prior.from_cube(inside_unit(ndtr(z)))))
+        return coordinates.phi(population_at(prior, z))
 
     dim = len(prior.space.unknowns)
     nudged = phi_at(np.vstack([np.full(dim, 0.1), 0.1 + np.eye(dim)]))
@@ -46,6 +45,6 @@ def near_best_fit(total: Total) -> Pilot:
 
     z = rng.standard_normal((16 * DRAWS, dim))
     z[:, columns] = best + _SPREAD * z[:, columns]
-    population = prior.space.at(prior.from_cube(inside_unit(ndtr(z))))
+    population = population_at(prior, z)
     kept = np.resize(np.flatnonzero(population.possible), DRAWS)
     return Pilot(population[kept], z[kept])
